@@ -1,0 +1,120 @@
+"""Verification, selective process tomography and qutrit error mitigation for Qiskit."""
+
+from typing import TYPE_CHECKING, Any
+
+from .core.errors import XplatError, XplatWarning
+from .core.readout import ReadoutCalibration
+from .execution.health import best_line
+from .execution.plan import RunCost, estimate_cost
+from .execution.running import resume_experiment, run_experiment, submit_experiment
+from .mitigation.analysis import (
+    NoiselessOutputExtrapolationAnalysis,
+    QutritReadoutCalibrationAnalysis,
+    RandomizedCompilingAnalysis,
+)
+from .mitigation.experiments import (
+    NoiselessOutputExtrapolation,
+    QutritReadoutCalibration,
+    QutritStateTomography,
+    RandomizedCompiling,
+)
+from .mitigation.metrics import (
+    coherent_fraction,
+    nearest_distribution,
+    randomizations_needed,
+    variation_distance,
+)
+from .mitigation.plots import plot_variation_distances
+from .mitigation.state_analysis import QutritStateTomographyAnalysis
+from .qutrit.channels import QutritChannels
+from .qutrit.circuit import QutritCircuit
+from .qutrit.noise_model import QutritNoiseModel
+from .qutrit.weyl import Weyl
+from .tomography.analysis import SelectiveProcessTomographyAnalysis
+from .tomography.chi import ChiEstimate
+from .tomography.experiment import SelectiveProcessTomography
+from .tomography.external import estimate_chi
+from .tomography.projection import project_cptp
+from .verification.adaptive import AdaptiveResult, run_adaptive
+from .verification.analysis import (
+    RandomizedMeasurementAnalysis,
+    RandomizedProcessMeasurementAnalysis,
+)
+from .verification.comparison import Comparison, SubsystemComparisons, compare, compare_subsystems
+from .verification.decision import NextStep, next_step
+from .verification.experiment import RandomizedMeasurement, RandomizedProcessMeasurement
+from .verification.matrix import FidelityMatrix, fidelity_matrix
+from .verification.planning import MeasurementPlan, plan_measurements
+from .verification.record import MeasurementRecord
+from .verification.settings import MeasurementSettings
+
+if TYPE_CHECKING:
+    from .qutrit.simulator import QutritSimulator
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AdaptiveResult",
+    "ChiEstimate",
+    "Comparison",
+    "FidelityMatrix",
+    "MeasurementPlan",
+    "MeasurementRecord",
+    "MeasurementSettings",
+    "NextStep",
+    "NoiselessOutputExtrapolation",
+    "NoiselessOutputExtrapolationAnalysis",
+    "QutritChannels",
+    "QutritCircuit",
+    "QutritNoiseModel",
+    "QutritReadoutCalibration",
+    "QutritReadoutCalibrationAnalysis",
+    "QutritSimulator",
+    "QutritStateTomography",
+    "QutritStateTomographyAnalysis",
+    "RandomizedCompiling",
+    "RandomizedCompilingAnalysis",
+    "RandomizedMeasurement",
+    "RandomizedMeasurementAnalysis",
+    "RandomizedProcessMeasurement",
+    "RandomizedProcessMeasurementAnalysis",
+    "ReadoutCalibration",
+    "RunCost",
+    "SelectiveProcessTomography",
+    "SelectiveProcessTomographyAnalysis",
+    "SubsystemComparisons",
+    "Weyl",
+    "XplatError",
+    "XplatWarning",
+    "best_line",
+    "coherent_fraction",
+    "compare",
+    "compare_subsystems",
+    "estimate_chi",
+    "estimate_cost",
+    "fidelity_matrix",
+    "nearest_distribution",
+    "next_step",
+    "plan_measurements",
+    "plot_variation_distances",
+    "project_cptp",
+    "randomizations_needed",
+    "resume_experiment",
+    "run_adaptive",
+    "run_experiment",
+    "submit_experiment",
+    "variation_distance",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Aer is slow to import, and this class derives from one of its own.
+    if name == "QutritSimulator":
+        from .qutrit.simulator import QutritSimulator
+
+        return QutritSimulator
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Counts, readout calibration, resampling, errors and files, shared by all protocols."""

@@ -1,0 +1,145 @@
+"""Reading counts, in the forms that Qiskit and other tools give them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from itertools import chain
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from qiskit.primitives import BitArray
+
+from .arrays import FloatArray, IntArray
+from .checks import one_of, shown
+from .errors import XplatError
+from .outcomes import DIGITS, OutcomeTable
+
+_DIGIT_VALUES = np.full(256, 255, dtype=np.uint8)
+_DIGIT_VALUES[list(DIGITS.encode())] = np.arange(len(DIGITS))
+_MAX_COUNT = 2**53
+
+
+def counts_list(counts: Any) -> list[Mapping[Any, Any]]:
+    """Return one mapping per circuit from a list of mappings or of bit arrays, or one bit array."""
+    if isinstance(counts, BitArray):
+        return [counts.get_counts(index) for index in np.ndindex(counts.shape)]
+    if isinstance(counts, Mapping | str | bytes) or not isinstance(counts, Iterable):
+        raise XplatError(f"Counts must be a list of dictionaries, not {shown(counts)}.")
+    rows = [row.get_counts() if isinstance(row, BitArray) else row for row in counts]
+    for index, row in enumerate(rows):
+        if not isinstance(row, Mapping):
+            raise XplatError(
+                f"Counts {index} must be a dictionary from outcomes to counts, not {shown(row)}."
+            )
+    return rows
+
+
+def key_width(counts: Sequence[Mapping[Any, Any]]) -> int:
+    """Return the number of sites, for counts whose keys spell out every digit."""
+    for key in chain.from_iterable(counts):
+        if isinstance(key, str) and key.strip() and not key.startswith(("0x", "0b")):
+            return len(key.replace(" ", ""))
+    raise XplatError(
+        "The counts do not show how many sites were measured. Use keys such as '010', not "
+        "integers or hexadecimal."
+    )
+
+
+def read_counts(
+    counts: Sequence[Mapping[Any, Any]],
+    num_sites: int,
+    dimension: int,
+    *,
+    bit_order: str = "little",
+    whole: bool = True,
+) -> OutcomeTable:
+    """Check one dictionary per circuit and return them as a table.
+
+    With ``whole=False`` the values may be any non-negative numbers.
+    """
+    one_of(bit_order, "bit_order", ("little", "big"))
+    offsets = np.concatenate([[0], np.cumsum([len(row) for row in counts], dtype=np.int64)])
+    keys = list(chain.from_iterable(counts))
+    digits = _plain_digits(keys, num_sites, dimension)
+    if digits is None:
+        spelled = [
+            _spelled_out(key, num_sites, dimension, index)
+            for index, row in enumerate(counts)
+            for key in row
+        ]
+        digits = _plain_digits(spelled, num_sites, dimension)
+    if digits is None:
+        raise XplatError("The counts are empty. Every circuit needs at least one shot.")
+    if bit_order == "little":
+        digits = digits[:, ::-1]
+    table = OutcomeTable(np.ascontiguousarray(digits), _weights(counts, whole), offsets, dimension)
+    if not table.totals.all():
+        raise XplatError(
+            f"Counts {int(np.argmin(table.totals))} are empty. Every circuit needs a shot."
+        )
+    return table if table.weights.all() else table.where(table.weights > 0)
+
+
+def _plain_digits(keys: list[Any], num_sites: int, dimension: int) -> IntArray | None:
+    """Return the digits from left to right, if every key is a string of exactly these digits."""
+    try:
+        text = ("\n".join(keys) + "\n").encode("ascii")
+    except (TypeError, UnicodeEncodeError):
+        return None
+    if len(text) != len(keys) * (num_sites + 1):
+        return None
+    # With no line break among the digits, all of them are in the last column: each key is as wide.
+    characters = np.frombuffer(text, dtype=np.uint8).reshape(len(keys), -1)[:, :-1]
+    digits = characters - np.uint8(ord("0")) if dimension <= 10 else _DIGIT_VALUES[characters]
+    return digits if digits.max() < dimension else None
+
+
+def _spelled_out(key: Any, num_sites: int, dimension: int, row: int) -> str:
+    if isinstance(key, str) and dimension == 2 and key.startswith(("0x", "0b")):
+        with suppress(ValueError):
+            key = int(key, 0)
+    if isinstance(key, Integral) and not isinstance(key, bool):
+        if not 0 <= int(key) < dimension**num_sites:
+            raise XplatError(
+                f"Counts {row} have the outcome {key}, out of range for {num_sites} sites of "
+                f"dimension {dimension}. Check which sites were measured."
+            )
+        return np.base_repr(int(key), dimension).lower().zfill(num_sites)
+    if not isinstance(key, str) or not set(key) <= {" ", *DIGITS[:dimension]}:
+        raise XplatError(
+            f"Counts {row} have the outcome {shown(key)}. Use strings of the digits "
+            f"{DIGITS[:dimension]!r}, or integers."
+        )
+    text = key.replace(" ", "")
+    if len(text) != num_sites:
+        raise XplatError(
+            f"Counts {row} have the outcome {shown(key)} of width {len(text)}, where {num_sites} "
+            "sites were expected. Keep leading zeros and drop other registers."
+        )
+    return text
+
+
+def _weights(counts: Sequence[Mapping[Any, Any]], whole: bool) -> FloatArray:
+    values = list(chain.from_iterable(row.values() for row in counts))
+    kinds = set(map(type, values))
+    if bool not in kinds and all(issubclass(kind, Real) for kind in kinds):
+        with suppress(OverflowError):
+            weights = np.fromiter(values, dtype=float, count=len(values))
+            in_range = ((weights >= 0) & (weights <= _MAX_COUNT)).all()
+            if in_range and not (whole and (weights != np.rint(weights)).any()):
+                return weights
+    for index, row in enumerate(counts):
+        for key, value in row.items():
+            place = f"Counts {index} have {shown(value)} for the outcome {shown(key)}"
+            if isinstance(value, bool) or not isinstance(value, Real):
+                raise XplatError(f"{place}. A count must be a number.")
+            if not (value >= 0 and value <= _MAX_COUNT):  # type: ignore[operator]
+                raise XplatError(f"{place}. A count must be finite and not negative.")
+            if whole and value % 1:
+                raise XplatError(
+                    f"{place}. Give whole numbers of shots: frequencies without shot numbers "
+                    "allow neither unbiased estimates nor error bars."
+                )
+    raise XplatError("The counts could not be read as numbers.")

@@ -1,0 +1,23 @@
+"""The package's one exception and one warning."""
+
+from __future__ import annotations
+
+import warnings
+
+from qiskit.exceptions import QiskitError
+
+
+class XplatError(QiskitError):
+    """Bad input. The message names the value and the remedy."""
+
+    def __str__(self) -> str:
+        return str(self.message)
+
+
+class XplatWarning(UserWarning):
+    """A result or a run that needs a second look, such as too few shots or a broken qubit."""
+
+
+def warn(message: str) -> None:
+    """Issue an `XplatWarning`, attributed to the caller of the function that found the cause."""
+    warnings.warn(message, XplatWarning, stacklevel=3)

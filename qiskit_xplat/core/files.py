@@ -1,0 +1,177 @@
+"""Versioned JSON documents: written atomically, read as people save them, and never executed."""
+
+from __future__ import annotations
+
+import json
+import os
+import uuid
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any, TypeAlias, TypeVar
+
+import numpy as np
+
+from .arrays import ComplexArray
+from .checks import shown
+from .errors import XplatError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+_T = TypeVar("_T")
+
+FORMAT_VERSION = 1
+MAX_FILE_BYTES = 2**30
+MAX_NESTING = 32
+
+
+@contextmanager
+def atomic_file(path: PathLike) -> Iterator[IO[bytes]]:
+    """Open a file that replaces `path` once it is complete; a failure leaves `path` as it was."""
+    target = Path(os.path.realpath(path))
+    partial = target.parent / f".{uuid.uuid4().hex}.partial"
+    try:
+        with partial.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(target)
+    except OSError as error:
+        raise XplatError(f"Cannot write {os.fspath(path)!r}: {error.strerror}.") from error
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def header(kind: str) -> dict[str, Any]:
+    """Return the fields that open a document."""
+    return {"format": f"qiskit-xplat/{kind}", "version": FORMAT_VERSION}
+
+
+def check_header(document: object, kind: str) -> None:
+    """Check that a document is of the given kind, in a version that this release reads."""
+    expected = header(kind)["format"]
+    found = document.get("format") if isinstance(document, dict) else None
+    if not isinstance(document, dict) or found != expected:
+        raise XplatError(f"Its format is {shown(found)}, where {expected!r} is needed.")
+    version = field(document, "version", int)
+    if version > FORMAT_VERSION:
+        raise XplatError(
+            f"It has format version {version}, newer than version {FORMAT_VERSION}, which this "
+            "release reads. Upgrade qiskit-xplat."
+        )
+    if version < 1:
+        raise XplatError(f"It has format version {version}, but versions start at 1.")
+
+
+def save_document(path: PathLike, document: Mapping[str, Any]) -> None:
+    """Write a document as UTF-8, one top-level field per line."""
+    lines = [
+        f"{json.dumps(key)}: "
+        + json.dumps(value, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
+        for key, value in document.items()
+    ]
+    # A lone surrogate, as in a name taken from an undecodable path, becomes its JSON escape.
+    data = ("{\n" + ",\n".join(lines) + "\n}\n").encode(errors="backslashreplace")
+    if len(data) > MAX_FILE_BYTES:
+        raise XplatError(
+            f"Cannot write {os.fspath(path)!r}: {len(data):,} bytes are past the limit of "
+            f"{MAX_FILE_BYTES:,}. Split the settings over several files."
+        )
+    with atomic_file(path) as file:
+        file.write(data)
+
+
+def load_document(path: PathLike, build: Callable[[Any], _T]) -> _T:
+    """Read a JSON file and build an object from it. Every failure names the file."""
+    with reading(path):
+        return build(_parse(read_bytes(path)))
+
+
+@contextmanager
+def reading(path: PathLike) -> Iterator[None]:
+    """Report what goes wrong inside as a failure to load `path`."""
+    if not isinstance(path, str | os.PathLike):
+        raise XplatError(f"A path is needed, not {shown(path)}.")
+    try:
+        yield
+    except OSError as error:
+        raise XplatError(f"Cannot load {os.fspath(path)!r}: {error.strerror}.") from error
+    except XplatError as error:
+        raise XplatError(f"Cannot load {os.fspath(path)!r}. {error}") from None
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """Return a file's content, unless it is past the size limit."""
+    with open(path, "rb") as file:
+        if os.fstat(file.fileno()).st_size <= MAX_FILE_BYTES:
+            # A pipe reports no size, so the limit also applies to what is read.
+            data = file.read(MAX_FILE_BYTES + 1)
+            if len(data) <= MAX_FILE_BYTES:
+                return data
+    raise XplatError(f"It is larger than the limit of {MAX_FILE_BYTES:,} bytes.")
+
+
+def _parse(data: bytes) -> Any:
+    try:
+        text = data.decode(json.detect_encoding(data))
+    except UnicodeDecodeError as error:
+        raise XplatError(
+            f"Byte {error.start} is not valid {error.encoding}. Save the file as UTF-8."
+        ) from None
+    _check_nesting(text)
+    try:
+        return json.loads(text, object_pairs_hook=_without_repeats)
+    except ValueError as error:
+        raise XplatError(
+            f"It is truncated or not valid JSON ({error}). Get a complete copy."
+        ) from None
+
+
+def _check_nesting(text: str) -> None:
+    unescaped = text.encode().replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = unescaped.translate(None, bytes(set(range(256)) - set(b'"[]{}')))
+    marks = b"".join(marks.replace(b'""', b"").split(b'"')[::2])
+    opens = np.isin(np.frombuffer(marks, dtype=np.uint8), list(b"[{"))
+    if np.cumsum(2 * opens.astype(np.int8) - 1, dtype=np.int32).max(initial=0) > MAX_NESTING:
+        raise XplatError(f"It is nested deeper than the limit of {MAX_NESTING} levels.")
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    mapping = dict(pairs)
+    if len(mapping) < len(pairs):
+        [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
+        raise XplatError(f"The key {shown(key)} appears twice in one object. Keep one of them.")
+    return mapping
+
+
+def field(document: Mapping[str, Any], key: str, kind: type[_T]) -> _T:
+    """Return a field that must be present."""
+    value = optional_field(document, key, kind)
+    if value is None:
+        raise XplatError(f"The field {key!r} is missing.")
+    return value
+
+
+def optional_field(document: Mapping[str, Any], key: str, kind: type[_T]) -> _T | None:
+    """Return a field, or None if it is absent or null."""
+    value = document.get(key)
+    if kind is int and isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if value is not None and type(value) is not kind:
+        raise XplatError(f"The field {key!r} must be of type {kind.__name__}, not {shown(value)}.")
+    return value
+
+
+def encode_complex(array: ComplexArray) -> Any:
+    """Return nested lists that end in [real, imaginary] pairs."""
+    return np.stack([array.real, array.imag], axis=-1).tolist()
+
+
+def decode_complex(values: list[Any], name: str) -> ComplexArray:
+    """Return the array that `encode_complex` wrote."""
+    with suppress(ValueError):
+        array = np.array(values)
+        if array.dtype.kind in "if" and array.shape[-1] == 2 and np.isfinite(array).all():
+            return np.asarray(array[..., 0] + 1j * array[..., 1])
+    raise XplatError(f"The field {name!r} must be a regular array of [real, imaginary] pairs.")

@@ -1,0 +1,72 @@
+"""Standard errors from resampling and from linear propagation."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+import numpy as np
+from uncertainties import UFloat, ufloat
+
+from .arrays import FloatArray
+from .outcomes import OutcomeTable
+
+STEP = 1e-4
+"""The fraction of a standard error by which an input is moved to find a derivative."""
+
+
+def estimate(value: float, std_error: float) -> UFloat:
+    """Return a value with its standard error, which is zero for an exact value."""
+    if std_error:
+        return ufloat(float(value), float(std_error))
+    # `uncertainties` warns of a zero passed to its constructor, but not of one set afterwards.
+    exact = ufloat(float(value), 1.0)
+    exact.std_dev = 0.0
+    return exact
+
+
+def bootstrap_deviations(
+    samples: FloatArray, num_resamples: int, rng: np.random.Generator
+) -> FloatArray:
+    """Return how resampled means of `samples` deviate: (samples, ...) becomes (resamples, ...).
+
+    The deviations average to zero exactly, so a bias found with them has no noise of first order.
+    """
+    size = len(samples)
+    draws = rng.integers(size, size=(num_resamples, size))
+    draws += size * np.arange(num_resamples)[:, None]
+    weights = np.bincount(draws.ravel(), minlength=draws.size).reshape(draws.shape)
+    weights = (weights - weights.mean(axis=0)) / np.sqrt(size * (size - 1))
+    flat = samples.reshape(size, -1)
+    return np.asarray(weights @ flat).reshape(num_resamples, *samples.shape[1:])
+
+
+def shot_fluctuation(counts: OutcomeTable, rng: np.random.Generator) -> OutcomeTable:
+    """Draw signed weights that have the covariance of the table's frequencies.
+
+    Each shot gets a random sign. Unlike a resampled shot, it is then never counted twice, so
+    quadratic forms of the result also vary as they do between repeats of the experiment.
+    """
+    signed = 2 * rng.binomial(counts.weights.astype(np.int64), 0.5) - counts.weights
+    shots = counts.totals[counts.rows]
+    centred = signed - counts.weights * counts.row_sums(signed)[counts.rows] / shots
+    return replace(counts, weights=centred / np.sqrt(shots * np.maximum(shots - 1, 1)))
+
+
+def propagate(
+    function: Callable[[FloatArray], FloatArray],
+    center: FloatArray,
+    deviations: Iterable[FloatArray],
+) -> tuple[FloatArray, FloatArray]:
+    """Return ``function(center)`` and its standard error, given independent deviations."""
+    value = function(center)
+    variance = np.zeros_like(value)
+    for deviation in deviations:
+        variance += ((function(center + STEP * deviation) - value) / STEP) ** 2
+    return value, np.sqrt(variance)
+
+
+def matrix_root(covariance: FloatArray) -> FloatArray:
+    """Return R with R R^T the positive part of each symmetric matrix in a stack."""
+    values, vectors = np.linalg.eigh(covariance)
+    return np.asarray(vectors * np.sqrt(np.maximum(values, 0))[..., None, :])

@@ -1,0 +1,68 @@
+"""What ``qiskit-xplat demo`` runs: one state on two simulated devices, against theory."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from qiskit import QuantumCircuit
+
+from .core.errors import XplatError
+from .core.figures import save_figure
+from .execution.health import best_line
+from .verification.comparison import compare, compare_subsystems
+from .verification.experiment import RandomizedMeasurement
+from .verification.matrix import fidelity_matrix
+from .verification.record import MeasurementRecord
+from .verification.settings import MeasurementSettings
+
+_QUBITS, _SETTINGS, _SHOTS = 5, 200, 500
+
+
+def _circuit() -> QuantumCircuit:
+    circuit = QuantumCircuit(_QUBITS)
+    for layer in range(2):
+        for qubit in range(_QUBITS):
+            circuit.u(0.5 + 0.31 * qubit + 0.4 * layer, 0.7 * qubit, 0.9 * layer, qubit)
+        for qubit in range(_QUBITS - 1):
+            circuit.cx(qubit, qubit + 1)
+    return circuit
+
+
+def run_demo(folder: Path) -> None:
+    """Print the comparison, and write the records and figures to a folder."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise XplatError(f"Cannot make the folder {str(folder)!r}: {error.strerror}.") from error
+    print(
+        f"An entangled state of {_QUBITS} qubits, in {_SETTINGS} settings of {_SHOTS} shots.\n"
+        "Both devices are simulated, from snapshots of IBM's calibration data.",
+        flush=True,
+    )
+    from qiskit_ibm_runtime.fake_provider import FakeManilaV2, FakeTorino
+
+    circuit, settings = _circuit(), MeasurementSettings.random(_QUBITS, _SETTINGS, seed=1)
+    records = []
+    for step, backend in enumerate([FakeTorino(), FakeManilaV2()], 1):
+        qubits = best_line(backend, _QUBITS)
+        print(f"[{step}/3] Simulating {backend.name} on qubits {qubits}", flush=True)
+        experiment = RandomizedMeasurement(circuit, settings, physical_qubits=qubits)
+        data = experiment.run(backend, analysis=None, shots=_SHOTS, seed_simulator=1)
+        try:
+            records.append(MeasurementRecord.from_experiment_data(data))
+        except KeyboardInterrupt:
+            data.cancel_jobs()
+            raise
+    print("[3/3] Comparing them with each other and with theory\n", flush=True)
+    records.append(MeasurementRecord.from_state(settings, circuit, name="theory"))
+    matrix = fidelity_matrix(records, seed=1)
+    print(compare(records[0], records[1], seed=1), matrix, sep="\n\n")
+    paths = [folder / f"{record.name}.json" for record in records]
+    for record, path in zip(records, paths, strict=True):
+        record.save(path)
+    save_figure(
+        compare_subsystems(records[0], records[1], seed=1).plot(), folder / "subsystems.png"
+    )
+    save_figure(matrix.plot(), folder / "matrix.png")
+    print(f"\nThe records and figures are in {folder}. To compare a part of the state:")
+    print("  qiskit-xplat compare", *paths[:2], "--subsystem 0,1,2")

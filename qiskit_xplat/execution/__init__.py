@@ -1,0 +1,1 @@
+"""From circuit templates to counts: the only code that knows samplers, IBM and Aer seeds."""

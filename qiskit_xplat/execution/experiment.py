@@ -1,0 +1,166 @@
+"""The experiment class that the package's experiments derive from."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from typing import Any, Generic, Protocol, TypeVar
+
+from qiskit import QuantumCircuit
+from qiskit.providers import Backend
+from qiskit_experiments.framework import BaseAnalysis, BaseExperiment, ExperimentData, Options
+
+from ..core.checks import indices
+from ..core.errors import XplatError
+from .device import Device
+from .limits import split_into_jobs
+from .plan import make_plan
+from .program import Program
+from .routes import choose_route
+from .running import run_experiment
+
+
+class Design(Protocol):
+    """The circuits that an experiment's options call for."""
+
+    @property
+    def name(self) -> str:
+        """A hash that differs between designs, so that their counts cannot be mixed up."""
+
+    def program(self, device: Device) -> Program:
+        """Return the circuits, routed on the device but not yet in its instructions."""
+
+    def description(self) -> dict[str, Any]:
+        """Return all that the analysis needs besides the counts."""
+
+
+_DesignT = TypeVar("_DesignT", bound=Design)
+
+
+class TemplateExperiment(BaseExperiment, Generic[_DesignT]):
+    """An experiment made of a few skeleton circuits and many rows of angles."""
+
+    def __init__(
+        self,
+        physical_qubits: Sequence[int],
+        analysis: BaseAnalysis,
+        backend: Any,
+        options: dict[str, Any],
+    ) -> None:
+        if backend is not None and not isinstance(backend, Backend):
+            raise XplatError(f"backend must be a Qiskit backend, not a {type(backend).__name__}.")
+        super().__init__(physical_qubits, analysis=analysis, backend=backend)
+        self._experiment_options.update_options(**options)
+        self._design = self._make_design(self._experiment_options)
+        self._remember(physical_qubits=list(physical_qubits), **self._checked_options(options))
+
+    @abstractmethod
+    def _make_design(self, options: Options) -> _DesignT:
+        """Check some experiment options and return their design."""
+
+    def _checked_options(self, options: dict[str, Any]) -> dict[str, Any]:
+        """Keep the design's checked copy of each option, which later edits cannot reach."""
+        checked = {name: getattr(self._design, name, value) for name, value in options.items()}
+        self._experiment_options.update_options(**checked)
+        return checked
+
+    def _remember(self, **arguments: Any) -> None:
+        """Replace constructor arguments in `config`, such as a seed by the one that was drawn."""
+        for name, value in arguments.items():
+            for stored in (self.__init_args__, self.__init_kwargs__):
+                if name in stored:
+                    stored[name] = value
+
+    def set_experiment_options(self, **fields: Any) -> None:
+        """Set experiment options. If they are refused, the experiment stays as it was."""
+        known = dict(self._experiment_options.items())
+        for name in fields:
+            if name not in known:
+                raise XplatError(f"{name!r} is not an option of {type(self).__name__}: {[*known]}.")
+        self._design = self._make_design(Options(**{**known, **fields}))
+        super().set_experiment_options(**self._checked_options(fields))
+
+    def circuits(self) -> list[QuantumCircuit]:
+        """Return new bound circuits, one for each row."""
+        return self._labelled(Device(self.physical_qubits)).circuits()
+
+    def _labelled(self, device: Device) -> Program:
+        program, name = self._design.program(device), self._design.name
+        return replace(
+            program, metadata=lambda row: {"design": name, "row": row, **program.metadata(row)}
+        )
+
+    def _transpiled_program(self) -> Program:
+        device = Device(self.physical_qubits, self.backend, dict(self.transpile_options.items()))
+        program = self._labelled(device)
+        return replace(program, skeletons=[device.transpile(c) for c in program.skeletons])
+
+    def _transpiled_circuits(self) -> list[QuantumCircuit]:
+        return self._transpiled_program().circuits()
+
+    def _metadata(self) -> dict[str, Any]:
+        return {
+            **super()._metadata(),
+            **self._design.description(),
+            "design": self._design.name,
+            "backend": None if self.backend is None else self.backend.name,
+            "date": datetime.now(UTC).isoformat(timespec="seconds"),
+        }
+
+    def run(
+        self,
+        backend: Any = None,
+        sampler: Any = None,
+        analysis: Any = "default",
+        timeout: float | None = None,
+        backend_run: bool | None = None,
+        **run_options: Any,
+    ) -> ExperimentData:
+        """Run the experiment through `run_experiment`, which also takes ``folder=``."""
+        return run_experiment(
+            self,
+            backend,
+            sampler=sampler,
+            analysis=analysis,
+            timeout=timeout,
+            backend_run=backend_run,
+            **run_options,
+        )
+
+    def job_info(self, backend: Any = None) -> dict[str, int]:
+        """Return the numbers of circuits and jobs; `estimate_cost` tells more."""
+        plan = make_plan(self, backend, None, {})
+        return {
+            "Total number of circuits in the experiment": len(plan.program),
+            "Maximum number of circuits per job": max(map(len, plan.jobs)),
+            "Total number of jobs": len(plan.jobs),
+        }
+
+    def _run_jobs(
+        self, circuits: list[QuantumCircuit], sampler: Any = None, **run_options: Any
+    ) -> list[Any]:
+        """Submit this experiment's share of a `BatchExperiment` with ``separate_jobs=True``."""
+        program = self._transpiled_program()
+        if len(program) == len(circuits):
+            wrapped = [circuit.metadata for circuit in circuits]
+            program = replace(program, metadata=lambda row: dict(wrapped[row]))
+        else:
+            program = Program.from_circuits(circuits)
+        route = choose_route(self.backend, sampler, self._backend_run, run_options)
+        route.check(program)
+        jobs = split_into_jobs(program, route.shots, self._max_circuits())
+        return [route.submit(program, rows) for rows in jobs]
+
+
+def chosen_qubits(physical_qubits: Any, num_qubits: int, reason: str) -> tuple[int, ...]:
+    """Return an experiment's physical qubits: those given, or else the first ones."""
+    if physical_qubits is None:
+        return tuple(range(num_qubits))
+    qubits = indices(physical_qubits, "physical_qubits")
+    if len(qubits) != num_qubits:
+        raise XplatError(
+            f"physical_qubits has {len(qubits)} qubits, but {num_qubits} are needed: {reason}."
+        )
+    return qubits

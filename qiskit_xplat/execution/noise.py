@@ -1,0 +1,68 @@
+"""Aer noise models cut down to the qubits in use; a whole device's costs seconds per run."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Set
+from types import SimpleNamespace
+from typing import Any
+
+from qiskit.circuit import Instruction
+from qiskit.transpiler import Target
+
+from ..core.digest import digest
+from .backends import is_aer, is_fake_ibm
+
+
+def noise_on(backend: Any, qubits: Set[int], given: Any, backend_run: bool) -> Any:
+    """Return the noise that the stock route would simulate on some qubits, or None."""
+    if given is not None or is_aer(backend):
+        return _restricted(backend.options.noise_model if given is None else given, qubits)
+    if backend_run and is_fake_ibm(backend):
+        # A fake backend's own model has asymmetric readout errors, which its target lacks.
+        if backend.sim is None:
+            backend._setup_sim()
+        return _restricted(backend.options.noise_model, qubits)
+    return _from_target(backend, qubits)
+
+
+def _restricted(model: Any, qubits: Set[int]) -> Any:
+    if model is None or model.is_ideal():
+        return None
+    model = copy.copy(model)
+    model._local_quantum_errors = {
+        name: {places: error for places, error in errors.items() if qubits >= set(places)}
+        for name, errors in model._local_quantum_errors.items()
+    }
+    model._local_readout_errors = {
+        places: error
+        for places, error in model._local_readout_errors.items()
+        if qubits >= set(places)
+    }
+    return model
+
+
+def _from_target(backend: Any, qubits: Set[int]) -> Any:
+    from qiskit_aer.noise import NoiseModel
+
+    full = backend.target
+    target = Target(num_qubits=full.num_qubits, dt=full.dt, qubit_properties=full.qubit_properties)
+    for name in sorted(full.operation_names):
+        operation = full.operation_from_name(name)
+        kept = {
+            places: properties
+            for places, properties in sorted(full[name].items())
+            if places is not None and qubits >= set(places)
+        }
+        if kept and isinstance(operation, Instruction):
+            target.add_instruction(operation, kept, name=name)
+    if not full.qubit_properties and not any(any(target[name].values()) for name in target):
+        return None
+    part = SimpleNamespace(version=2, operation_names=list(target), target=target, dt=full.dt)
+    return NoiseModel.from_backend(part)
+
+
+def noise_digest(model: Any) -> str:
+    """Return a hash that tells apart simulators of the same name."""
+    errors = [] if model is None else model.to_dict()["errors"]
+    return digest(sorted(digest({**error, "id": None}) for error in errors))

@@ -1,0 +1,112 @@
+"""The analyses of randomized compiling, NOX and readout calibration."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from qiskit_experiments.framework import AnalysisResultData, ExperimentData, Options
+
+from ..core.checks import one_of
+from ..core.errors import warn
+from ..core.readout import ReadoutCalibration, site_tallies
+from ..core.resampling import estimate
+from ..execution.analysis import CountsAnalysis, description_of
+from ..execution.calibration import measured_tables
+from ..qutrit.encoding import levels_of, without_leakage
+from .design import CalibrationDesign, ExpectationDesign
+from .expectations import expectations, probabilities, seen_outcomes
+from .measured import MeasuredVariants
+from .plots import plot_confusion, plot_distributions
+
+
+class RandomizedCompilingAnalysis(CountsAnalysis):
+    """The analysis of `RandomizedCompiling`.
+
+    Results are ``probabilities``, a dictionary from trit strings to estimates that can be negative
+    (past eight qutrits, of the 32 most frequent outcomes); ``leakage``; and a row
+    ``expectation_value`` for each observable, with its index as ``observable``. The value is the
+    real part; a Weyl string also has an ``imaginary`` one. All are conditioned on no leakage.
+
+    Its options are ``readout_correction`` and ``plot``.
+    """
+
+    @classmethod
+    def _default_options(cls) -> Options:
+        options = super()._default_options()
+        options.readout_correction = True
+        return options
+
+    def _run_analysis(self, data: ExperimentData) -> tuple[list[AnalysisResultData], list[Any]]:
+        description = description_of(data, ExpectationDesign.PROTOCOL)
+        measured = MeasuredVariants(data, description, self.options.readout_correction)
+        copies, terms, method = (description[key] for key in ("copies", "terms", "extrapolation"))
+        if method and self.options.get("extrapolation") is not None:
+            method = one_of(self.options.extrapolation, "extrapolation", ("linear", "exponential"))
+        final, plain = probabilities(measured, copies)
+        results = [AnalysisResultData("probabilities", final)]
+        if method:
+            results.append(AnalysisResultData("rc_probabilities", plain))
+        results.append(AnalysisResultData("leakage", measured.leakage()))
+        for index, found in enumerate(
+            expectations(measured, terms, copies, method) if terms else []
+        ):
+            rows = [("expectation_value", found.final), ("rc_expectation_value", found.plain)]
+            for name, (real, imaginary) in rows if method else rows[:1]:
+                extra = {"observable": index, "imaginary": imaginary}
+                if method and name == "expectation_value":
+                    extra["extrapolation"] = found.extrapolation
+                results.append(AnalysisResultData(name, real, extra=extra))
+            if method and found.extrapolation != method:
+                warn(
+                    f"Observable {index} is not clearly of one sign in all circuits, so an "
+                    "exponential is undefined. It was extrapolated linearly."
+                )
+        if not self._plotting:
+            return results, []
+        seen, state = seen_outcomes(measured), description["ideal_state"]
+        series: dict[str, Any] = {"raw": {key: n / seen.total() for key, n in seen.items()}}
+        if description["calibration_repeats"] and self.options.readout_correction:
+            series["readout corrected"] = plain
+        else:
+            series["raw"] = plain
+        series |= {"extrapolated": final} if method else {}
+        ideal = None if state is None else dict(zip(final, np.abs(state) ** 2, strict=True))
+        return results, [plot_distributions(series, ideal)]
+
+
+class NoiselessOutputExtrapolationAnalysis(RandomizedCompilingAnalysis):
+    """The analysis of `NoiselessOutputExtrapolation`.
+
+    Its results are those of `RandomizedCompilingAnalysis`, extrapolated, and beside them
+    ``rc_probabilities`` and ``rc_expectation_value``, which are not. An expectation value says
+    which ``extrapolation`` it got. The further option ``extrapolation`` overrides the experiment's.
+    """
+
+    @classmethod
+    def _default_options(cls) -> Options:
+        options = super()._default_options()
+        options.extrapolation = None
+        return options
+
+
+class QutritReadoutCalibrationAnalysis(CountsAnalysis):
+    """The analysis of `QutritReadoutCalibration`.
+
+    Results are ``readout_calibration``, a `ReadoutCalibration` from the shots in which no qutrit
+    leaked, and ``leakage``, the fraction of the others. Its option is ``plot``.
+    """
+
+    def _run_analysis(self, data: ExperimentData) -> tuple[list[AnalysisResultData], list[Any]]:
+        width = description_of(data, CalibrationDesign.PROTOCOL)["num_qutrits"]
+        levels = levels_of(measured_tables(data, 3, 2 * width, 3)[0])
+        kept, shots = without_leakage(levels), levels.weights.sum()
+        calibration = ReadoutCalibration(site_tallies(kept, 3))
+        leakage = 1 - kept.weights.sum() / shots
+        error = math.sqrt(leakage * (1 - leakage) / shots)
+        results = [
+            AnalysisResultData("readout_calibration", calibration),
+            AnalysisResultData("leakage", estimate(leakage, error)),
+        ]
+        return results, [plot_confusion(calibration.matrices)] if self._plotting else []

@@ -1,0 +1,160 @@
+"""The circuits of the qutrit experiments."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..core import checks
+from ..core.arrays import ComplexArray, IntArray, all_outcomes
+from ..core.digest import digest
+from ..core.errors import XplatError
+from ..execution.calibration import calibration_repeats, with_calibration
+from ..execution.device import Device
+from ..execution.program import Program
+from ..qutrit.circuit import QutritCircuit
+from ..qutrit.cycles import QutritDevice
+from .frames import tomography_bases
+from .observables import Measurements, checked_observables
+from .twirling import Variants
+
+MAX_DENSE_QUTRITS = 8
+_MAX_CIRCUITS = 1_000_000
+_MAX_TOMOGRAPHY_QUTRITS = 5
+
+
+class _VariantsDesign:
+    def __init__(
+        self,
+        circuit: QutritCircuit,
+        options: Any,
+        bases: ComplexArray,
+        settings: IntArray,
+        twirl: bool,
+        fold: bool,
+        repeated: bool = True,
+    ) -> None:
+        self._circuit, cycles = circuit, circuit._cycles()
+        self.seed = checks.fixed_seed(options.seed)
+        size = checks.whole_number(options.num_randomizations, "num_randomizations")
+        copies = _copies(options.get("num_identities", 1), len(cycles.hard)) if fold else []
+        seed = self.seed if twirl and cycles.hard else None
+        self._variants = Variants(cycles, bases, settings, copies, size if repeated else 1, seed)
+        num_rows = math.prod(self._variants.shape)
+        if num_rows > _MAX_CIRCUITS:
+            raise XplatError(
+                f"The experiment has {num_rows:,} circuits, past the limit of {_MAX_CIRCUITS:,}. "
+                "Use fewer randomizations, settings or hard cycles."
+            )
+        self._repeats = calibration_repeats(options.readout_calibration, num_rows)
+        fields = [bases.round(8) + 0.0, settings.tolist(), copies, self._variants.shape, seed]
+        self.name = digest(cycles.name, fields, self._repeats)
+
+    def program(self, device: Device) -> Program:
+        """Return the circuits."""
+        qutrits = QutritDevice(device)
+        calibration = qutrits.skeleton([], range(qutrits.num_qutrits)), qutrits.level_angles()
+        return with_calibration(self._variants.program(qutrits), *calibration, self._repeats)
+
+    def description(self) -> dict[str, Any]:
+        """Return what the analysis needs besides the counts."""
+        small = self._circuit.num_qutrits <= MAX_DENSE_QUTRITS
+        return {
+            "num_qutrits": self._circuit.num_qutrits,
+            "shape": list(self._variants.shape),
+            "copies": list(self._variants.copies),
+            "twirled": self._variants.seed is not None,
+            "calibration_repeats": self._repeats,
+            "ideal_state": self._circuit.to_statevector().data if small else None,
+        }
+
+
+def _copies(num_identities: Any, num_cycles: int) -> list[int]:
+    """Return how often each cycle stands when amplified: three copies of a CZ are the identity."""
+    each = isinstance(num_identities, Iterable)
+    given = list(num_identities) if each else [num_identities]
+    copies = [3 * checks.whole_number(number, "num_identities") + 1 for number in given]
+    if each and len(copies) != num_cycles:
+        raise XplatError(
+            f"num_identities has {len(copies)} entries, but the circuit has {num_cycles} hard "
+            "cycles. Give one number for each, or one for all."
+        )
+    return copies if each else copies * num_cycles
+
+
+class ExpectationDesign(_VariantsDesign):
+    """A circuit in the computational basis and in those that its observables need."""
+
+    PROTOCOL = "qutrit randomized compiling"
+
+    def __init__(self, circuit: QutritCircuit, options: Any, fold: bool) -> None:
+        self.observables = checked_observables(options.observables)
+        plan = Measurements(self.observables, circuit.num_qutrits)
+        self._terms = plan.terms
+        self._extrapolation = None
+        if fold:
+            choices = ("linear", "exponential")
+            self._extrapolation = checks.one_of(options.extrapolation, "extrapolation", choices)
+        twirl = fold or checks.flag(options.twirl, "twirl")
+        super().__init__(circuit, options, plan.bases, plan.settings, twirl, fold)
+
+    def description(self) -> dict[str, Any]:
+        """Return what the analysis needs besides the counts."""
+        own = {
+            "protocol": self.PROTOCOL,
+            "terms": self._terms,
+            "extrapolation": self._extrapolation,
+        }
+        return super().description() | own
+
+
+class StateDesign(_VariantsDesign):
+    """A circuit in every product of some tomographically complete bases."""
+
+    PROTOCOL = "qutrit state tomography"
+
+    def __init__(self, circuit: QutritCircuit, options: Any) -> None:
+        self._mitigation = checks.one_of(options.mitigation, "mitigation", ("nox", "rc", None))
+        self._bases = checks.one_of(options.bases, "bases", ("mub", "gell-mann"))
+        self._purify = checks.flag(options.purify, "purify")
+        bases, width = tomography_bases(self._bases), circuit.num_qutrits
+        if width > _MAX_TOMOGRAPHY_QUTRITS:
+            raise XplatError(
+                f"Tomography of {width} qutrits takes {len(bases)}^{width} settings; the limit is "
+                f"{_MAX_TOMOGRAPHY_QUTRITS} qutrits. Measure observables instead."
+            )
+        settings = all_outcomes(width, len(bases)).astype(int)
+        twirl = self._mitigation is not None
+        fold = self._mitigation == "nox"
+        super().__init__(circuit, options, bases, settings, twirl, fold, repeated=twirl)
+
+    def description(self) -> dict[str, Any]:
+        """Return what the analysis needs besides the counts."""
+        own = {"bases": self._bases, "mitigation": self._mitigation, "purify": self._purify}
+        return super().description() | own | {"protocol": self.PROTOCOL}
+
+
+class CalibrationDesign:
+    """All qutrits prepared in level 0, in level 1 and in level 2."""
+
+    PROTOCOL = "qutrit readout calibration"
+
+    def __init__(self, num_qutrits: int) -> None:
+        self._num_qutrits = num_qutrits
+        self.name = digest(self.PROTOCOL, num_qutrits)
+
+    def program(self, device: Device) -> Program:
+        """Return the three circuits."""
+        qutrits = QutritDevice(device)
+        skeleton, levels = qutrits.skeleton([], range(self._num_qutrits)), qutrits.level_angles()
+        return Program(
+            [skeleton], np.zeros(3, int), lambda _, rows: levels[rows], lambda row: {"level": row}
+        )
+
+    def description(self) -> dict[str, Any]:
+        """Return what the analysis needs besides the counts."""
+        own = {"num_qutrits": self._num_qutrits, "calibration_repeats": 0}
+        return {"protocol": self.PROTOCOL, **own}

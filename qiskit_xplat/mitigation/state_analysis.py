@@ -1,0 +1,96 @@
+"""A density matrix and its fidelity from the data of qutrit state tomography."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from qiskit.quantum_info import DensityMatrix, Statevector
+from qiskit_experiments.framework import AnalysisResultData, ExperimentData, Options
+
+from ..core import checks
+from ..core.arrays import ComplexArray, FloatArray
+from ..core.display import format_estimate
+from ..core.errors import XplatError
+from ..execution.analysis import CountsAnalysis, description_of
+from .design import StateDesign
+from .extrapolation import distributions
+from .frames import dual_frame, linear_state, tomography_bases
+from .measured import MeasuredVariants
+from .metrics import nearest_simplex_point
+from .plots import plot_states
+
+
+class QutritStateTomographyAnalysis(CountsAnalysis):
+    """The analysis of `QutritStateTomography`.
+
+    Results are ``state``, the nearest physical ``DensityMatrix``; ``state_fidelity``, from the
+    linear estimate, which has no bias and can pass 1; and ``leakage``. With purification there are
+    also ``purified_state`` and ``purified_state_fidelity``. After NOX, each fidelity has a twin
+    such as ``rc_state_fidelity`` that is not extrapolated.
+
+    Its options are ``target`` (a state vector; by default the circuit's), ``purify`` (overrides
+    the experiment's), ``readout_correction`` and ``plot``.
+    """
+
+    @classmethod
+    def _default_options(cls) -> Options:
+        options = super()._default_options()
+        options.update_options(target=None, purify=None, readout_correction=True)
+        return options
+
+    def _run_analysis(self, data: ExperimentData) -> tuple[list[AnalysisResultData], list[Any]]:
+        description = description_of(data, StateDesign.PROTOCOL)
+        measured = MeasuredVariants(data, description, self.options.readout_correction)
+        width, duals = measured.width, dual_frame(tomography_bases(description["bases"]))
+        given = self.options.target
+        target = description["ideal_state"] if given is None else _state_vector(given, width)
+        purify = description["purify"] if self.options.purify is None else self.options.purify
+        prefixes = ["", "rc_"] if description["mitigation"] == "nox" else [""]
+
+        def states(weights: FloatArray) -> list[ComplexArray]:
+            both = distributions(weights, description["copies"])[: len(prefixes)]
+            return [linear_state(probabilities, duals, width) for probabilities in both]
+
+        def fidelities(weights: FloatArray) -> FloatArray:
+            found = states(weights)
+            found += [_purified(state) for state in found] if purify else []
+            return np.array([np.vdot(target, state @ target).real for state in found])
+
+        names = [
+            f"{p}{kind}state_fidelity" for kind in ["", "purified_"][: 1 + purify] for p in prefixes
+        ]
+        values = dict(
+            zip(names, measured.estimates(measured.distributions, fidelities), strict=True)
+        )
+        linear = states(measured.mean(measured.distributions))
+        results = {"state": DensityMatrix(_physical(linear[0]), (3,) * width), **values}
+        if purify:
+            results["purified_state"] = DensityMatrix(_purified(linear[0]), (3,) * width)
+        results["leakage"] = measured.leakage()
+        rows = [AnalysisResultData(name, value) for name, value in results.items()]
+        if not self._plotting:
+            return rows, []
+        panels = {"Ideal": np.outer(target, target.conj())}
+        labels = {"nox": ["RC and NOX", "RC"], "rc": ["RC"], None: ["Bare"]}
+        for place in reversed(range(len(prefixes))):
+            label, fidelity = labels[description["mitigation"]][place], values[names[place]]
+            panels[f"{label}: F = {format_estimate(fidelity)}"] = _physical(linear[place])
+        return rows, [plot_states(panels, width)]
+
+
+def _state_vector(state: Any, width: int) -> ComplexArray:
+    vector = checks.complex_array(state.data if isinstance(state, Statevector) else state, "target")
+    if vector.shape != (3**width,) or abs(np.linalg.norm(vector) - 1) > 10 * checks.TOLERANCE:
+        raise XplatError(f"target must be a normalised state vector of {width} qutrits.")
+    return vector
+
+
+def _physical(state: ComplexArray) -> ComplexArray:
+    values, vectors = np.linalg.eigh(state)
+    return np.asarray((vectors * nearest_simplex_point(values)) @ vectors.conj().T)
+
+
+def _purified(state: ComplexArray) -> ComplexArray:
+    vector = np.linalg.eigh(state)[1][:, -1]
+    return np.outer(vector, vector.conj())

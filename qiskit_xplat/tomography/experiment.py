@@ -1,0 +1,89 @@
+"""Selective process tomography."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from qiskit_experiments.framework import Options
+
+from ..core.checks import one_of
+from ..core.errors import XplatError
+from ..execution.circuits import as_circuit
+from ..execution.experiment import TemplateExperiment, chosen_qubits
+from .analysis import SelectiveProcessTomographyAnalysis
+from .design import TomographyDesign
+
+
+class SelectiveProcessTomography(TemplateExperiment[TomographyDesign]):
+    """Measure chosen elements of a process's chi matrix, and pay only for those.
+
+    Args:
+        circuit: A circuit, gate, operator or channel. Noise channels run only on simulators.
+        elements: "all", "diagonal", or pairs of Pauli labels such as ``[("XX", "YY")]``.
+        preparation: "product" for product eigenstates, or "ancilla" for the paper's mixed inputs.
+        readout: "parity" to measure every qubit, or "single" to map each Pauli onto one.
+        assume_unital: Halves the circuits with ancillas, and is wrong for a gate that relaxes.
+        num_samples: Random terms for each product E_m E_n, one circuit each, in place of all 4^n.
+        error_channel: For a Clifford circuit, measure the error that follows its ideal gate.
+        readout_calibration: True to add calibration circuits, or how often to repeat them.
+        backend: Where to run.
+        physical_qubits: The circuit's n qubits, followed by n - 1 ancillas if they are used.
+        seed: Of the random terms.
+
+    Example:
+        >>> from qiskit.circuit.library import SwapGate
+        >>> len(SelectiveProcessTomography(SwapGate(), [("XX", "YY")]).circuits())
+        36
+    """
+
+    def __init__(
+        self,
+        circuit: Any,
+        elements: Any = "all",
+        *,
+        preparation: str = "product",
+        readout: str = "parity",
+        assume_unital: bool = False,
+        num_samples: int | None = None,
+        error_channel: bool = False,
+        readout_calibration: bool | int = False,
+        backend: Any = None,
+        physical_qubits: Sequence[int] | None = None,
+        seed: Any = None,
+    ) -> None:
+        self._circuit = as_circuit(circuit)
+        width = self._circuit.num_qubits
+        ancillas = _num_ancillas(preparation, width)
+        reason = f"the circuit's {width}" + f", then {ancillas} for ancillas" * bool(ancillas)
+        super().__init__(
+            chosen_qubits(physical_qubits, width + ancillas, reason),
+            SelectiveProcessTomographyAnalysis(),
+            backend,
+            {
+                "elements": elements,
+                "preparation": preparation,
+                "readout": readout,
+                "assume_unital": assume_unital,
+                "num_samples": num_samples,
+                "error_channel": error_channel,
+                "readout_calibration": readout_calibration,
+                "seed": seed,
+            },
+        )
+        self._remember(circuit=self._circuit)
+
+    def _make_design(self, options: Options) -> TomographyDesign:
+        width = self._circuit.num_qubits
+        if width + _num_ancillas(options.preparation, width) > self.num_qubits:
+            raise XplatError(
+                "The experiment has no physical qubits for ancillas. Build a new one with "
+                "preparation='ancilla'."
+            )
+        return TomographyDesign(self._circuit, options)
+
+
+def _num_ancillas(preparation: object, width: int) -> int:
+    return (
+        width - 1 if one_of(preparation, "preparation", ("product", "ancilla")) == "ancilla" else 0
+    )

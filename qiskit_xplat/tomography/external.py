@@ -1,0 +1,65 @@
+"""Chi from counts that were taken elsewhere."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..core import checks
+from ..core.counts import counts_list, read_counts
+from ..core.errors import XplatError
+from ..core.readout import ReadoutCalibration
+from .chi import ChiEstimate
+from .estimator import ExactEstimator
+from .paulis import checked_elements, codes_of
+from .planner import MAX_EXACT_QUBITS, Method, Rows
+
+_STATES = {"+": (1, 0), "-": (1, 1), "r": (2, 0), "l": (2, 1), "0": (3, 0), "1": (3, 1)}
+
+
+def estimate_chi(
+    data: Iterable[tuple[str, str, Any]],
+    elements: Any = "all",
+    *,
+    calibration: ReadoutCalibration | None = None,
+) -> ChiEstimate:
+    """Return elements of chi from any product inputs and Pauli measurements that determine them.
+
+    Args:
+        data: Triples of a preparation, a basis and counts, such as ``("0+r", "XYZ", {...})``, with
+            Qiskit's state labels 0 1 + - r l and qubit 0 on the right. Settings may repeat.
+            Probabilities in place of counts give values whose errors are NaN.
+        elements: "all", "diagonal" or a list of pairs of Pauli labels.
+        calibration: Corrects the readout.
+
+    Example:
+        >>> flipped = [("0", "Z", {"1": 9}), ("1", "Z", {"0": 9}), ("+", "X", {"0": 9}),
+        ...            ("-", "X", {"1": 9}), ("r", "Y", {"1": 9}), ("l", "Y", {"0": 9})]
+        >>> estimate_chi(flipped, "diagonal")["X", "X"]
+        (1+0j)
+    """
+    triples = list(data) if isinstance(data, Iterable) else []
+    if not triples or not all(isinstance(t, tuple | list) and len(t) == 3 for t in triples):
+        raise XplatError("data must be a list of (preparation, basis, counts) triples.")
+    preparations, bases, counts = zip(*triples, strict=True)
+    width = len(preparations[0]) if isinstance(preparations[0], str) else 1
+    if not 0 < width <= MAX_EXACT_QUBITS:
+        raise XplatError(f"estimate_chi takes 1 to {MAX_EXACT_QUBITS} qubits, not {width}.")
+    for label in preparations:
+        if not isinstance(label, str) or not re.fullmatch(f"[01+\\-rl]{{{width}}}", label):
+            raise XplatError(
+                f"The preparation {checks.shown(label)} must have {width} letters of 0 1 + - r l."
+            )
+    if calibration is not None:
+        checks.instance(calibration, "calibration", ReadoutCalibration)
+        if (calibration.num_sites, calibration.dimension) != (width, 2):
+            raise XplatError(f"The calibration must be of the {width} measured qubits.")
+    elements = checked_elements(elements, width)
+    states = np.array([[_STATES[letter] for letter in label[::-1]] for label in preparations])
+    rows = Rows(states[..., 0], states[..., 1], np.array([codes_of(b, width) for b in bases]))
+    table = read_counts(counts_list(counts), width, 2, whole=False)
+    estimator = ExactEstimator(rows, table, Method(), calibration, elements)
+    return ChiEstimate(estimator.groups(), elements)

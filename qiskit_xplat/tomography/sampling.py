@@ -1,0 +1,64 @@
+"""Chi elements from random terms. Nothing here grows as 2^n."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from uncertainties import UFloat
+
+from ..core.arrays import FloatArray
+from ..core.outcomes import OutcomeTable
+from ..core.readout import ReadoutCalibration
+from ..core.resampling import STEP, estimate
+from .groups import SampledGroup
+from .parities import bit_values
+from .paulis import index_of, label_of
+from .planner import Method, Rows
+
+
+class SampledEstimator:
+    """The estimate from the circuits of `sampled_rows`."""
+
+    def __init__(
+        self,
+        rows: Rows,
+        table: OutcomeTable,
+        method: Method,
+        calibration: ReadoutCalibration | None,
+        samples: dict[str, Any],
+    ) -> None:
+        self._outputs, self._products = rows.outputs, samples["products"]
+        self._shots = float(table.weights.sum())
+        support, frequencies = rows.outputs != 0, table.frequencies()
+        means = []
+        for bits in bit_values(calibration, support.shape[1]):
+            if method.single:
+                values = bits[support.argmax(axis=1)[table.rows], table.digits[:, 0]]
+            else:
+                values = np.ones(len(table.weights))
+                for qubit, own in enumerate(bits):
+                    values *= np.where(support[table.rows, qubit], own[table.digits[:, qubit]], 1)
+            means.append(table.row_sums(frequencies.weights * values))
+        self._terms = np.array(means) * samples["signs"]
+
+    def groups(self) -> dict[str, SampledGroup]:
+        """Return the elements of each product E_m E_n that was sampled."""
+        step = len(self._products)
+        return {
+            label_of(product): SampledGroup(
+                self._outputs[place::step], self._terms[:, place::step], step / self._shots
+            )
+            for place, product in enumerate(self._products)
+        }
+
+    def overlap(self, transfer_matrix: FloatArray) -> UFloat:
+        """Return the process fidelity to a unitary, given samples of every product."""
+        size = len(transfer_matrix)
+        outputs = index_of(self._outputs).reshape(-1, size)
+        targets = transfer_matrix[outputs, outputs ^ index_of(self._products)]
+        samples = (self._terms.reshape(-1, *outputs.shape) * targets).sum(axis=2)
+        samples = (1 + (size - 1) * samples) / size
+        means = samples.mean(axis=1)
+        variance = samples[0].var(ddof=1) / len(outputs) + (((means - means[0]) / STEP) ** 2).sum()
+        return estimate(means[0], max(variance**0.5, 1 / self._shots))

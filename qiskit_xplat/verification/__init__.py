@@ -1,0 +1,1 @@
+"""Cross-platform verification with randomized measurements (Elben et al. 2020)."""

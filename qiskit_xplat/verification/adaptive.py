@@ -1,0 +1,238 @@
+"""Measuring in rounds until a fidelity has a wanted error (Elben et al., Appendix C.3)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core import checks
+from ..core.display import progress_bar
+from ..core.errors import XplatError, warn
+from ..core.files import PathLike
+from ..execution.plan import make_plan
+from ..execution.running import run_experiment
+from ..execution.simulation import derived_seed
+from .comparison import Comparison
+from .decision import NextStep, next_step
+from .design import MeasurementDesign
+from .ensembles import complete_on, difference
+from .record import MeasurementRecord
+from .settings import MeasurementSettings
+
+_FIRST_SETTINGS, _FIRST_SHOTS = 20, 20
+
+
+@dataclass(frozen=True)
+class AdaptiveResult:
+    """The outcome of `run_adaptive`.
+
+    Attributes:
+        comparison: Of the two records; None if the first round failed.
+        records: Each platform's merged rounds.
+        reached: Whether the wanted error was reached.
+        message: Says so, or why not.
+        shots: Spent on both platforms together.
+        rounds: The settings and the shots of each that every finished round added.
+        unpaired: A platform's record from a round that then failed on the other.
+    """
+
+    comparison: Comparison | None
+    records: tuple[MeasurementRecord, ...]
+    reached: bool
+    message: str
+    shots: int
+    rounds: tuple[tuple[int, int], ...]
+    unpaired: MeasurementRecord | None = None
+
+    def __repr__(self) -> str:
+        return "\n".join(str(part) for part in (self.comparison, self.message) if part)
+
+
+def run_adaptive(
+    experiments: Sequence[Any],
+    backends: Sequence[Any] | None = None,
+    *,
+    std_error: float,
+    max_shots: int,
+    subsystem: Sequence[int] | None = None,
+    kind: str = "max",
+    folder: PathLike | None = None,
+    seed: Any = None,
+    **run_options: Any,
+) -> AdaptiveResult:
+    """Run two experiments in rounds, as `next_step` advises, until an error or a budget is reached.
+
+    It begins with 20 shots of the experiments' first 20 settings, or of all if they are not drawn
+    from a continuous or global ensemble, and draws further settings once theirs are used up.
+
+    Args:
+        experiments: Two randomized measurements of the same settings, or one with a state or a
+            circuit as its reference.
+        backends: One for each experiment, unless they have their own.
+        std_error: The wanted standard error of the fidelity.
+        max_shots: For both platforms together, calibration included.
+        subsystem: The sites to compare; by default all.
+        kind: "max" for F_max, "gm" for F_GM.
+        folder: Keeps each run in a folder of its own, and the merged records, after every round.
+        seed: Of further settings and of the decisions.
+        run_options: As for `run_experiment`, except ``shots``.
+    """
+    rng = checks.generator(seed)
+    checks.real_number(std_error, "std_error", 1e-9)
+    checks.one_of(kind, "kind", ("max", "gm"))
+    rounds = _Rounds(
+        experiments, backends, checks.whole_number(max_shots, "max_shots"), run_options
+    )
+    if subsystem is not None:
+        rounds.pool._checked_sites(subsystem)
+    sampled = rounds.pool.ensemble in ("haar", "global")
+    settings = rounds.further(_FIRST_SETTINGS if sampled else len(rounds.pool), rng)
+    shots = min(_FIRST_SHOTS, rounds.affordable(settings))
+    if shots < 2:
+        raise XplatError(f"max_shots={max_shots} is too few for two shots of the first settings.")
+    more, step, outcome = "settings", None, "the budget ran out"
+    with progress_bar(max_shots, "Shots of the budget", "shot") as bar:
+        while shots:
+            try:
+                rounds.run(settings, shots, more, folder)
+                step = next_step(*rounds.pair(), std_error, subsystem, kind=kind, seed=rng)
+            except Exception as error:
+                if not rounds.records and rounds.unpaired is None:
+                    raise
+                outcome = f"a round failed: {error}"
+                break
+            bar.update(rounds.spent - bar.n)
+            if step.more is None:
+                break
+            more, settings, shots = rounds.fitted(step, rng)
+    reached = step is not None and step.more is None
+    cost = f"{rounds.spent:,} shots in {len(rounds.history)} rounds"
+    message = f"The standard error {std_error} was reached with {cost}."
+    if not reached:
+        message = f"The standard error {std_error} was not reached: after {cost}, {outcome}"
+        warn(message)
+    records = rounds.pair() if rounds.records else ()
+    comparison = None if step is None else step.comparison
+    history = tuple(rounds.history)
+    return AdaptiveResult(
+        comparison, records, reached, message, rounds.spent, history, rounds.unpaired
+    )
+
+
+class _Rounds:
+    """The experiments, and all that they have measured so far."""
+
+    def __init__(
+        self, experiments: Any, backends: Any, budget: int, options: dict[str, Any]
+    ) -> None:
+        listed = list(experiments) if isinstance(experiments, Sequence) else [experiments]
+        designs = [getattr(experiment, "_design", None) for experiment in listed]
+        self._designs = [design for design in designs if isinstance(design, MeasurementDesign)]
+        if not 1 <= len(self._designs) == len(listed) <= 2:
+            raise XplatError("experiments must be one or two randomized measurements.")
+        first, last = self._designs[0], self._designs[-1]
+        if len(listed) == 1 and (first.theory is None or first.theory.shots is not None):
+            raise XplatError("A single experiment needs a state or a circuit as its reference.")
+        backends = [None] * len(listed) if backends is None else backends
+        if not isinstance(backends, Sequence) or len(backends) != len(listed):
+            raise XplatError(f"backends must be a list of {len(listed)}, one for each experiment.")
+        if not {"shots", "sampler"}.isdisjoint(options):
+            raise XplatError(
+                "run_adaptive chooses the shots itself, and takes backends, no sampler."
+            )
+        self.pool, sites = first.settings, range(first.settings.num_sites)
+        same_size = last.settings.num_sites == len(sites) and last.kind == first.kind
+        found = difference(self.pool, sites, last.settings, sites) if same_size else "their sites"
+        if found:
+            raise XplatError(
+                f"The experiments have different settings ({found}). Give both the same."
+            )
+        # Planning each run now shows any mistake before a shot is spent.
+        pairs = zip(listed, backends, strict=True)
+        self._experiments = [
+            make_plan(e, backend, None, options).experiment for e, backend in pairs
+        ]
+        self._budget, self._used = budget, 0
+        self.spent = 0
+        self.history: list[tuple[int, int]] = []
+        self.records: list[MeasurementRecord] = []
+        self.unpaired: MeasurementRecord | None = None
+
+    def further(self, count: int, rng: np.random.Generator) -> MeasurementSettings:
+        """Return the next unused settings."""
+        pool, arrays = self.pool, [self.pool._array[self._used : self._used + count]]
+        if len(arrays[0]) < count:
+            options: dict[str, Any] = {
+                "ensemble": pool.ensemble,
+                "dimension": pool.dimension,
+                "seed": rng.spawn(1)[0],
+            }
+            arrays.append(
+                type(pool).random(pool.num_sites, count - len(arrays[0]), **options)._array
+            )
+        return MeasurementSettings(np.concatenate(arrays), pool.ensemble)
+
+    def _circuits(self, settings: MeasurementSettings, experiment: Any) -> tuple[Any, int]:
+        own = experiment.copy()
+        own.set_experiment_options(settings=settings, reference=None)
+        return own, own._design.num_rows + own._design.repeats * settings.dimension
+
+    def affordable(self, settings: MeasurementSettings) -> int:
+        """Return the shots per circuit that the budget still allows."""
+        circuits = sum(self._circuits(settings, e)[1] for e in self._experiments)
+        return (self._budget - self.spent) // circuits
+
+    def fitted(
+        self, step: NextStep, rng: np.random.Generator
+    ) -> tuple[str, MeasurementSettings, int]:
+        """Return a step as far as the budget goes; it has no shots if that is used up."""
+        present = self.records[0].settings
+        fixed = (
+            present.ensemble == "explicit" or complete_on(present, [range(present.num_sites)])[0]
+        )
+        if step.more == "settings" and not fixed:
+            settings = self.further(step.num_settings, rng)
+            count = min(len(settings), len(settings) * self.affordable(settings) // step.shots)
+            if count and self.affordable(settings[:count]) >= step.shots:
+                return "settings", settings[:count], step.shots
+        return "shots", present, min(step.shots, self.affordable(present))
+
+    def run(self, settings: MeasurementSettings, shots: int, more: str, folder: Any) -> None:
+        """Measure one round on each platform, and merge it."""
+        new = []
+        for side, experiment in zip("ab", self._experiments, strict=False):
+            own, circuits = self._circuits(settings, experiment)
+            name = f"round-{len(self.history) + 1}-{side}"
+            options: dict[str, Any] = {
+                "shots": shots,
+                "folder": None if folder is None else Path(folder, name),
+            }
+            seed = own.run_options.get("seed_simulator", own.backend.options.get("seed_simulator"))
+            if seed is not None:
+                options["seed_simulator"] = derived_seed(seed, name)
+            data = run_experiment(own, analysis=None, **options).block_for_results()
+            if data.errors():
+                raise XplatError(data.errors().strip())
+            self.spent += circuits * shots
+            new.append(MeasurementRecord.from_experiment_data(data))
+            self.unpaired = new[0]
+        if self.records:
+            new = [
+                old.merge(record, more=more) for old, record in zip(self.records, new, strict=True)
+            ]
+        self.records, self.unpaired = new, None
+        self.history.append((len(settings), shots))
+        self._used = len(new[0].settings)
+        for side, record in zip("ab", new if folder is not None else (), strict=False):
+            record.save(Path(folder, f"record-{side}.json"))
+
+    def pair(self) -> tuple[MeasurementRecord, MeasurementRecord]:
+        """Return the two records to compare."""
+        first, theory = self.records[0], self._designs[0].theory
+        if len(self.records) == 1 and theory is not None:
+            return first, replace(theory, settings=first.settings)
+        return first, self.records[1]

@@ -1,0 +1,293 @@
+"""Comparing two records, on one subsystem or on many."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from uncertainties import UFloat
+
+from ..core import checks
+from ..core.display import format_estimate, format_table
+from ..core.errors import XplatError, warn
+from ..core.resampling import estimate
+from .ensembles import difference
+from .fidelities import fidelity, renyi_entropy, shortage
+from .merging import sources
+from .overlaps import View
+from .plots import plot_subsystems
+from .record import MeasurementRecord
+from .uncertainty import estimate_overlaps, subsystem_list
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+QUANTITIES = ("overlap", "purity_a", "purity_b", "fidelity_max", "fidelity_gm")
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """How far two states agree. No value is clipped to [0, 1].
+
+    Attributes:
+        names: Of the two records.
+        subsystem: The first record's sites.
+        overlap: Tr[rho_a rho_b].
+        purity_a: Tr[rho_a^2].
+        purity_b: Tr[rho_b^2].
+        fidelity_max: The overlap over the larger purity.
+        fidelity_gm: The overlap over the purities' geometric mean; NaN unless both are positive.
+        warning: Set if the shots are too few for the subsystem.
+        suggested_shots: Per setting, if they are too few.
+        raw: The comparison without readout correction, if this one has any.
+    """
+
+    names: tuple[str, str]
+    subsystem: tuple[int, ...]
+    overlap: UFloat
+    purity_a: UFloat
+    purity_b: UFloat
+    fidelity_max: UFloat
+    fidelity_gm: UFloat
+    warning: str | None = None
+    suggested_shots: int | None = None
+    raw: Comparison | None = None
+
+    @property
+    def renyi_entropy_a(self) -> UFloat:
+        """The first state's Renyi-2 entropy in bits."""
+        return renyi_entropy(self.purity_a)
+
+    @property
+    def renyi_entropy_b(self) -> UFloat:
+        """The second state's Renyi-2 entropy in bits."""
+        return renyi_entropy(self.purity_b)
+
+    def __repr__(self) -> str:
+        a, b = self.names
+        labels = ["overlap", f"purity of {a}", f"purity of {b}", "F_max", "F_GM"]
+        columns = [self] if self.raw is None else [self, self.raw]
+        rows = [
+            [label, *(format_estimate(getattr(column, name)) for column in columns)]
+            for label, name in zip(labels, QUANTITIES, strict=True)
+        ]
+        if self.raw is not None:
+            rows.insert(0, ["", "readout corrected", "raw"])
+        title = format_table([[f"{a} against {b}, sites {checks.shown(list(self.subsystem))}"]])
+        return "\n".join(filter(None, [title, format_table(rows), self.warning]))
+
+
+class SubsystemComparisons(Mapping[tuple[int, ...], Comparison]):
+    """A `Comparison` for each subsystem, under the tuple of its sites in the first record."""
+
+    def __init__(
+        self,
+        views: Sequence[View],
+        subsystems: Sequence[tuple[int, ...]],
+        bias_correction: bool,
+        rng: np.random.Generator,
+    ) -> None:
+        self._views = views
+        self._places = {subsystem: place for place, subsystem in enumerate(subsystems)}
+        self._raw: SubsystemComparisons | None = None
+        found = estimate_overlaps(views, subsystems, rng)
+        order = found.index[[0, 0, 1], [1, 0, 1]]
+        linear = found.values[order], found.errors[order], found.deviations.swapaxes(0, 1)[order]
+        ratios = np.array([fidelity(kind, *linear, bias_correction) for kind in ("max", "gm")])
+        self._values = np.vstack([linear[0], ratios[:, 0]])
+        self._errors = np.vstack([linear[1], ratios[:, 1]])
+
+    @property
+    def _names(self) -> tuple[str, str]:
+        return self._views[0].name or "a", self._views[1].name or "b"
+
+    def _shortage(self, subsystem: tuple[int, ...]) -> tuple[str | None, int | None]:
+        place = self._places[subsystem]
+        values, errors = self._values[:, place], self._errors[:, place]
+        worst = errors[3:].max()
+        error = np.inf if np.isnan(worst) else worst
+        return shortage(self._views, len(subsystem), error, values[1:3], errors[1:3])
+
+    def _warn(self) -> None:
+        warning, _ = self._shortage(max(self._places, key=len))
+        if warning:
+            warn(warning)
+
+    def __getitem__(self, subsystem: Sequence[int]) -> Comparison:
+        key = tuple(subsystem)
+        place = self._places[key]
+        estimates = list(map(estimate, self._values[:, place], self._errors[:, place]))
+        warning, shots = self._shortage(key)
+        return Comparison(
+            self._names,
+            key,
+            **dict(zip(QUANTITIES, estimates, strict=True)),
+            warning=warning,
+            suggested_shots=shots,
+            raw=None if self._raw is None else self._raw[key],
+        )
+
+    def __iter__(self) -> Iterator[tuple[int, ...]]:
+        return iter(self._places)
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def plot(self) -> Figure:
+        """Return a figure of fidelities and purities against the size of the subsystem."""
+        results = list(self.values())
+        a, b = self._names
+        return plot_subsystems(
+            [len(result.subsystem) for result in results],
+            [result.warning is None for result in results],
+            [(a, [r.purity_a for r in results]), (b, [r.purity_b for r in results])],
+            [[r.fidelity_max for r in results], [r.fidelity_gm for r in results]],
+        )
+
+    def __repr__(self) -> str:
+        rows = [["sites", "overlap", *(f"purity of {n}" for n in self._names), "F_max", "F_GM", ""]]
+        for subsystem, result in self.items():
+            cells = [format_estimate(getattr(result, name)) for name in QUANTITIES]
+            note = "too few shots" if result.warning else ""
+            rows.append([",".join(map(str, subsystem)), *cells, note])
+        return format_table(rows)
+
+
+def check_comparable(records: Sequence[MeasurementRecord], views: Sequence[View]) -> None:
+    """Check that two records measured the same kind of thing in the same way."""
+    (a, b), (view_a, view_b) = records, views
+    both = f"Records {view_a.name!r} and {view_b.name!r}"
+    if a.kind != b.kind:
+        raise XplatError(f"{both} are of a {a.kind} and of a {b.kind}, which do not compare.")
+    if len(view_a.sites) != len(view_b.sites):
+        raise XplatError(
+            f"{both} are compared on {len(view_a.sites)} and {len(view_b.sites)} sites. "
+            "Name a subsystem of the same size in each."
+        )
+    found = difference(a.settings, view_a.sites, b.settings, view_b.sites)
+    if found:
+        raise XplatError(
+            f"{both} used different settings ({found}). Run both from one settings file."
+        )
+    merged = a._merged_from or b._merged_from
+    if merged and sources(a) & sources(b) and not view_a.shares_shots(view_b):
+        raise XplatError(f"{both} share some shots, through a merge. Compare independent records.")
+
+
+def compared(
+    a: MeasurementRecord,
+    b: MeasurementRecord,
+    subsystems: Any,
+    sites: Any = None,
+    sites_b: Any = None,
+    *,
+    bias_correction: bool = True,
+    readout_correction: bool = True,
+    seed: Any = None,
+) -> SubsystemComparisons:
+    """Do the work of `compare_subsystems`, without its warning. None is the whole of `sites`."""
+    records = [checks.instance(r, "Each record", MeasurementRecord) for r in (a, b)]
+    checks.flag(bias_correction, "bias_correction")
+    own = a._view(sites).sites
+    chosen = [own] if subsystems is None else subsystem_list(subsystems, own)
+    used = list(dict.fromkeys(site for subsystem in chosen for site in subsystem))
+    used_b: Any = used
+    if sites_b is not None or (
+        sites is None and (subsystems is None or isinstance(subsystems, str))
+    ):
+        used_b = b._view(sites_b).sites
+        if len(used_b) == len(own):
+            used_b = [used_b[own.index(site)] for site in used]
+        else:
+            used = list(own)
+    rng = checks.generator(seed)
+
+    def solve(corrected: bool) -> SubsystemComparisons:
+        views = [a._view(used, corrected), b._view(used_b, corrected)]
+        check_comparable(records, views)
+        return SubsystemComparisons(views, chosen, bias_correction, rng)
+
+    result = solve(readout_correction)
+    if readout_correction and (a.calibration or b.calibration):
+        result._raw = solve(False)
+    return result
+
+
+def compare(
+    a: MeasurementRecord,
+    b: MeasurementRecord,
+    subsystem: Sequence[int] | None = None,
+    *,
+    subsystem_b: Sequence[int] | None = None,
+    bias_correction: bool = True,
+    readout_correction: bool = True,
+    seed: Any = None,
+) -> Comparison:
+    """Return the overlap, purities and fidelities of two records of the same settings.
+
+    Args:
+        a: A record.
+        b: Another, or the same.
+        subsystem: The sites to compare; by default all.
+        subsystem_b: The sites of `b` that stand for them, if they are others.
+        bias_correction: Whether to remove the fidelities' bias, as the bootstrap finds it.
+        readout_correction: Whether to use the calibrations that the records carry.
+        seed: Makes the bootstrap repeatable.
+
+    Example:
+        >>> from qiskit.quantum_info import Statevector
+        >>> from qiskit_xplat import MeasurementSettings
+        >>> settings = MeasurementSettings.from_paulis(["X", "Y", "Z"])
+        >>> a = MeasurementRecord.from_state(settings, Statevector.from_label("0"))
+        >>> b = MeasurementRecord.from_state(settings, Statevector.from_label("+"))
+        >>> round(compare(a, b).fidelity_max.nominal_value, 6)
+        0.5
+    """
+    results = compared(
+        a,
+        b,
+        None,
+        subsystem,
+        subsystem_b,
+        bias_correction=bias_correction,
+        readout_correction=readout_correction,
+        seed=seed,
+    )
+    results._warn()
+    return next(iter(results.values()))
+
+
+def compare_subsystems(
+    a: MeasurementRecord,
+    b: MeasurementRecord,
+    subsystems: str | Sequence[Sequence[int]] = "chain",
+    *,
+    sites: Sequence[int] | None = None,
+    sites_b: Sequence[int] | None = None,
+    bias_correction: bool = True,
+    readout_correction: bool = True,
+    seed: Any = None,
+) -> SubsystemComparisons:
+    """Compare two records on many subsystems at once. Other arguments are as in `compare`.
+
+    Args:
+        a: A record.
+        b: Another, or the same.
+        subsystems: "chain" for the first site, the first two, and so on; "all"; or a list.
+        sites: The sites from which subsystems are taken; by default all.
+        sites_b: The sites of `b` that stand for them, if they are others.
+    """
+    results = compared(
+        a,
+        b,
+        subsystems,
+        sites,
+        sites_b,
+        bias_correction=bias_correction,
+        readout_correction=readout_correction,
+        seed=seed,
+    )
+    results._warn()
+    return results

@@ -1,0 +1,184 @@
+"""The circuits of a randomized measurement of a state or a process."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from ..core import checks
+from ..core.arrays import FloatArray, IntArray, all_outcomes, nearest_unitaries
+from ..core.digest import digest
+from ..core.errors import XplatError
+from ..execution.calibration import calibration_repeats, qubit_calibration, with_calibration
+from ..execution.circuits import as_circuit, circuit_digest, empty_like
+from ..execution.device import Device
+from ..execution.program import Program
+from ..execution.rotations import append_rotation, new_angles, rotation_angles
+from ..qutrit.circuit import QutritCircuit
+from ..qutrit.cycles import QutritDevice
+from .ensembles import difference
+from .intake import PROTOCOL, check_process_settings
+from .record import MeasurementRecord
+from .settings import MeasurementSettings
+from .states import exact_state, num_sites_of
+
+_MAX_PROCESS_ROWS = 1_000_000
+
+
+def register_of(circuit: Any) -> tuple[Any, int, int]:
+    """Return a checked copy of a circuit, its number of sites and their dimension."""
+    if isinstance(circuit, QutritCircuit):
+        return circuit.copy(), circuit.num_qutrits, 3
+    checked = as_circuit(circuit)
+    return checked, checked.num_qubits, 2
+
+
+def reference_record(
+    reference: Any, settings: MeasurementSettings, kind: str, measured: Sequence[int], width: int
+) -> MeasurementRecord:
+    """Return a record, a state or a circuit as a record that can be compared with a run's."""
+    if isinstance(reference, MeasurementRecord):
+        sites = range(settings.num_sites)
+        if (reference.kind, reference.num_sites) != (kind, settings.num_sites):
+            raise XplatError(
+                f"The reference must be a {kind} on {len(sites)} sites: {reference!r}."
+            )
+        found = difference(settings, sites, reference.settings, sites)
+        if found:
+            raise XplatError(
+                f"The reference {reference.name!r} used different settings ({found}). Run both "
+                "from one settings file."
+            )
+        return reference
+    if kind == "process":
+        return MeasurementRecord.from_channel(settings, reference, name="theory")
+    # A state as wide as the circuit is measured as the circuit is.
+    if num_sites_of(reference, settings.dimension) == width:
+        return MeasurementRecord(
+            settings, exact_state(reference, width, settings.dimension, measured), "theory"
+        )
+    return MeasurementRecord.from_state(settings, reference, name="theory")
+
+
+class MeasurementDesign:
+    """A circuit followed by each setting. A process is also preceded by each input."""
+
+    def __init__(self, circuit: Any, kind: str, options: Any) -> None:
+        self.circuit, self.width, dimension = register_of(circuit)
+        self.kind = kind
+        self.settings = checks.instance(options.settings, "settings", MeasurementSettings)
+        chosen = options.get("measured_qubits")
+        self.measured = checks.indices(
+            range(self.width) if chosen is None else chosen, "measured_qubits", self.width
+        )
+        self.measured_qubits = None if chosen is None else list(self.measured)
+        self.num_inputs, needed = 1, len(self.measured)
+        if kind == "process":
+            check_process_settings(self.settings)
+            self.num_inputs, needed = 2**self.width, 2 * self.width
+        if (self.settings.num_sites, self.settings.dimension) != (needed, dimension):
+            remedy = "outputs, then inputs" if kind == "process" else "or name measured_qubits"
+            raise XplatError(
+                f"The settings are for {self.settings.num_sites} sites of dimension "
+                f"{self.settings.dimension}. Give settings for {needed} sites of dimension "
+                f"{dimension}, {remedy}."
+            )
+        self.num_rows = len(self.settings) * self.num_inputs
+        if kind == "process" and self.num_rows > _MAX_PROCESS_ROWS:
+            raise XplatError(
+                f"Every input of every setting makes {self.num_rows:,} circuits, past the limit "
+                f"of {_MAX_PROCESS_ROWS:,}. Use fewer qubits or settings."
+            )
+        self.repeats = calibration_repeats(options.readout_calibration, self.num_rows)
+        self.reference, self.theory = options.reference, None
+        if self.reference is not None:
+            self.theory = reference_record(
+                self.reference, self.settings, kind, self.measured, self.width
+            )
+        if isinstance(self.reference, QuantumCircuit | QutritCircuit):
+            self.reference = register_of(self.reference)[0]
+        gates = self.circuit._cycles().name if dimension == 3 else circuit_digest(self.circuit)
+        self.name = digest(kind, gates, self.settings._array, self.measured, self.repeats)
+
+    def description(self) -> dict[str, Any]:
+        """Return what the analysis needs besides the counts."""
+        return {
+            "protocol": PROTOCOL,
+            "kind": self.kind,
+            "settings": self.settings,
+            "reference": self.theory,
+            "measured_sites": list(self.measured),
+            "num_circuit_sites": self.width,
+            "own_bits": getattr(self.circuit, "num_clbits", 0),
+            "calibration_repeats": self.repeats,
+        }
+
+    def program(self, device: Device) -> Program:
+        """Return the circuits."""
+        if isinstance(self.circuit, QutritCircuit):
+            return self._qutrit_program(QutritDevice(device))
+        body, places = device.route(self.circuit)
+        places = [places[qubit] for qubit in self.measured]
+        if self.settings._is_global:
+            # Qubits return to their places, so that each bit is always read from the same one.
+            gates = map(self.settings._clifford_circuit, range(self.num_rows))
+            endings = [device.route(circuit, places, restore=True)[0] for circuit in gates]
+            skeletons = [self._skeleton(body, places, ending) for ending in endings]
+            kinds = np.arange(self.num_rows)
+        else:
+            skeletons, kinds = [self._skeleton(body, places, None)], np.zeros(self.num_rows, int)
+        program = Program(skeletons, kinds, self._angles, self._metadata)
+        calibration = qubit_calibration(empty_like(body, len(places)), places)
+        return with_calibration(program, *calibration, self.repeats)
+
+    def _skeleton(
+        self, body: QuantumCircuit, places: Sequence[int], ending: QuantumCircuit | None
+    ) -> QuantumCircuit:
+        circuit = empty_like(body, len(places))
+        angles = new_angles(3 * self.settings.num_sites)
+        if self.kind == "process":
+            for qubit in range(self.width):
+                append_rotation(circuit, qubit, angles)
+            circuit.barrier()
+        circuit.compose(body, clbits=body.clbits, inplace=True)
+        circuit.barrier()
+        if ending is None:
+            for qubit in places:
+                append_rotation(circuit, qubit, angles)
+        else:
+            circuit.compose(ending, inplace=True)
+        circuit.barrier()
+        circuit.measure(places, range(len(places)))
+        return circuit
+
+    def _angles(self, _: int, rows: IntArray) -> FloatArray:
+        unitaries = self.settings.unitaries[rows // self.num_inputs]
+        if self.kind == "process":
+            # Reading b after U on half of a Bell pair leaves the other half in U^T |b>.
+            outputs, inputs = unitaries[:, : self.width], unitaries[:, self.width :].swapaxes(2, 3)
+            flipped = all_outcomes(self.width, 2)[rows % self.num_inputs, :, None, None]
+            unitaries = np.hstack([np.where(flipped, inputs[..., ::-1], inputs), outputs])
+        return rotation_angles(unitaries).reshape(len(rows), -1)
+
+    def _metadata(self, row: int) -> dict[str, Any]:
+        setting, state = divmod(row, self.num_inputs)
+        return {"setting": setting, "input": state} if self.kind == "process" else {"setting": row}
+
+    def _qutrit_program(self, device: QutritDevice) -> Program:
+        cycles, sites = self.circuit._cycles(), list(self.measured)
+        fixed = device.angles(cycles.easy)
+
+        def angles(_: int, rows: IntArray) -> FloatArray:
+            values = np.repeat(fixed[None], len(rows), axis=0)
+            values[:, -1, sites] = device.angles(
+                nearest_unitaries(self.settings.unitaries[rows] @ cycles.easy[-1, sites])
+            )
+            return values.reshape(len(rows), -1)
+
+        skeleton = device.skeleton(cycles.hard, sites)
+        program = Program([skeleton], np.zeros(self.num_rows, int), angles, self._metadata)
+        calibration = device.skeleton([], sites), device.level_angles()
+        return with_calibration(program, *calibration, self.repeats)

@@ -1,0 +1,108 @@
+"""What a list of settings amounts to: the same as another, a complete design, or no fair sample."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..core.arrays import ComplexArray, FloatArray, IntArray
+from .settings import MeasurementSettings
+
+_TOLERANCE = 2e-5
+# Random settings pass this many times their expected deviation in under one case in a million.
+_UNFAIR = 16
+_MAX_FEATURES = 2048
+
+
+def difference(
+    a: MeasurementSettings, sites_a: Sequence[int], b: MeasurementSettings, sites_b: Sequence[int]
+) -> str | None:
+    """Describe how two lists of settings differ on some sites, if they do."""
+    if a.dimension != b.dimension:
+        return f"dimensions {a.dimension} and {b.dimension}"
+    if a._is_global != b._is_global:
+        return f"ensembles {a.ensemble!r} and {b.ensemble!r}"
+    if len(a) != len(b):
+        return f"{len(a)} and {len(b)} settings"
+    if a._is_global:
+        if a.num_sites != b.num_sites:
+            return f"{a.num_sites} and {b.num_sites} qubits"
+        unequal = np.flatnonzero((a._array != b._array).any(axis=(1, 2)))
+        return f"first difference: setting {unequal[0]}" if len(unequal) else None
+    if list(sites_a) == list(sites_b) and (a is b or a == b):
+        return None
+    left, right = a.unitaries[:, list(sites_a)], b.unitaries[:, list(sites_b)]
+    # The phase of a row does not change what is measured.
+    phases = np.exp(1j * np.angle((left * right.conj()).sum(axis=-1, keepdims=True)))
+    places = np.argwhere(np.abs(left - phases * right).max(axis=(-1, -2)) > _TOLERANCE)
+    if not len(places):
+        return None
+    mixed = f"ensembles {a.ensemble!r} and {b.ensemble!r}; " if a.ensemble != b.ensemble else ""
+    return f"{mixed}first difference: setting {places[0][0]}, site {sites_a[places[0][1]]}"
+
+
+def complete_on(settings: MeasurementSettings, subsystems: Sequence[Sequence[int]]) -> list[bool]:
+    """Say for each subsystem whether it sees every product of Pauli bases equally often."""
+    if settings.ensemble in ("haar", "global"):
+        return [False] * len(subsystems)
+    num_bases = settings.dimension + 1
+    sites = {site for subsystem in subsystems for site in subsystem}
+    bases = {site: _basis_indices(settings.unitaries[:, site]) for site in sites}
+    found = []
+    for subsystem in subsystems:
+        size = num_bases ** len(subsystem)
+        columns = [column for site in subsystem if (column := bases[site]) is not None]
+        complete = len(settings) % size == 0 and len(columns) == len(subsystem)
+        if complete:
+            codes = num_bases ** np.arange(len(subsystem)) @ np.array(columns)
+            complete = bool(np.bincount(codes).max() == len(settings) // size)
+        found.append(complete)
+    return found
+
+
+def _basis_indices(unitaries: ComplexArray) -> IntArray | None:
+    """Number one site's bases, if they are among d + 1 mutually unbiased ones."""
+    dimension = unitaries.shape[-1]
+    indices = np.full(len(unitaries), -1)
+    for basis in range(dimension + 1):
+        left = np.flatnonzero(indices < 0)
+        if not len(left):
+            break
+        overlaps = np.abs(unitaries[left] @ unitaries[left[0]].conj().T) ** 2
+        same = overlaps.max(axis=-1).min(axis=-1) > 1 - _TOLERANCE
+        if np.abs(overlaps[~same] - 1 / dimension).max(initial=0) > _TOLERANCE:
+            return None
+        indices[left[same]] = basis
+    return indices
+
+
+def unfair_sites(settings: MeasurementSettings, sites: Sequence[int]) -> list[int]:
+    """Return a site or a pair whose bases are clearly not uniform and independent, if any is."""
+    dimension, size = settings.dimension, len(settings)
+    if settings.ensemble in ("haar", "global") or dimension**4 > _MAX_FEATURES:
+        return []
+    sites = list(sites)[: _MAX_FEATURES // dimension**4]
+    deviations = _moment_deviations(settings.unitaries[:, sites])
+    spread = dimension - 2 * dimension / (dimension + 1)
+    single = (deviations.mean(axis=0) ** 2).sum(axis=-1)
+    if single.max() > _UNFAIR * spread / size:
+        return [sites[int(single.argmax())]]
+    flat = deviations.reshape(size, -1)
+    joint = ((flat.T @ flat / size) ** 2).reshape(2 * deviations.shape[1:]).sum(axis=(1, 3))
+    np.fill_diagonal(joint, 0)
+    if joint.max() > _UNFAIR * spread**2 / size:
+        return [sites[place] for place in divmod(int(joint.argmax()), len(sites))]
+    return []
+
+
+def _moment_deviations(unitaries: ComplexArray) -> FloatArray:
+    """Return the sum of P (x) P over a basis's projectors, less its Haar average, as vectors."""
+    dimension = unitaries.shape[-1]
+    pairs = (unitaries[..., :, None] * unitaries[..., None, :]).reshape(*unitaries.shape[:3], -1)
+    moments = pairs.conj().swapaxes(-1, -2) @ pairs
+    identity = np.eye(dimension**2)
+    swap = identity.reshape(dimension, dimension, -1).swapaxes(0, 1).reshape(identity.shape)
+    moments -= (identity + swap) / (dimension + 1)
+    # For Hermitian matrices, this real form keeps inner products.
+    return np.asarray(moments.real + moments.imag).reshape(*unitaries.shape[:2], -1)

@@ -1,0 +1,66 @@
+"""Fidelities from overlaps and purities, with bootstrap errors and bias correction."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from uncertainties import UFloat, umath
+
+from ..core.arrays import FloatArray
+from ..core.resampling import estimate
+from .overlaps import View
+from .shot_noise import shots_needed
+
+# A ratio has a bias worth correcting only if its denominator is this many errors from zero.
+_RESOLVED = 4
+
+
+def _ratio(kind: str, overlap: FloatArray, a: FloatArray, b: FloatArray) -> FloatArray:
+    with np.errstate(all="ignore"):
+        ratio = overlap / (np.maximum(a, b) if kind == "max" else np.sqrt(a) * np.sqrt(b))
+    return np.where(np.isfinite(ratio), ratio, np.nan)
+
+
+def fidelity(
+    kind: str, values: FloatArray, errors: FloatArray, deviations: FloatArray, corrected: bool
+) -> tuple[FloatArray, FloatArray]:
+    """Return F_max or F_GM and its error; F_GM is NaN unless both purities are positive.
+
+    The first axis of each array holds the overlap and the two purities; `deviations` has the
+    resamples on its second.
+    """
+    plain = _ratio(kind, *values)
+    changes = _ratio(kind, *(values[:, None] + deviations)) - plain
+    defined = ~np.isnan(changes)
+    changes[~defined] = 0
+    with np.errstate(all="ignore"):
+        bias = changes.sum(axis=0) / defined.sum(axis=0)
+        error = np.sqrt((changes**2).sum(axis=0) / defined.sum(axis=0))
+    resolved = values[1:] > _RESOLVED * errors[1:]
+    larger = np.where(values[1] > values[2], resolved[0], resolved[1])
+    usable = larger if kind == "max" else resolved[0] & resolved[1]
+    return np.where(usable & corrected, plain - bias, plain), error
+
+
+def renyi_entropy(purity: UFloat) -> UFloat:
+    """Return -log2 of a purity; NaN unless it is positive."""
+    return -umath.log(purity, 2) if purity.nominal_value > 0 else estimate(np.nan, np.nan)
+
+
+def shortage(
+    views: Sequence[View], size: int, error: float, purities: FloatArray, errors: FloatArray
+) -> tuple[str | None, int | None]:
+    """Return a warning and the shots to take, if the error is down to too few of them."""
+    view = min(views, key=lambda view: view.shots.min())
+    guesses = np.clip(np.fmax(purities, errors), float(view.settings.dimension) ** -size, 1)
+    if len(view.settings) < 2:
+        return None, None
+    needed = shots_needed(view, size, error, float(np.exp(np.log(guesses).mean())))
+    if needed is None:
+        return None, None
+    return (
+        f"Too few shots for {size} site{'s' * (size > 1)}: {np.median(view.shots):,.0f} per "
+        f"setting leave the result unreliable. Take about {needed:,}, or a smaller subsystem.",
+        needed,
+    )

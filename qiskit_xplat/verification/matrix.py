@@ -1,0 +1,105 @@
+"""The fidelities between any number of records."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..core import checks
+from ..core.arrays import FloatArray
+from ..core.display import format_estimate, format_table
+from ..core.errors import XplatError, warn
+from ..core.resampling import estimate
+from .comparison import check_comparable
+from .fidelities import fidelity, shortage
+from .plots import plot_matrix
+from .record import MeasurementRecord
+from .uncertainty import estimate_overlaps
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False)
+class FidelityMatrix:
+    """The fidelity of each pair of records.
+
+    Attributes:
+        names: Of the records, in order.
+        kind: "max" or "gm".
+        values: Shape (records, records), symmetric.
+        std_errors: Their standard errors.
+        warning: Set if the shots of a record are too few for the subsystem.
+    """
+
+    names: list[str]
+    kind: str
+    values: FloatArray
+    std_errors: FloatArray
+    warning: str | None = None
+
+    def plot(self) -> Figure:
+        """Return an annotated heat map."""
+        return plot_matrix(self.names, self.kind, self.values, self.std_errors)
+
+    def __repr__(self) -> str:
+        rows = [["F_max" if self.kind == "max" else "F_GM", *self.names]]
+        for name, values, errors in zip(self.names, self.values, self.std_errors, strict=True):
+            rows.append([name, *map(format_estimate, map(estimate, values, errors))])
+        return "\n".join(filter(None, [format_table(rows), self.warning]))
+
+
+def fidelity_matrix(
+    records: Iterable[MeasurementRecord],
+    subsystem: Sequence[int] | None = None,
+    *,
+    kind: str = "max",
+    bias_correction: bool = True,
+    readout_correction: bool = True,
+    seed: Any = None,
+) -> FidelityMatrix:
+    """Return F_max or, with ``kind="gm"``, F_GM of all pairs. Other arguments are as in `compare`.
+
+    Example:
+        >>> from qiskit.quantum_info import Statevector
+        >>> from qiskit_xplat import MeasurementSettings
+        >>> settings = MeasurementSettings.from_paulis(["X", "Y", "Z"])
+        >>> states = [Statevector.from_label(label) for label in "0+1"]
+        >>> records = [MeasurementRecord.from_state(settings, state) for state in states]
+        >>> abs(fidelity_matrix(records).values[0]).round(6).tolist()
+        [1.0, 0.5, 0.0]
+    """
+    checks.one_of(kind, "kind", ("max", "gm"))
+    checks.flag(bias_correction, "bias_correction")
+    if not isinstance(records, Iterable) or not (members := list(records)):
+        raise XplatError("fidelity_matrix needs a list of records.")
+    subsystem = None if subsystem is None else checks.indices(subsystem, "subsystem")
+    views = []
+    for place, record in enumerate(members):
+        name = checks.instance(record, f"Record {place}", MeasurementRecord).name
+        name = name or f"record {place}"
+        try:
+            views.append(replace(record._view(subsystem, readout_correction), name=name))
+        except XplatError as error:
+            raise XplatError(f"Record {name!r}: {error}") from None
+    for i, j in combinations(range(len(members)), 2):
+        if i == 0 or members[i]._merged_from or members[j]._merged_from:
+            check_comparable([members[i], members[j]], [views[i], views[j]])
+    found = estimate_overlaps(views, [views[0].sites], checks.generator(seed))
+    own = np.diag(found.index)
+    order = np.array(np.broadcast_arrays(found.index, own[:, None], own[None, :]))
+    linear = found.values[order, 0], found.errors[order, 0]
+    deviations = found.deviations[..., 0][:, order].swapaxes(0, 1)
+    values, errors = fidelity(kind, *linear, deviations, bias_correction)
+    worst = np.nan_to_num(errors, nan=np.inf)
+    i, j = divmod(int(worst.argmax()), len(views))
+    size, purities = len(views[0].sites), [part[1:, i, j] for part in linear]
+    warning, _ = shortage([views[i], views[j]], size, worst[i, j], *purities)
+    if warning:
+        warning = f"Records {views[i].name!r} and {views[j].name!r}: {warning}"
+        warn(warning)
+    return FidelityMatrix([view.name for view in views], kind, values, errors, warning)

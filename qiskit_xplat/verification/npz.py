@@ -1,0 +1,109 @@
+"""RandomMeas.jl's NPZ files, read without pickles."""
+
+from __future__ import annotations
+
+import io
+import math
+import zipfile
+from typing import Any
+
+import numpy as np
+
+from ..core import checks, files
+from ..core.arrays import Array
+from ..core.errors import XplatError, warn
+from ..core.outcomes import OutcomeTable
+from .intake import outcomes_table
+from .overlaps import View
+from .settings import MeasurementSettings
+
+
+def read(path: files.PathLike, stored_as: Any) -> tuple[MeasurementSettings, OutcomeTable]:
+    """Return the settings and the shots of a file."""
+    stored_as = _checked(stored_as)
+    with files.reading(path):
+        arrays = _arrays(files.read_bytes(path))
+        for name in ("measurement_results", "measurement_settings"):
+            if name not in arrays:
+                raise XplatError(f"It lacks the array {name!r}.")
+        settings = MeasurementSettings.from_unitaries(arrays["measurement_settings"])
+        if settings.dimension != 2:
+            raise XplatError("Its settings must be 2 x 2 matrices.")
+        results = arrays["measurement_results"]
+        # Julia counts from one, so its own arrays have a 2 for the second row.
+        if stored_as == (1, 0) and (results == 2).any():
+            stored_as = (1, 2)
+        if not np.isin(results, stored_as).all():
+            raise XplatError(f"Its results must all be {stored_as[0]} or {stored_as[1]}.")
+        table = outcomes_table(settings, results == stored_as[1])
+        for name, size in zip(("NU", "NM", "N"), results.shape, strict=True):
+            if name not in arrays:
+                raise XplatError(f"It lacks the array {name!r}.")
+            if arrays[name].ravel().tolist() != [size]:
+                stated = checks.shown(arrays[name].tolist())
+                raise XplatError(f"Its {name} is {stated}, but its results have {size}.")
+    return settings, table
+
+
+def _checked(stored_as: Any) -> tuple[int, ...]:
+    values = checks.indices(stored_as, "stored_as")
+    return checks.one_of(values, "stored_as", [(1, 0), (0, 1), (1, 2)])
+
+
+def _arrays(content: bytes) -> dict[str, Array]:
+    wanted = ("measurement_results", "measurement_settings", "N", "NU", "NM")
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            members = [m for m in archive.infolist() if m.filename.removesuffix(".npy") in wanted]
+            if sum(member.file_size for member in members) > files.MAX_FILE_BYTES:
+                raise XplatError(f"It unpacks to over the limit of {files.MAX_FILE_BYTES:,} bytes.")
+            return {m.filename.removesuffix(".npy"): _array(archive.read(m)) for m in members}
+    except XplatError:
+        raise
+    except Exception as error:  # The ZIP and NPY readers raise a dozen kinds for damaged input.
+        raise XplatError(f"It is truncated or no NPZ file ({error}).") from None
+
+
+def _array(content: bytes) -> Array:
+    stream = io.BytesIO(content)
+    old = np.lib.format.read_magic(stream) == (1, 0)
+    read_header = (
+        np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
+    )
+    shape, _, dtype = read_header(stream)
+    if dtype.kind not in "biufc":
+        raise XplatError("It holds objects or text, where numbers are needed. No pickle is loaded.")
+    if math.prod(shape) * dtype.itemsize > len(content):
+        raise XplatError("An array in it is shorter than its shape says. Get a complete copy.")
+    return np.asarray(np.load(io.BytesIO(content), allow_pickle=False))
+
+
+def write(path: files.PathLike, view: View, stored_as: Any) -> None:
+    """Write a record's settings and shots."""
+    stored_as = _checked(stored_as)
+    settings, counts = view.settings, view.counts
+    if (
+        counts is None
+        or settings._is_global
+        or settings.dimension != 2
+        or view.rows_per_setting > 1
+    ):
+        raise XplatError("The NPZ format holds only shots of a state of qubits in local settings.")
+    if np.ptp(counts.totals):
+        raise XplatError("The NPZ format needs the same shots in every setting. Use save instead.")
+    if view.calibration is not None:
+        warn("The NPZ format has no place for the readout calibration; the file holds raw shots.")
+    shots = np.repeat(counts.digits, counts.weights.astype(int), axis=0)
+    shots = shots.reshape(len(settings), -1, settings.num_sites)
+    # Counts list equal shots together, which would bias a tool that splits shots into batches.
+    rng = np.random.default_rng(0)
+    results = np.array(stored_as)[np.array([rng.permutation(row) for row in shots])]
+    with files.atomic_file(path) as file:
+        np.savez_compressed(
+            file,
+            measurement_results=results,
+            measurement_settings=settings.unitaries,
+            N=settings.num_sites,
+            NU=len(settings),
+            NM=results.shape[1],
+        )

@@ -1,0 +1,126 @@
+"""How many settings and shots a wanted error takes, worked out before anything is measured.
+
+One setting's estimate of a fidelity has the variance V0 + V1 / M + V2 / M^2 for M shots. This is
+the form of the paper's Eqs. C8 and C9, with the constants computed for the state at hand.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from ..core import checks
+from ..core.arrays import FloatArray, slices, transform_sites
+from ..core.errors import XplatError
+from .settings import MeasurementSettings
+from .states import exact_state, num_sites_of
+
+_MIN_SETTINGS = 50
+_MIN_SHOTS = 2
+_PILOT_SETTINGS = 1000
+_MAX_OUTCOMES = 2**16
+_MAX_SITES = 100
+
+
+@dataclass(frozen=True)
+class MeasurementPlan:
+    """What each of two labs should measure.
+
+    Attributes:
+        num_settings: Haar-random settings.
+        shots: Per setting.
+    """
+
+    num_settings: int
+    shots: int
+
+
+def plan_measurements(
+    state: Any, std_error: float, *, other: Any = None, dimension: int = 2, seed: Any = None
+) -> MeasurementPlan:
+    """Return the cheapest settings and shots that give F_max with a standard error.
+
+    At least 50 settings are planned, so that the error bar can be trusted.
+
+    Args:
+        state: A state or a circuit; or a number of sites, for the costliest pure state on them,
+            which is a product state.
+        std_error: The wanted standard error.
+        other: The second lab's state. By default it is the same; a different one needs more
+            settings.
+        dimension: The levels of a site. A `QutritCircuit` sets it to 3.
+        seed: Of the settings that are simulated.
+
+    Example:
+        >>> plan_measurements(6, 0.05)
+        MeasurementPlan(num_settings=50, shots=241)
+    """
+    wanted = checks.real_number(std_error, "std_error", 1e-9) ** 2
+    dimension = (
+        3 if hasattr(state, "num_qutrits") else checks.whole_number(dimension, "dimension", 2)
+    )
+    if isinstance(state, Integral):
+        if other is not None or checks.whole_number(state, "The number of sites") > _MAX_SITES:
+            raise XplatError(f"Give at most {_MAX_SITES} sites, and `other` only with a state.")
+        moments = _product_moments(dimension) ** int(state)
+    else:
+        moments = _simulated_moments(state, state if other is None else other, dimension, seed)
+    constant, linear, quadratic = _variance_parts(moments)
+    # The shots at which the fewest settings suffice; more would be wasted.
+    spare = _MIN_SETTINGS * wanted - constant
+    enough = (
+        (linear + math.sqrt(linear**2 + 4 * spare * quadratic)) / (2 * spare)
+        if spare > 0
+        else math.inf
+    )
+    best = math.sqrt(quadratic / constant) if constant else math.inf
+    shots = max(_MIN_SHOTS, math.ceil(min(best, enough)))
+    needed = (constant + linear / shots + quadratic / shots**2) / wanted
+    return MeasurementPlan(max(_MIN_SETTINGS, math.ceil(needed)), shots)
+
+
+def _variance_parts(moments: FloatArray) -> tuple[float, float, float]:
+    """Return V0, V1 and V2 of overlap / purity, linearised. See `_simulated_moments`."""
+    purity, overlap, aa, ab, bb, a_aa, a_ab, a_bb, b_aa, pairs_aa, pairs_ab = moments
+    ratio = overlap / purity
+    constant = bb - 2 * ratio * ab + ratio**2 * aa
+    linear = (a_bb - bb) - 4 * ratio * (a_ab - ab) + 4 * ratio**2 * (a_aa - aa) + (b_aa - bb)
+    quadratic = (pairs_ab - a_bb - b_aa + bb) + 2 * ratio**2 * (pairs_aa - 2 * a_aa + aa)
+    first, second, third = np.maximum([constant, linear, quadratic], 0) / purity**2
+    return first, second, third
+
+
+def _product_moments(d: int) -> FloatArray:
+    """Return the moments of one site in a pure state; those of a product state are powers."""
+    square = ((d + 1) * (4 * d + 20) / ((d + 2) * (d + 3))) - 3
+    return np.array([1, 1, *[square] * 3, *[3 * d / (d + 2)] * 4, *[2 * d - 1] * 2])
+
+
+def _simulated_moments(first: Any, second: Any, dimension: int, seed: Any) -> FloatArray:
+    """Return means over settings of products of the distributions a, of the purer state, and b.
+
+    With K the kernel, x_a = a K a and x_b = a K b, they are: x_a and x_b; their three products;
+    the three products of K a and K b, averaged over a; (K a)^2 over b; K^2 over (a, a) and (a, b).
+    """
+    width = num_sites_of(first, dimension)
+    if dimension**width > _MAX_OUTCOMES:
+        raise XplatError(f"{width} sites are too many to simulate. Give their number instead.")
+    settings = MeasurementSettings.random(width, _PILOT_SETTINGS, dimension=dimension, seed=seed)
+    states = [exact_state(state, width, dimension) for state in (first, second)]
+    states.sort(key=lambda state: -np.linalg.norm(state.data))
+    evaluators = [state.probabilities(settings, range(width)) for state in states]
+    kernel = (dimension + 1) * np.eye(dimension) - 1
+    samples = []
+    for rows in slices(len(settings), 2**18 // dimension**width):
+        a, b = (evaluate(rows) for evaluate in evaluators)
+        ka, kb = (transform_sites(p, [kernel] * width) for p in (a, b))
+        squared = transform_sites(a, [kernel**2] * width)
+        own, cross = (a * ka).sum(axis=1), (a * kb).sum(axis=1)
+        terms = a * ka**2, a * ka * kb, a * kb**2, b * ka**2, a * squared, b * squared
+        sums = [term.sum(axis=1) for term in terms]
+        samples.append([own, cross, own**2, own * cross, cross**2, *sums])
+    return np.asarray(np.concatenate(samples, axis=1).mean(axis=1))

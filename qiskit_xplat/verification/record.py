@@ -1,0 +1,260 @@
+"""What one lab measured, or what theory predicts, with the settings that it belongs to."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from uncertainties import UFloat
+
+from ..core import checks, files
+from ..core.arrays import IntArray
+from ..core.errors import XplatError, warn
+from ..core.outcomes import OutcomeTable
+from ..core.readout import ReadoutCalibration
+from ..core.resampling import estimate
+from . import intake, merging, npz, record_file
+from .fidelities import renyi_entropy, shortage
+from .overlaps import View
+from .settings import MeasurementSettings
+from .states import ExactState, choi_state, exact_state
+from .uncertainty import estimate_overlaps, subsystem_list
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MeasurementRecord:
+    """The outcomes of every setting on one platform. Build it with a ``from_`` method.
+
+    Attributes:
+        settings: The settings that were measured.
+        name: How tables and figures call it.
+        kind: "state", or "process" for the Choi state of a gate: outputs first, then inputs.
+        backend: The backend's name, if known.
+        qubits: The physical qubits on which the sites began, if known.
+        date: When the run began, in ISO 8601, if known.
+        calibration: The readout calibration by which estimates are corrected, if any.
+        leaked_shots: Shots left out because a qutrit was read outside its three levels.
+
+    Example:
+        >>> from qiskit.quantum_info import DensityMatrix
+        >>> settings = MeasurementSettings.from_paulis(["X", "Y", "Z"])
+        >>> record = MeasurementRecord.from_state(settings, DensityMatrix([[0.8, 0], [0, 0.2]]))
+        >>> round(record.purity().nominal_value, 6)
+        0.68
+    """
+
+    settings: MeasurementSettings
+    _data: OutcomeTable | ExactState
+    name: str = ""
+    kind: str = "state"
+    backend: str | None = None
+    qubits: tuple[int, ...] | None = None
+    date: str | None = None
+    calibration: ReadoutCalibration | None = None
+    leaked_shots: int = 0
+    _merged_from: frozenset[str] = field(default_factory=frozenset)
+
+    def __post_init__(self) -> None:
+        checks.instance(self.name, "name", str)
+        if self.calibration is None:
+            return
+        calibration = checks.instance(self.calibration, "calibration", ReadoutCalibration)
+        sites = self.num_sites // (2 if self.kind == "process" else 1)
+        if (calibration.num_sites, calibration.dimension) != (sites, self.settings.dimension):
+            raise XplatError(
+                f"The calibration is of {calibration.num_sites} sites of dimension "
+                f"{calibration.dimension}, but the record measured {sites} of dimension "
+                f"{self.settings.dimension}. Calibrate the measured sites, in their order."
+            )
+
+    @classmethod
+    def from_counts(
+        cls,
+        settings: MeasurementSettings,
+        counts: Any,
+        *,
+        name: str = "",
+        bit_order: str = "little",
+        shots: int | Sequence[int] | None = None,
+        calibration: ReadoutCalibration | None = None,
+    ) -> MeasurementRecord:
+        """Take one dictionary or ``BitArray`` per setting.
+
+        Args:
+            settings: The settings that were measured.
+            counts: Keys are strings of digits, with spaces or in hexadecimal, or integers.
+            name: How tables and figures call the record.
+            bit_order: "little" if site 0 is the rightmost character, "big" if the leftmost.
+            shots: If the values are frequencies: the shots of all settings, or of each.
+            calibration: Corrects the readout of every estimate.
+        """
+        table = intake.counts_table(_checked(settings), counts, bit_order, shots)
+        return cls(settings, table, name, calibration=calibration)
+
+    @classmethod
+    def from_outcomes(
+        cls,
+        settings: MeasurementSettings,
+        outcomes: Any,
+        *,
+        name: str = "",
+        calibration: ReadoutCalibration | None = None,
+    ) -> MeasurementRecord:
+        """Take integers of shape (settings, shots, sites); the shots may differ by setting."""
+        table = intake.outcomes_table(_checked(settings), outcomes)
+        return cls(settings, table, name, calibration=calibration)
+
+    @classmethod
+    def from_state(
+        cls, settings: MeasurementSettings, state: Any, *, name: str = ""
+    ) -> MeasurementRecord:
+        """Take the exact probabilities of a ``Statevector``, a ``DensityMatrix`` or a circuit."""
+        sites, dimension = _checked(settings).num_sites, settings.dimension
+        return cls(settings, exact_state(state, sites, dimension), name)
+
+    @classmethod
+    def from_channel(
+        cls, settings: MeasurementSettings, channel: Any, *, name: str = ""
+    ) -> MeasurementRecord:
+        """Take the exact probabilities of a process: a circuit, gate, operator or channel."""
+        intake.check_process_settings(_checked(settings))
+        return cls(settings, choi_state(channel, settings.num_sites), name, "process")
+
+    @classmethod
+    def from_experiment_data(cls, data: Any, *, name: str | None = None) -> MeasurementRecord:
+        """Take the data of a randomized measurement, waiting for its jobs if need be."""
+        fields = intake.experiment_fields(data)
+        return cls(**fields, name=fields["backend"] or "" if name is None else name)
+
+    @classmethod
+    def from_npz(
+        cls, path: files.PathLike, *, name: str = "", stored_as: tuple[int, int] = (1, 0)
+    ) -> MeasurementRecord:
+        """Read RandomMeas.jl's format.
+
+        `stored_as` gives the numbers that stand for a unitary's first and second row. The default
+        also reads files of ones and twos; pass ``(0, 1)`` for a file written in Qiskit's way.
+        """
+        return cls(*npz.read(path, stored_as), name)
+
+    def to_npz(self, path: files.PathLike, *, stored_as: tuple[int, int] = (1, 0)) -> None:
+        """Write RandomMeas.jl's format, settings and raw shots only; see :meth:`from_npz`."""
+        npz.write(path, self._view(None), stored_as)
+
+    @property
+    def num_sites(self) -> int:
+        """The number of sites."""
+        return self.settings.num_sites
+
+    @property
+    def shots(self) -> IntArray | None:
+        """The shots of each setting; None for exact probabilities."""
+        view = self._view(None)
+        return None if view.counts is None else view.shots.astype(int)
+
+    @property
+    def counts(self) -> list[dict[str, int]] | None:
+        """One dictionary per setting, site 0 on the right; None for exact probabilities."""
+        if isinstance(self._data, ExactState):
+            return None
+        step = self._data.num_rows // len(self.settings)
+        return replace(self._data, offsets=self._data.offsets[::step]).to_counts()
+
+    @property
+    def leakage(self) -> float:
+        """The fraction of shots that leaked."""
+        shots = self.shots
+        return 0.0 if shots is None else self.leaked_shots / (self.leaked_shots + int(shots.sum()))
+
+    def _view(self, subsystem: Any, corrected: bool = True) -> View:
+        sites = self.settings._checked_sites(subsystem)
+        calibration = self.calibration if checks.flag(corrected, "readout_correction") else None
+        return View(self.name, self.settings, sites, self._data, calibration)
+
+    def purity(
+        self, subsystem: Sequence[int] | None = None, *, readout_correction: bool = True
+    ) -> UFloat:
+        """Return the unbiased estimate of Tr[rho^2], which can leave [0, 1]."""
+        sites = self._view(subsystem).sites
+        return self.purities([sites], readout_correction=readout_correction)[sites]
+
+    def renyi_entropy(
+        self, subsystem: Sequence[int] | None = None, *, readout_correction: bool = True
+    ) -> UFloat:
+        """Return -log2 of the purity; NaN unless that is positive."""
+        return renyi_entropy(self.purity(subsystem, readout_correction=readout_correction))
+
+    def purities(
+        self,
+        subsystems: str | Sequence[Sequence[int]] = "chain",
+        *,
+        sites: Sequence[int] | None = None,
+        readout_correction: bool = True,
+    ) -> dict[tuple[int, ...], UFloat]:
+        """Return the purities of the "chain", of "all" subsystems or of listed ones.
+
+        The chain is the first site, the first two, and so on, among `sites` if they are given.
+        """
+        found = self._purities(subsystems, sites, readout_correction)
+        warnings = [warning for _, warning, _ in found.values() if warning]
+        if warnings:
+            warn(warnings[-1])
+        return {subsystem: purity for subsystem, (purity, _, _) in found.items()}
+
+    def _purities(
+        self, subsystems: Any, sites: Any, corrected: bool
+    ) -> dict[tuple[int, ...], tuple[UFloat, str | None, int | None]]:
+        """Return each purity, with a warning and the shots to take if there were too few."""
+        chosen = subsystem_list(subsystems, self._view(sites).sites)
+        view = self._view(dict.fromkeys(site for part in chosen for site in part), corrected)
+        found = estimate_overlaps([view], chosen, np.random.default_rng(0))
+        results = {}
+        for place, subsystem in enumerate(chosen):
+            values, errors = found.values[:, place], found.errors[:, place]
+            relative = errors[0] / min(values[0], 1) if values[0] > 0 else np.inf
+            advice = shortage([view], len(subsystem), relative, values, errors)
+            results[subsystem] = (estimate(values[0], errors[0]), *advice)
+        return results
+
+    def merge(self, other: MeasurementRecord, *, more: str = "shots") -> MeasurementRecord:
+        """Return this record joined with another of the same state on the same platform.
+
+        Args:
+            other: The later record.
+            more: "shots" if it measured the same settings again, "settings" if further ones.
+        """
+        checks.instance(other, "other", MeasurementRecord)
+        return replace(self, **merging.merged_fields(self, other, more))
+
+    def save(self, path: files.PathLike) -> None:
+        """Write the record and its settings as JSON, atomically."""
+        files.save_document(path, self.__json_encode__())
+
+    @classmethod
+    def load(cls, path: files.PathLike) -> MeasurementRecord:
+        """Read what :meth:`save` wrote. No code in a file is ever run."""
+        return files.load_document(path, cls.__json_decode__)
+
+    def __json_encode__(self) -> dict[str, Any]:
+        return record_file.document_of(self)
+
+    @classmethod
+    def __json_decode__(cls, document: Any) -> MeasurementRecord:
+        return cls(**record_file.fields_of(document))
+
+    def __deepcopy__(self, memo: Any) -> MeasurementRecord:
+        return self
+
+    def __repr__(self) -> str:
+        shots = self.shots
+        amount = "exact" if shots is None else f"{shots.sum():,} shots"
+        return (
+            f"<MeasurementRecord {self.name!r}: {self.kind} on {self.num_sites} sites, "
+            f"{len(self.settings)} settings, {amount}>"
+        )
+
+
+def _checked(settings: Any) -> MeasurementSettings:
+    return checks.instance(settings, "settings", MeasurementSettings)

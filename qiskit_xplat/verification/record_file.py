@@ -1,0 +1,77 @@
+"""A record as a JSON document. The format is described in docs/file-formats.md."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from ..core import checks, files
+from ..core.errors import XplatError
+from ..core.readout import ReadoutCalibration
+from . import intake
+from .settings import MeasurementSettings
+from .states import ExactState
+
+if TYPE_CHECKING:
+    from .record import MeasurementRecord
+
+_STATE_FIELDS = {1: "statevector", 2: "density_matrix"}
+
+
+def document_of(record: MeasurementRecord) -> dict[str, Any]:
+    """Return a record's document."""
+    calibration = record.calibration
+    document = {
+        **files.header("record"),
+        "name": record.name,
+        "kind": record.kind,
+        "backend": record.backend,
+        "qubits": None if record.qubits is None else list(record.qubits),
+        "date": record.date,
+        "leaked_shots": record.leaked_shots,
+        "merged_from": sorted(record._merged_from),
+        "calibration": None if calibration is None else calibration.__json_encode__()["tallies"],
+        "settings": record.settings.__json_encode__(),
+    }
+    if isinstance(record._data, ExactState):
+        state = record._data.data
+        return {**document, _STATE_FIELDS[state.ndim]: files.encode_complex(state)}
+    return {**document, "counts": record.counts}
+
+
+def fields_of(document: Any) -> dict[str, Any]:
+    """Return a record's fields from its document."""
+    files.check_header(document, "record")
+    settings = MeasurementSettings.__json_decode__(files.field(document, "settings", dict))
+    kind = files.optional_field(document, "kind", str)
+    kind = checks.one_of("state" if kind is None else kind, "kind", ("state", "process"))
+    if kind == "process":
+        intake.check_process_settings(settings)
+    present = [key for key in ("counts", *_STATE_FIELDS.values()) if document.get(key) is not None]
+    if len(present) != 1:
+        raise XplatError("It needs just one of the fields counts, statevector and density_matrix.")
+    values = files.field(document, present[0], list)
+    tallies = files.optional_field(document, "calibration", list)
+    data: Any
+    if present == ["counts"]:
+        data = intake.counts_table(settings, values)
+        data = intake.by_input(data) if kind == "process" else data
+    elif tallies is not None:
+        raise XplatError("Exact probabilities have no readout, and so no calibration.")
+    else:
+        state = files.decode_complex(values, present[0])
+        data = ExactState.checked(state, settings.num_sites, settings.dimension)
+    qubits = files.optional_field(document, "qubits", list)
+    leaked = files.optional_field(document, "leaked_shots", int) or 0
+    merged = files.optional_field(document, "merged_from", list) or []
+    return {
+        "settings": settings,
+        "_data": data,
+        "name": files.optional_field(document, "name", str) or "",
+        "kind": kind,
+        "backend": files.optional_field(document, "backend", str),
+        "qubits": None if qubits is None else checks.indices(qubits, "The field 'qubits'"),
+        "date": files.optional_field(document, "date", str),
+        "calibration": None if tallies is None else ReadoutCalibration(tallies),
+        "leaked_shots": checks.whole_number(leaked, "The field 'leaked_shots'", 0),
+        "_merged_from": frozenset(checks.instance(s, "Each of 'merged_from'", str) for s in merged),
+    }

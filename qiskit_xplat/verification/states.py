@@ -1,0 +1,231 @@
+"""The theory side: an exact state, and its outcome probabilities in each setting."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.exceptions import QiskitError
+from qiskit.quantum_info import Choi, DensityMatrix, StabilizerState, Statevector
+
+from ..core import checks
+from ..core.arrays import Array, ComplexArray, FloatArray, slices
+from ..core.errors import XplatError
+from ..execution.circuits import as_circuit, is_stochastic
+from .settings import MeasurementSettings
+
+_MAX_ENTRIES = 2**26
+_CHUNK_ENTRIES = 2**19
+_BLOCK_SIZE = 16
+
+
+@dataclass(frozen=True, eq=False)
+class ExactState:
+    """A state vector or a density matrix of sites of one dimension."""
+
+    data: ComplexArray
+    num_sites: int
+    dimension: int
+
+    @classmethod
+    def checked(cls, values: Any, num_sites: int, dimension: int) -> ExactState:
+        """Return a vector or a matrix as a state, if it is one."""
+        data = checks.complex_array(values, "The state")
+        size = dimension**num_sites
+        if data.shape not in ((size,), (size, size)):
+            raise XplatError(
+                f"The state has shape {data.shape}, but the settings are for {num_sites} sites "
+                f"of dimension {dimension}."
+            )
+        trace = np.vdot(data, data) if data.ndim == 1 else np.trace(data)
+        if not abs(trace - 1) <= 10 * checks.TOLERANCE:
+            raise XplatError(f"The state's probabilities add up to {abs(trace):.6g}. Normalise it.")
+        if data.ndim == 2 and not _is_positive(data):
+            raise XplatError("The density matrix must be Hermitian, with no negative eigenvalue.")
+        return cls(data, num_sites, dimension)
+
+    def _axes(self, sites: Sequence[int]) -> list[int]:
+        """Order a tensor's axes: the other sites, then these, with the first one fastest."""
+        others = [site for site in range(self.num_sites) if site not in sites]
+        return [self.num_sites - 1 - site for site in [*others, *reversed(sites)]]
+
+    def _amplitudes(self, sites: Sequence[int]) -> ComplexArray:
+        tensor = self.data.reshape((self.dimension,) * self.num_sites)
+        return tensor.transpose(self._axes(sites)).reshape(-1, self.dimension ** len(sites))
+
+    def reduced(self, sites: Sequence[int]) -> ExactState:
+        """Return the state of some sites, in their order."""
+        size = self.dimension ** len(sites)
+        if self.data.ndim == 1 and len(sites) == self.num_sites:
+            return ExactState(self._amplitudes(sites)[0], len(sites), self.dimension)
+        _check_entries(size**2)
+        if self.data.ndim == 1:
+            amplitudes = self._amplitudes(sites)
+            return ExactState(amplitudes.T @ amplitudes.conj(), len(sites), self.dimension)
+        axes = self._axes(sites)
+        tensor = self.data.reshape((self.dimension,) * 2 * self.num_sites)
+        tensor = tensor.transpose([*axes, *(self.num_sites + axis for axis in axes)])
+        rest = len(self.data) // size
+        matrix = np.einsum("aiaj->ij", tensor.reshape(rest, size, rest, size))
+        return ExactState(matrix, len(sites), self.dimension)
+
+    def probabilities(
+        self, settings: MeasurementSettings, sites: Sequence[int]
+    ) -> Callable[[slice], FloatArray]:
+        """Return a function from some settings to the probabilities on `sites`: (settings, d^k)."""
+        if settings._is_global:
+            state = (Statevector if self.data.ndim == 1 else DensityMatrix)(self.data)
+            return lambda rows: np.array([
+                state.evolve(settings._clifford_circuit(row)).probabilities()
+                for row in range(len(settings))[rows]
+            ])  # fmt: skip
+        dimension, width = self.dimension, len(sites)
+        pure = self.data.ndim == 1 and 2 * width > self.num_sites
+        if pure:
+            start = self._amplitudes(sites).ravel()
+        else:
+            # Each site's row and column index side by side, as one index of size d^2.
+            tensor = self.reduced(sites).data.reshape((dimension,) * 2 * width)
+            start = tensor.transpose(np.arange(2 * width).reshape(2, -1).T.ravel()).ravel()
+
+        def evaluate(rows: slice) -> FloatArray:
+            unitaries = settings.unitaries[rows][:, list(sites)]
+            parts = []
+            for part in slices(len(unitaries), _CHUNK_ENTRIES // len(start)):
+                maps = unitaries[part]
+                if pure:
+                    final = _apply(maps, start).reshape(len(maps), dimension**width, -1)
+                    parts.append((final.real**2 + final.imag**2).sum(axis=-1))
+                else:
+                    maps = maps[..., :, None] * maps[..., None, :].conj()
+                    parts.append(_apply(maps.reshape(*maps.shape[:3], -1), start).real)
+            return np.concatenate(parts)
+
+        return evaluate
+
+
+def _apply(maps: ComplexArray, vector: ComplexArray) -> Array:
+    """Apply each setting's maps, (settings, sites, m, d), to the fastest indices of a vector.
+
+    Each index that is done becomes the slowest, so the sites end in front, in their order.
+    """
+    values: Array = vector[None]
+    count = len(maps)
+    sites_per_block = max(1, int(np.log(_BLOCK_SIZE + 0.5) / np.log(maps.shape[-1])))
+    for part in slices(maps.shape[1], sites_per_block):
+        block = np.ones((count, 1, 1), dtype=complex)
+        for matrix in maps[:, part].swapaxes(0, 1):
+            block = matrix[:, :, None, :, None] * block[:, None, :, None, :]
+            block = block.reshape(count, block.shape[1] * block.shape[2], -1)
+        values = block @ values.reshape(len(values), -1, block.shape[2]).swapaxes(1, 2)
+    return values.reshape(count, -1)
+
+
+def _is_positive(matrix: ComplexArray) -> bool:
+    slack = 10 * checks.TOLERANCE
+    try:
+        np.linalg.cholesky(matrix + slack * np.eye(len(matrix)))
+    except np.linalg.LinAlgError:
+        return False
+    return bool(np.abs(matrix - matrix.conj().T).max() <= slack)
+
+
+def _check_entries(entries: int) -> None:
+    if entries > _MAX_ENTRIES:
+        raise XplatError(
+            f"The exact state would have {entries:.3g} entries, past the limit of "
+            f"{_MAX_ENTRIES:,}. Give the state of a subsystem, with settings.select(subsystem)."
+        )
+
+
+def num_sites_of(state: Any, dimension: int) -> int:
+    """Return how many sites a circuit or a state is for."""
+    for name in ("num_qutrits", "num_qubits"):
+        if getattr(state, name, None):
+            return int(getattr(state, name))
+    try:
+        return round(math.log(len(np.asarray(state)), dimension))
+    except (TypeError, ValueError, OverflowError):
+        raise XplatError(f"A state or a circuit is needed, not {checks.shown(state)}.") from None
+
+
+def exact_state(
+    state: Any, num_sites: int, dimension: int, keep: Sequence[int] | None = None
+) -> ExactState:
+    """Return what a circuit prepares, or a given state, on all its sites or on some."""
+    if isinstance(state, StabilizerState):
+        state = state.clifford.to_circuit()
+    if hasattr(state, "num_qutrits"):
+        _check_entries(3**state.num_qutrits)
+        state = state.to_statevector()
+    if isinstance(state, QuantumCircuit):
+        if (state.num_qubits, 2) != (num_sites, dimension):
+            raise XplatError(
+                f"The circuit has {state.num_qubits} qubits, but the settings are for "
+                f"{num_sites} sites of dimension {dimension}."
+            )
+        circuit, keep = _light_cone(as_circuit(state), range(num_sites) if keep is None else keep)
+        state, num_sites = _simulated(circuit), circuit.num_qubits
+    if not isinstance(state, Statevector | DensityMatrix | np.ndarray | list | tuple):
+        raise XplatError(
+            f"A Statevector, a DensityMatrix or a circuit is needed, not a {type(state).__name__}."
+        )
+    exact = ExactState.checked(state, num_sites, dimension)
+    return exact if keep is None else exact.reduced(keep)
+
+
+def _light_cone(circuit: QuantumCircuit, keep: Sequence[int]) -> tuple[QuantumCircuit, list[int]]:
+    """Return the part of a circuit that can affect some qubits, and their places in it."""
+    if circuit.num_clbits:
+        raise XplatError("A circuit that measures midway has no exact state here. Give the state.")
+    cone = {circuit.qubits[qubit] for qubit in keep}
+    kept = []
+    for item in reversed(circuit.data):
+        if item.name not in ("barrier", "delay") and not cone.isdisjoint(item.qubits):
+            cone.update(item.qubits)
+            kept.append(item)
+    part = QuantumCircuit([qubit for qubit in circuit.qubits if qubit in cone])
+    for item in reversed(kept):
+        part.append(item)
+    return part, [part.find_bit(circuit.qubits[qubit]).index for qubit in keep]
+
+
+def _simulated(circuit: QuantumCircuit) -> Any:
+    # A Statevector would draw one outcome of each reset, and so be another state each time.
+    mixed = not _stays_pure(circuit)
+    _check_entries((4 if mixed else 2) ** circuit.num_qubits)
+    try:
+        return (DensityMatrix if mixed else Statevector)(circuit)
+    except QiskitError as error:
+        raise XplatError(f"The circuit's exact state cannot be found: {error}") from error
+
+
+def _stays_pure(circuit: QuantumCircuit) -> bool:
+    rest = circuit.copy_empty_like()
+    used: set[Any] = set()
+    for item in circuit.data:
+        if item.name not in ("initialize", "reset") or not used.isdisjoint(item.qubits):
+            rest.append(item)
+        used.update(item.qubits)
+    return not is_stochastic(rest)
+
+
+def choi_state(channel: Any, num_sites: int) -> ExactState:
+    """Return the Choi state of a channel or circuit: outputs on the first sites, then inputs."""
+    circuit = as_circuit(channel)
+    if 2 * circuit.num_qubits != num_sites:
+        raise XplatError(
+            f"A process on {circuit.num_qubits} qubits needs settings on {2 * circuit.num_qubits} "
+            f"sites, outputs then inputs, not on {num_sites}."
+        )
+    _check_entries(4**num_sites)
+    bare, _ = _light_cone(circuit, range(circuit.num_qubits))
+    try:
+        choi = Choi(bare).data
+    except QiskitError as error:
+        raise XplatError(f"The circuit's channel cannot be found: {error}") from error
+    return ExactState.checked(choi / 2**circuit.num_qubits, num_sites, 2)
