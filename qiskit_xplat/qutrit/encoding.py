@@ -37,6 +37,7 @@ def gate_angles(gates: ComplexArray, native: bool = True) -> FloatArray:
     They are for `append_gate`, or with ``native=False`` for `append_ideal_gate`.
     """
     # Two CZ gates suffice if Tr[U YY U^T YY] is real for U in SU(4). The phase of 11 makes it so.
+    # Very near a product gate that trace is of third order, so amplitudes can be off by up to 1e-5.
     root = np.sqrt(np.linalg.det(gates))
     corner = gates[:, 0, 0] / root
     middle = (gates[:, 1, 1] * gates[:, 2, 2] + gates[:, 1, 2] * gates[:, 2, 1]) / root

@@ -1,0 +1,55 @@
+"""One small experiment of each kind, and a number that its analysis gives."""
+
+from qiskit.circuit.library import CXGate
+
+import qiskit_xplat as xp
+from tests.oracles import lopsided_circuit
+
+QUTRITS = xp.QutritCircuit.random(2, 1, seed=1)
+
+
+def measurement(**options):
+    circuit, settings = lopsided_circuit(2), xp.MeasurementSettings.random(2, 12, seed=1)
+    return xp.RandomizedMeasurement(circuit, settings, reference=circuit, **options)
+
+
+def process_measurement(**options):
+    settings = xp.MeasurementSettings.random(4, 6, seed=1)
+    return xp.RandomizedProcessMeasurement(CXGate(), settings, reference=CXGate(), **options)
+
+
+def tomography(**options):
+    return xp.SelectiveProcessTomography(
+        CXGate(), "diagonal", num_samples=12, error_channel=True, **options
+    )
+
+
+def compiling(**options):
+    return xp.RandomizedCompiling(
+        QUTRITS, observables=[xp.Weyl([1, 0], [0, 1])], num_randomizations=4, **options
+    )
+
+
+def extrapolation(**options):
+    return xp.NoiselessOutputExtrapolation(
+        QUTRITS, observables="01", num_randomizations=4, **options
+    )
+
+
+def state_tomography(**options):
+    return xp.QutritStateTomography(xp.QutritCircuit(1).h(0), mitigation=None, **options)
+
+
+def calibration(**options):
+    return xp.QutritReadoutCalibration(1, **options)
+
+
+KINDS = {
+    measurement: "fidelity_max",
+    process_measurement: "fidelity_max",
+    tomography: "process_fidelity",
+    compiling: "expectation_value",
+    extrapolation: "expectation_value",
+    state_tomography: "state_fidelity",
+    calibration: "leakage",
+}

@@ -1,0 +1,147 @@
+"""A local stand-in for IBM's service. It opens no connection.
+
+What is submitted passes through qiskit-ibm-runtime's own sampler, encoder, job class and decoder.
+In between, the stand-in enforces the documented limits and the device's instructions.
+"""
+
+import json
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+from ibm_quantum_schemas.executor.version_2_0 import models
+from qiskit_aer.primitives import SamplerV2
+from qiskit_ibm_runtime import IBMBackend, RuntimeJobV2
+from qiskit_ibm_runtime.exceptions import IBMRuntimeError
+from qiskit_ibm_runtime.quantum_program.params_converters import QUANTUM_PROGRAM_PARAMS_CONVERTERS
+
+from qiskit_xplat.core.digest import digest
+
+WEIGHTS = {"rz": 1, "delay": 1, "sx": 2, "x": 2, "id": 2, "cz": 5, "cx": 5, "ecr": 5}
+WEIGHTS |= {"measure": 10, "reset": 17, "barrier": 0}
+
+
+@dataclass
+class Submitted:
+    payload: str
+    options: dict
+    circuits: int
+    shots: int
+    two_qubit_gates: int
+    pub_sizes: list
+    state: str = "Completed"
+    fetches: int = 0
+
+
+@dataclass
+class StandIn:
+    """The service and its API client in one.
+
+    `faults` maps the number of a submission to a state for its job, to "Refused" for an error
+    before the job exists, or to "Lost" for one after. Results are noiseless simulations, or with
+    `simulate=False` random bits.
+    """
+
+    device: object
+    faults: dict = field(default_factory=dict)
+    simulate: bool = True
+    submitted: dict = field(default_factory=dict)
+    attempts: int = 0
+    is_local = False
+    token = "a-secret-token"
+
+    def __post_init__(self):
+        self.backend = IBMBackend(self.device.configuration(), self, self)
+        self.backend._properties, self.backend._target = (
+            self.device.properties(),
+            self.device.target,
+        )
+
+    def _run(self, program_id, options, inputs, **_):
+        fault = self.faults.get(self.attempts, "Completed")
+        self.attempts += 1
+        if fault == "Refused":
+            raise IBMRuntimeError("The service is unavailable.")
+        payload = json.dumps(inputs)
+        job_id = f"job-{self.attempts}"
+        self.submitted[job_id] = Submitted(payload, options, *self._checked(payload))
+        if fault == "Lost":
+            raise IBMRuntimeError("The connection broke before the answer came.")
+        self.submitted[job_id].state = fault
+        return self.job(job_id)
+
+    def _program(self, payload):
+        converter = QUANTUM_PROGRAM_PARAMS_CONVERTERS["v2.0"]
+        return converter.decoder(converter.model.model_validate_json(payload))[0]
+
+    def _checked(self, payload):
+        program, target = self._program(payload), self.device.target
+        load, sizes, gates = Counter(), [], 0
+        for item in program.items:
+            rows, circuit = math.prod(item.shape), item.circuit
+            sizes.append(rows)
+            gates += rows * circuit.num_nonlocal_gates()
+            for instruction in circuit.data:
+                name = instruction.name
+                qubits = tuple(circuit.find_bit(qubit).index for qubit in instruction.qubits)
+                if name != "barrier" and not target.instruction_supported(name, qubits):
+                    raise IBMRuntimeError(f"{name} on {qubits} is not in the instruction set.")
+                load.update(dict.fromkeys(qubits, rows * WEIGHTS[name]))
+        used = {
+            "executions": sum(sizes) * program.shots / 10_000_000,
+            "control instructions": (max(load.values()) + 50 * sum(sizes)) / 26_800_000,
+            "input size": len(payload) / 50_000_000,
+        }
+        for limit, share in used.items():
+            if share > 1:
+                raise IBMRuntimeError(f"The job is past the limit on {limit}.")
+        return sum(sizes), sum(sizes) * program.shots, gates, sizes
+
+    def job(self, job_id):
+        if job_id not in self.submitted:
+            raise IBMRuntimeError(f"Job {job_id} was not found.")
+        return RuntimeJobV2(self.backend, self, job_id, "executor", self)
+
+    def jobs(self, job_tags):
+        tagged = [i for i, job in self.submitted.items() if job.options["job_tags"] == job_tags]
+        return [self.job(job_id) for job_id in tagged]
+
+    def job_get(self, job_id):
+        return {"state": {"status": self.submitted[job_id].state}}
+
+    def job_cancel(self, job_id):
+        self.submitted[job_id].state = "Cancelled"
+
+    def job_results(self, job_id):
+        job = self.submitted[job_id]
+        if job.state != "Completed":
+            return "The device had a fault."
+        job.fetches += 1
+        program, items = self._program(job.payload), []
+        for item in program.items:
+            # Seeded by the angles, so that sending the same rows again gives the same shots.
+            seed = int(digest(item.circuit_arguments), 16) % 2**31
+            if self.simulate:
+                pub = item.circuit, item.circuit_arguments
+                data = SamplerV2(seed=seed).run([pub], shots=program.shots).result()[0].data
+                bits = {name: array.to_bool_array(order="little") for name, array in data.items()}
+            else:
+                rng, shape = np.random.default_rng(seed), (*item.shape, program.shots)
+                bits = {
+                    r.name: rng.integers(2, size=(*shape, r.size), dtype=bool)
+                    for r in item.circuit.cregs
+                }
+            tensors = {name: models.CompressedTensorModel.from_numpy(b) for name, b in bits.items()}
+            items.append(models.QuantumProgramResultItemModel(results=tensors, metadata={}))
+        sent = json.loads(job.payload)["quantum_program"]
+        return models.QuantumProgramResultModel(
+            data=items,
+            metadata={"chunk_timing": []},
+            passthrough_data=sent["passthrough_data"],
+            semantic_role=sent["semantic_role"],
+        ).model_dump_json()
+
+    def paid(self):
+        """The circuits of all jobs that ran to the end."""
+        return sum(job.circuits for job in self.submitted.values() if job.state == "Completed")

@@ -1,0 +1,76 @@
+"""Random channels, their chi from Qiskit, and their outcome probabilities."""
+
+from itertools import product
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import (
+    Chi,
+    DensityMatrix,
+    Kraus,
+    Operator,
+    pauli_basis,
+    random_quantum_channel,
+)
+from qiskit_experiments.framework import ExperimentData
+
+from tests.oracles import kron
+
+ROTATIONS = {"X": [[1, 1], [1, -1]], "Y": [[1, -1j], [1, 1j]], "Z": np.sqrt(2) * np.eye(2)}
+
+
+def random_channel(num_qubits, seed=1):
+    """Not unital, and of no symmetry."""
+    return Kraus(random_quantum_channel(2**num_qubits, rank=2, seed=seed))
+
+
+def exact_chi(channel):
+    labels = pauli_basis(channel.num_qubits).to_labels()
+    values = Chi(channel).data / 2**channel.num_qubits
+    return dict(zip(product(labels, repeat=2), values.ravel(), strict=True))
+
+
+def distribution(channel, preparation, basis):
+    state = DensityMatrix.from_label(preparation).evolve(channel)
+    rotation = kron(np.array(ROTATIONS[letter]) / np.sqrt(2) for letter in reversed(basis))
+    return state.evolve(Operator(rotation)).probabilities_dict()
+
+
+def exact_data(experiment, scale=1e12):
+    """The data that an experiment's own circuits give with no shot noise."""
+    from qiskit_aer import AerSimulator
+
+    circuits, bare = experiment.circuits(), []
+    for circuit in circuits:
+        reads = circuit.get_instructions("measure")
+        own = QuantumCircuit(*circuit.qregs)
+        own.data = [item for item in circuit.data if item.name != "measure"]
+        own.save_probabilities([item.qubits[0] for item in reads])
+        bare.append(own)
+    outcome = AerSimulator(method="density_matrix").run(bare, shots=1).result()
+    data = ExperimentData(experiment=experiment)
+    for place, circuit in enumerate(circuits):
+        values = outcome.data(place)["probabilities"]
+        counts = {f"{k:0{circuit.num_clbits}b}": round(scale * p) for k, p in enumerate(values)}
+        data.add_data({"counts": counts, "metadata": circuit.metadata})
+    return data
+
+
+def resampled(data, shots, rng):
+    """New counts from exact data."""
+    drawn = ExperimentData(experiment=data.experiment)
+    for datum in data.data():
+        weights = np.array(list(datum["counts"].values()), dtype=float)
+        counts = rng.multinomial(shots, weights / weights.sum()).tolist()
+        drawn.add_data({**datum, "counts": dict(zip(datum["counts"], counts, strict=True))})
+    return drawn
+
+
+def pulls(chi, truth):
+    """Deviations in standard errors, of real and imaginary parts that can vary."""
+    found = []
+    for pair in chi:
+        deviation, error = chi[pair] - truth[pair], chi.std_error(*pair)
+        found += [deviation.real / error.real]
+        found += [deviation.imag / error.imag] if pair[0] != pair[1] else []
+    return np.abs(found)

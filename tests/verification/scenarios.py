@@ -1,0 +1,109 @@
+"""Simulated repeats of a comparison. Each scenario returns the exact values and one repeat."""
+
+import numpy as np
+from qiskit.quantum_info import (
+    Choi,
+    DensityMatrix,
+    Operator,
+    random_quantum_channel,
+    random_unitary,
+)
+
+from qiskit_xplat import MeasurementRecord, MeasurementSettings, ReadoutCalibration, compare
+from tests import oracles
+
+
+def _sampled(states, draw_settings, shots):
+    def repeat(rng):
+        settings = draw_settings(rng)
+        return [oracles.measure(settings, state, shots, rng) for state in states]
+
+    return oracles.exact(*states), repeat
+
+
+def haar():
+    return _sampled(oracles.two_states(3), lambda r: MeasurementSettings.random(3, 60, seed=r), 100)
+
+
+def complete_pauli():
+    return _sampled(oracles.two_states(3), lambda _: oracles.complete_settings(3), 100)
+
+
+def qutrits():
+    def draw(rng):
+        return MeasurementSettings.random(2, 60, dimension=3, seed=rng)
+
+    return _sampled(oracles.two_states(2, 3), draw, 100)
+
+
+def global_cliffords():
+    # Drawing from a large pool is as drawing anew, and spares making each matrix again.
+    pool = MeasurementSettings.random(3, 3000, ensemble="global", seed=0)
+    states = oracles.two_states(3)
+    tables = [oracles.probabilities(pool, state) for state in states]
+
+    def repeat(rng):
+        chosen = rng.integers(len(pool), size=60)
+        settings = MeasurementSettings(pool._array[chosen], "global")
+        return [oracles.sampled_record(settings, table[chosen], 100, rng) for table in tables]
+
+    return oracles.exact(*states), repeat
+
+
+def misread(settings, state, errors, shots, calibration_shots, rng):
+    """A record through a detector that misreads 0 and 1 with the given probabilities."""
+    up, down = errors
+    confusion = oracles.kron([np.array([[1 - up, down], [up, 1 - down]])] * settings.num_sites)
+    levels = oracles.draw_counts(confusion.T[[0, -1]], calibration_shots, rng)
+    spelled = [{f"{k:0{settings.num_sites}b}": n for k, n in row.items()} for row in levels]
+    seen = oracles.probabilities(settings, state) @ confusion.T
+    calibration = ReadoutCalibration.from_counts(spelled)
+    return oracles.sampled_record(settings, seen, shots, rng, calibration=calibration)
+
+
+def readout_corrected():
+    states = oracles.two_states(3)
+
+    def repeat(rng):
+        settings = MeasurementSettings.random(3, 60, seed=rng)
+        pairs = zip(states, [(0.01, 0.05), (0.03, 0.09)], strict=True)
+        return [misread(settings, state, errors, 100, 500, rng) for state, errors in pairs]
+
+    return oracles.exact(*states), repeat
+
+
+def two_channels(num_qubits):
+    gate = Choi(Operator(random_unitary(2**num_qubits, 1)))
+    others = [Choi(random_quantum_channel(2**num_qubits, rank=2, seed=seed)) for seed in (2, 3)]
+    return 0.93 * gate + 0.07 * others[0], 0.7 * gate + 0.3 * others[1]
+
+
+def choi_states(channels):
+    return [DensityMatrix(Choi(c).data / c.dim[0], (2,) * 2 * c.num_qubits) for c in channels]
+
+
+def processes():
+    states = choi_states(two_channels(2))
+
+    def record(settings, state, rng):
+        inputs = oracles.probabilities(settings, state).reshape(-1, 4)
+        draws = rng.multinomial(40, inputs / inputs.sum(axis=1, keepdims=True)).reshape(-1, 16)
+        document = {"format": "qiskit-xplat/record", "version": 1, "kind": "process"}
+        document["settings"] = settings.__json_encode__()
+        document["counts"] = [{f"{k:04b}": int(n) for k, n in enumerate(row)} for row in draws]
+        return MeasurementRecord.__json_decode__(document)
+
+    def repeat(rng):
+        settings = MeasurementSettings.random(4, 60, seed=rng)
+        return [record(settings, state, rng) for state in states]
+
+    return oracles.exact(*states), repeat
+
+
+SCENARIOS = [haar, complete_pauli, qutrits, global_cliffords, readout_corrected, processes]
+
+
+def repeated(scenario, repeats):
+    truth, repeat = scenario()
+    rng = np.random.default_rng(0)
+    return truth, [compare(*repeat(rng), seed=rng) for _ in range(repeats)]
