@@ -29,8 +29,8 @@ def project_cptp(channel: Any, *, method: str = "dual", max_iterations: int | No
         max_iterations: After which a solver that has not converged raises an error.
 
     Example:
-        >>> project_cptp(Choi(np.diag([1.2, -0.1, 0.1, 0.8]))).is_cptp()
-        True
+        >>> project_cptp(np.diag([1.2, -0.1, 0.4, 0.8])).data.diagonal().real.round(6).tolist()
+        [1.0, 0.0, 0.3, 0.7]
     """
     solve = {"dual": _dual, "cvxpy": _primal}[checks.one_of(method, "method", ("dual", "cvxpy"))]
     limit = 200 if method == "dual" else 100_000

@@ -57,7 +57,7 @@ def plan_measurements(
 
     Example:
         >>> plan_measurements(6, 0.05)
-        MeasurementPlan(num_settings=50, shots=241)
+        MeasurementPlan(num_settings=50, shots=215)
     """
     wanted = checks.real_number(std_error, "std_error", 1e-9) ** 2
     dimension = (

@@ -57,7 +57,7 @@ def test_each_runs_in_a_stock_composite_beside_a_stock_experiment(kind, composit
     joint = composite([stock, experiment], backend=backend)
     data = joint.run(sampler=SamplerV2.from_backend(backend, seed=1))
     assert_agree(result(data, KINDS[kind]), alone)
-    assert result(data, "Local Readout Mitigator").qubits == (4,)
+    assert result(data, "Local Readout Mitigator").qubits == [4]
 
 
 @pytest.mark.parametrize("stock_route", [False, True])

@@ -3,6 +3,7 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.primitives import BackendSamplerV2, StatevectorSampler
 from qiskit.providers.basic_provider import BasicSimulator
+from qiskit.quantum_info import Kraus
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, pauli_error
 from qiskit_aer.primitives import SamplerV2 as AerSampler
@@ -82,7 +83,7 @@ def test_seeds_and_backends_do_not_share_noise():
 def test_shot_by_shot_simulation_does_not_share_shots_between_circuits(sampled):
     backend = AerSimulator(method="statevector")
     route = {"sampler": BackendSamplerV2(backend=backend)} if sampled else {"backend": backend}
-    experiment = coin(30, pauli_error([("I", 0.5), ("X", 0.5)]))
+    experiment = coin(30, Kraus(pauli_error([("I", 0.5), ("X", 0.5)])))
     found = heads(experiment, shots=12_000, seed_simulator=1, **route)
     # Aer's own seeding would give neighbours 82% of the same shots, and a ratio of 0.42.
     assert np.diff(found).std() / np.sqrt(2 * 3000) > 0.7

@@ -12,6 +12,7 @@ from qiskit.quantum_info import (
     pauli_basis,
     random_quantum_channel,
 )
+from qiskit_aer import AerSimulator
 from qiskit_experiments.framework import ExperimentData
 
 from tests.oracles import kron
@@ -36,11 +37,9 @@ def distribution(channel, preparation, basis):
     return state.evolve(Operator(rotation)).probabilities_dict()
 
 
-def exact_data(experiment, scale=1e12):
+def exact_data(experiment, circuits=None):
     """The data that an experiment's own circuits give with no shot noise."""
-    from qiskit_aer import AerSimulator
-
-    circuits, bare = experiment.circuits(), []
+    circuits, bare = circuits or experiment.circuits(), []
     for circuit in circuits:
         reads = circuit.get_instructions("measure")
         own = QuantumCircuit(*circuit.qregs)
@@ -51,7 +50,7 @@ def exact_data(experiment, scale=1e12):
     data = ExperimentData(experiment=experiment)
     for place, circuit in enumerate(circuits):
         values = outcome.data(place)["probabilities"]
-        counts = {f"{k:0{circuit.num_clbits}b}": round(scale * p) for k, p in enumerate(values)}
+        counts = {f"{k:0{circuit.num_clbits}b}": round(1e12 * p) for k, p in enumerate(values)}
         data.add_data({"counts": counts, "metadata": circuit.metadata})
     return data
 
@@ -62,7 +61,9 @@ def resampled(data, shots, rng):
     for datum in data.data():
         weights = np.array(list(datum["counts"].values()), dtype=float)
         counts = rng.multinomial(shots, weights / weights.sum()).tolist()
-        drawn.add_data({**datum, "counts": dict(zip(datum["counts"], counts, strict=True))})
+        drawn.add_data(
+            {**datum, "shots": shots, "counts": dict(zip(datum["counts"], counts, strict=True))}
+        )
     return drawn
 
 

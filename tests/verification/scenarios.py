@@ -13,7 +13,7 @@ from qiskit_xplat import MeasurementRecord, MeasurementSettings, ReadoutCalibrat
 from tests import oracles
 
 
-def _sampled(states, draw_settings, shots):
+def sampled(states, draw_settings, shots):
     def repeat(rng):
         settings = draw_settings(rng)
         return [oracles.measure(settings, state, shots, rng) for state in states]
@@ -22,18 +22,18 @@ def _sampled(states, draw_settings, shots):
 
 
 def haar():
-    return _sampled(oracles.two_states(3), lambda r: MeasurementSettings.random(3, 60, seed=r), 100)
+    return sampled(oracles.two_states(3), lambda r: MeasurementSettings.random(3, 60, seed=r), 100)
 
 
 def complete_pauli():
-    return _sampled(oracles.two_states(3), lambda _: oracles.complete_settings(3), 100)
+    return sampled(oracles.two_states(3), lambda _: oracles.complete_settings(3), 100)
 
 
 def qutrits():
     def draw(rng):
         return MeasurementSettings.random(2, 60, dimension=3, seed=rng)
 
-    return _sampled(oracles.two_states(2, 3), draw, 100)
+    return sampled(oracles.two_states(2, 3), draw, 100)
 
 
 def global_cliffords():

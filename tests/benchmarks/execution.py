@@ -1,0 +1,81 @@
+import subprocess
+import sys
+import tempfile
+
+import numpy as np
+from qiskit.circuit.library import CXGate
+from qiskit_experiments.framework import BatchExperiment
+from qiskit_experiments.library import T1
+from qiskit_ibm_runtime.fake_provider import FakeTorino
+
+import qiskit_xplat as xp
+from tests.benchmarks.measure import in_new_process, main, resident_megabytes, timed
+from tests.benchmarks.qutrit_speed import papers_experiment
+from tests.execution.ibm_stand_in import StandIn
+from tests.oracles import finished, lopsided_circuit, result
+
+
+def _through_the_stand_in(num_randomizations):
+    service = StandIn(FakeTorino(), simulate=False)
+    experiment = papers_experiment(service.backend, num_randomizations)
+    # Random bits calibrate nothing.
+    experiment.analysis.set_options(readout_correction=False)
+    before = resident_megabytes("VmRSS")
+    with tempfile.TemporaryDirectory() as folder:
+        options = {"shots": 1000, "folder": folder}
+        seconds, _ = timed(lambda: finished(experiment.run(service.backend, **options)))
+    jobs = service.submitted.values()
+    largest = max(job.shots for job in jobs), max(len(job.payload) for job in jobs)
+    return seconds, before, service.paid(), len(jobs), largest
+
+
+def large_run():
+    for num_randomizations in (2, 10, 20):
+        (seconds, before, *rest), peak = in_new_process(_through_the_stand_in, num_randomizations)
+        print(f"{seconds:.1f} s, {peak:.0f} MB from {before:.0f}; rows, jobs, largest job: {rest}")
+
+
+def mixed_batch():
+    backend = FakeTorino()
+    line, circuit = xp.best_line(backend, 5), lopsided_circuit(5)
+    settings = xp.MeasurementSettings.random(5, 100, seed=1)
+    children = {
+        "fidelity_max": xp.RandomizedMeasurement(
+            circuit, settings, reference=circuit, physical_qubits=line
+        ),
+        "process_fidelity": xp.SelectiveProcessTomography(CXGate(), physical_qubits=line[:2]),
+        "expectation_value": xp.NoiselessOutputExtrapolation(
+            xp.QutritCircuit.random(2, 3, seed=1),
+            observables="01",
+            physical_qubits=line[:4],
+            seed=1,
+        ),
+        "T1": T1(line[:1], np.linspace(1e-6, 6e-4, 12)),
+    }
+    batch = BatchExperiment([*children.values()])
+    seconds, data = timed(lambda: finished(xp.run_experiment(batch, backend, seed_simulator=1)))
+    print(f"{len(data.data())} circuits in {seconds:.1f} s")
+    for name, child in children.items():
+        alone = result(
+            child.run(backend, shots=1024, seed_simulator=2, backend_run=name == "T1"), name
+        )
+        apart = result(data, name) - alone
+        print(
+            f"{name}: {result(data, name)} and alone {alone}: {abs(apart.n) / apart.s:.1f} errors"
+        )
+
+
+def import_time():
+    def seconds(module):
+        code = (
+            f"import time; t = time.perf_counter(); import {module}; print(time.perf_counter() - t)"
+        )
+        return float(subprocess.check_output([sys.executable, "-c", code]))
+
+    runs = [[seconds("qiskit_xplat"), seconds("qiskit_experiments.framework")] for _ in range(9)]
+    ours, theirs = np.median(runs, axis=0)
+    print(f"{ours:.2f} s against {theirs:.2f} s: {ours / theirs:.2f} times")
+
+
+if __name__ == "__main__":
+    main(large_run, mixed_batch, import_time)

@@ -1,0 +1,134 @@
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit.library import CCXGate, CXGate, SwapGate
+from qiskit.quantum_info import Chi, Choi, Operator, random_hermitian, random_unitary
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, amplitude_damping_error, depolarizing_error
+from qiskit_experiments.library import ProcessTomography
+
+import qiskit_xplat as xp
+from tests.benchmarks.measure import in_new_process, main, timed
+from tests.oracles import finished, result
+from tests.tomography.channels import exact_chi, exact_data, pulls, random_channel, resampled
+
+
+def toffoli():
+    circuit = QuantumCircuit(3)
+    circuit.ccx(0, 1, 2)
+    return circuit
+
+
+def noiseless_gates():
+    for gate in (SwapGate(), CXGate(), CCXGate()):
+        data = xp.SelectiveProcessTomography(gate).run(AerSimulator(), shots=4096, seed_simulator=1)
+        names = ["chi_correlation", "chi_correlation_projected", "process_fidelity"]
+        print(gate.name, *(f"{name} {result(data, name):.4f}" for name in names))
+
+
+def coverage():
+    rng = np.random.default_rng(1)
+    for preparation in ("product", "ancilla"):
+        for readout in ("parity", "single"):
+            shares, worst = [], 0
+            for width, repeats in [(1, 300), (2, 40), (3, 4)]:
+                channel = random_channel(width)
+                experiment = xp.SelectiveProcessTomography(
+                    channel, preparation=preparation, readout=readout
+                )
+                data, truth = exact_data(experiment), exact_chi(channel)
+                draws = [data, *(resampled(data, 500, rng) for _ in range(repeats))]
+                exact, *found = (
+                    result(experiment.analysis.run(d, plot=False), "chi") for d in draws
+                )
+                worst = max(worst, *(abs(exact[pair] - truth[pair]) for pair in truth))
+                shares.append(f"{np.mean([pulls(chi, truth) <= 1 for chi in found]):.1%}")
+            print(preparation, readout, shares, f"largest exact deviation {worst:.0e}")
+
+
+def thirty_qubits():
+    layer, noise = QuantumCircuit(30), NoiseModel()
+    for qubit in range(0, 30, 2):
+        layer.h(qubit)
+        layer.cx(qubit, qubit + 1)
+    noise.add_all_qubit_quantum_error(depolarizing_error(0.02, 2), "cx")
+    experiment = xp.SelectiveProcessTomography(
+        layer, "diagonal", num_samples=1000, error_channel=True, seed=1
+    )
+    data = experiment.run(
+        AerSimulator(method="stabilizer", noise_model=noise), shots=32, seed_simulator=1
+    )
+    print(f"{result(data, 'process_fidelity'):.4f}, exact {(1 - 0.02 * 15 / 16) ** 15:.4f}")
+
+
+def shots_for_one_element():
+    """The scatter of one element over repeats, at equal total shots, for a relaxing Toffoli."""
+    circuit, rng, pair = toffoli(), np.random.default_rng(1), ("XZI", "IIZ")
+    for qubit in range(3):
+        circuit.append(amplitude_damping_error(0.05).to_quantumchannel(), [qubit])
+    stock = ProcessTomography(circuit, backend=AerSimulator())
+    stock.analysis.set_options(rescale_positive=False, target=None)
+    place = tuple(int(label.translate(str.maketrans("IXYZ", "0123")), 4) for label in pair)
+    theirs = exact_data(stock, circuits=stock._transpiled_circuits())
+    ours = exact_data(xp.SelectiveProcessTomography(circuit, [pair]))
+    values = [
+        [
+            Chi(result(stock.analysis.run(resampled(theirs, 128, rng)), "state")).data[place] / 8
+            for _ in range(150)
+        ],
+        [
+            result(ours.experiment.analysis.run(resampled(ours, 1024, rng), plot=False), "chi")[
+                pair
+            ]
+            for _ in range(1000)
+        ],
+    ]
+    print(
+        "means", np.round([np.mean(v) for v in values], 4), "scatter", [np.std(v) for v in values]
+    )
+    print(f"{np.var(values[0]) / np.var(values[1]):.1f} times fewer shots")
+
+
+def all_of_three_qubits():
+    def run(kind, **options):
+        return finished(kind(toffoli()).run(AerSimulator(), shots=1024, **options))
+
+    fast, _ = timed(lambda: run(xp.SelectiveProcessTomography), 3)
+    for options in ({}, {"backend_run": True}):
+        slow, data = timed(lambda options=options: run(ProcessTomography, **options), 2)
+        fidelity = result(data, "process_fidelity")
+        print(
+            f"{fast:.2f} s against {slow:.1f} s {options}: {slow / fast:.1f} times; F {fidelity:.3f}"
+        )
+
+
+def _noisy_gate(width):
+    choi = Choi(Operator(random_unitary(2**width, 1))).data
+    noise = random_hermitian(4**width, seed=1).data
+    return Choi(choi + 0.2 * 2**width * noise / np.linalg.norm(noise))
+
+
+def _five_qubits():
+    channel = _noisy_gate(5)
+    seconds, found = timed(lambda: xp.project_cptp(channel))
+    return seconds, found.is_cptp()
+
+
+def projection():
+    xp.project_cptp(_noisy_gate(1), method="cvxpy")
+    channel = _noisy_gate(4)
+    fast, dual = timed(lambda: xp.project_cptp(channel), 3)
+    slow, primal = timed(lambda: xp.project_cptp(channel, method="cvxpy"))
+    difference = np.abs(dual.data - primal.data).max()
+    print(f"4 qubits: {fast:.2f} s against {slow:.1f} s, {slow / fast:.0f} times; {difference:.0e}")
+    print("5 qubits: (seconds, CPTP), MB:", in_new_process(_five_qubits))
+
+
+if __name__ == "__main__":
+    main(
+        noiseless_gates,
+        coverage,
+        thirty_qubits,
+        shots_for_one_element,
+        all_of_three_qubits,
+        projection,
+    )
