@@ -20,8 +20,8 @@ _BLOCK_SIZE = 32
 
 def tensor_product(matrices: Iterable[Array]) -> Array:
     """Return the Kronecker product of one matrix per site, site 0 first."""
-    product = np.ones((1, 1))
-    for matrix in matrices:
+    product, *others = matrices
+    for matrix in others:
         rows = len(matrix) * len(product)
         product = (matrix[:, None, :, None] * product[None, :, None, :]).reshape(rows, -1)
     return product
@@ -33,7 +33,7 @@ def transform_sites(values: Array, matrices: Iterable[Array]) -> Array:
     With matrices of shape (m, d), shape (rows, d^n) becomes (rows, m^n).
     """
     rows, done = len(values), 1
-    for block in _blocks(matrices):
+    for block in site_blocks(matrices):
         if done == 1:
             values = values.reshape(-1, block.shape[1]) @ block.T
         else:
@@ -42,7 +42,8 @@ def transform_sites(values: Array, matrices: Iterable[Array]) -> Array:
     return values.reshape(rows, -1)
 
 
-def _blocks(matrices: Iterable[Array]) -> Iterator[Array]:
+def site_blocks(matrices: Iterable[Array]) -> Iterator[Array]:
+    """Yield products of neighbouring sites' matrices, of the size that is fastest to apply."""
     group: list[Array] = []
     size = 1
     for matrix in matrices:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import warnings
 
 from qiskit.exceptions import QiskitError
@@ -19,5 +20,8 @@ class XplatWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """Issue an `XplatWarning`, attributed to the caller of the function that found the cause."""
-    warnings.warn(message, XplatWarning, stacklevel=3)
+    """Issue an `XplatWarning`, attributed to the line that called into the package."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("qiskit_xplat."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, XplatWarning, stacklevel=level)

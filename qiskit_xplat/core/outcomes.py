@@ -61,8 +61,10 @@ class OutcomeTable:
 
     @cached_property
     def _index(self) -> IntArray:
-        powers = float(self.dimension) ** np.arange(self.num_sites)
-        return np.asarray(self.digits @ powers, dtype=np.int64)
+        # Floats are multiplied fastest, and hold these integers exactly.
+        kind = np.float32 if self.dimension**self.num_sites <= 2**24 else np.float64
+        powers = (self.dimension ** np.arange(self.num_sites)).astype(kind)
+        return np.asarray(self.digits.astype(kind) @ powers, dtype=np.int64)
 
     def row_sums(self, values: Array) -> FloatArray:
         """Sum one value per entry within each row."""

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 from uncertainties import UFloat, ufloat
 
 from .arrays import FloatArray
@@ -23,6 +24,11 @@ def estimate(value: float, std_error: float) -> UFloat:
     exact = ufloat(float(value), 1.0)
     exact.std_dev = 0.0
     return exact
+
+
+def student_factor(num_samples: int) -> float:
+    """Return what widens a standard error found from few samples, so that it still covers 68%."""
+    return float(special.stdtrit(num_samples - 1, special.ndtr(1)))
 
 
 def bootstrap_deviations(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 import uuid
 from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from datetime import UTC, datetime
 from typing import Any, TypeAlias
 
@@ -13,12 +13,15 @@ from qiskit.providers import JobStatus
 from qiskit.result import Result
 from qiskit.result.models import ExperimentResult, ExperimentResultData
 
+from .backends import is_instance
+
 Counts: TypeAlias = dict[str, int]
 Row: TypeAlias = dict[str, Any]
 """The ``counts`` and the ``metadata`` of one circuit."""
 
 # Simulations use every core, and decoding a device's result holds all its shots in memory.
-_ONE_AT_A_TIME = threading.Lock()
+# One thread does both in turn, which also lets each job reuse the last one's memory.
+_WORKER = ThreadPoolExecutor(1, "qiskit-xplat")
 
 
 def status_of(job: Any) -> JobStatus:
@@ -104,10 +107,7 @@ class CountsJob:
 
     def _collect(self, fetch: Callable[[threading.Event], list[Row]]) -> None:
         try:
-            if hasattr(self._remote, "wait_for_final_state"):
-                self._remote.wait_for_final_state()
-            with _ONE_AT_A_TIME:
-                self._rows = fetch(self._cancelled)
+            self._rows = self._in_turn(fetch)
         except Exception as error:
             self._error, self._status = error, JobStatus.ERROR
             if isinstance(error, CancelledError) or self._remote_is_cancelled():
@@ -117,6 +117,17 @@ class CountsJob:
             self.on_arrival(self._id, self._rows)
         # A provider's job may hold every shot.
         self._fetch = self._remote = None
+
+    def _in_turn(self, fetch: Callable[[threading.Event], list[Row]]) -> list[Row]:
+        if is_instance(self._remote, "qiskit_ibm_runtime", "RuntimeJobV2"):
+            self._remote.wait_for_final_state()
+        elif self._remote is not None:
+            return fetch(self._cancelled)
+        try:
+            future = _WORKER.submit(fetch, self._cancelled)
+        except RuntimeError:  # The program is ending, but its counts are still worth keeping.
+            return fetch(self._cancelled)
+        return future.result()
 
     def _remote_is_cancelled(self) -> bool:
         try:

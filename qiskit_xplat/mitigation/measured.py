@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 from qiskit_experiments.framework import ExperimentData
-from scipy import special, stats
 from uncertainties import UFloat
 
 from ..core.arrays import FloatArray, slices, transform_sites
 from ..core.errors import XplatError
 from ..core.outcomes import OutcomeTable
 from ..core.readout import invert_confusion, shifted_confusion, site_tallies
-from ..core.resampling import STEP, estimate, propagate, shot_fluctuation
+from ..core.resampling import STEP, estimate, propagate, shot_fluctuation, student_factor
 from ..execution.calibration import measured_tables
 from ..qutrit.encoding import ALL_LEAKED, LEAKED, levels_of
 
@@ -70,8 +69,7 @@ class MeasuredVariants:
             size, rows = self.shape[0], pooled.num_rows
             if self._twirled and size > 1:
                 # Randomizations are independent samples, and their scatter includes the shots'.
-                # Student's factor keeps the coverage of one sigma when they are few.
-                scale = stats.t.ppf(special.ndtr(1), size - 1) / np.sqrt(size * (size - 1))
+                scale = student_factor(size) / np.sqrt(size * (size - 1))
                 for first in range(0, size * rows, rows):
                     own = frequencies.take(np.arange(first, first + rows))
                     yield scale * (features(own, self._inverses) - center)

@@ -59,7 +59,8 @@ class QutritSimulator(AerSimulator):
         self._noise = checks.instance(noise, "noise", QutritNoiseModel)
         if "noise_model" in options:
             raise XplatError("A QutritSimulator takes a QutritNoiseModel, as noise=.")
-        super().__init__(**options)
+        # The eight gates of each one-qutrit gate are then applied as one, in half the time.
+        super().__init__(**{"fusion_threshold": 1, "fusion_max_qubit": 2, **options})
         self.name = "qutrit_simulator"
         self._check_noise()
 

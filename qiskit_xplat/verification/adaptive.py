@@ -23,7 +23,7 @@ from .ensembles import complete_on, difference
 from .record import MeasurementRecord
 from .settings import MeasurementSettings
 
-_FIRST_SETTINGS, _FIRST_SHOTS = 20, 20
+_FIRST_SETTINGS, _FIRST_SHOTS = 16, 20
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def run_adaptive(
 ) -> AdaptiveResult:
     """Run two experiments in rounds, as `next_step` advises, until an error or a budget is reached.
 
-    It begins with 20 shots of the experiments' first 20 settings, or of all if they are not drawn
+    It begins with 20 shots of the experiments' first 16 settings, or of all if they are not drawn
     from a continuous or global ensemble, and draws further settings once theirs are used up.
 
     Args:

@@ -13,10 +13,13 @@ from ..core import checks
 from ..core.errors import XplatError
 from .comparison import Comparison, compared
 from .ensembles import complete_on
+from .overlaps import View, overlaps
 from .record import MeasurementRecord
 from .shot_noise import shot_covariances
 
-_LEAST_GROWTH, _MOST_GROWTH = 1.15, 2.0
+_LEAST_GROWTH, _MOST_GROWTH = 1.1, 2.0
+_LEAST_SHOTS = 10
+_NOISE_SAMPLES = 400
 
 
 @dataclass(frozen=True)
@@ -66,33 +69,47 @@ def next_step(
     counted = [view for view in views if view.counts is not None]
     if not counted:
         raise XplatError("Both records are exact, so there is nothing to measure.")
-    size = len(a.settings)
-    shots = round(min(np.median(view.shots) / view.rows_per_setting for view in counted))
-    error = getattr(result, f"fidelity_{kind}").std_dev
-    if error <= wanted and result.warning is None:
-        return NextStep(None, 0, 0, result)
+    size, error = len(a.settings), getattr(result, f"fidelity_{kind}").std_dev
+    view = min(counted, key=lambda view: view.shots.sum())
+    each = view.shots / view.rows_per_setting
+    shots = round(each.mean())
     if size < 2:
         return NextStep("settings", 1, shots, result)
-    overlap, *purities = (
-        getattr(result, n).nominal_value for n in ("overlap", "purity_a", "purity_b")
-    )
-    if not math.isfinite(error) or min(purities) <= 0:
+    if not (math.isfinite(error) and result.purity_a.n > 0 and result.purity_b.n > 0):
         return NextStep("shots", size, shots, result)
+    constant, linear, quadratic = _variance_parts(views, result, kind, rng)
+    variance = max(error**2, constant + linear + quadratic if constant else 0)
+    if variance <= wanted**2 and result.warning is None:
+        return NextStep(None, 0, 0, result)
+    # This is all that it takes where the variance falls as 1/shots^2, and half the way otherwise.
+    growth = min(max(math.sqrt(variance) / wanted, _LEAST_GROWTH), _MOST_GROWTH)
+    if constant <= quadratic:
+        return NextStep("shots", size, math.ceil(shots * (growth - 1)), result)
+    # A setting's variance times its shots is least where the first and last parts are equal.
+    best = math.sqrt(quadratic / constant / np.mean(each**-2.0))
+    best = max(round(best), _LEAST_SHOTS, shots // 3)
+    return NextStep("settings", math.ceil(size * (growth - 1)), best, result)
 
-    # The error splits into a part from settings and parts of order 1/shots and 1/shots^2.
-    shares = np.array([0.5, 0.5]) if kind == "gm" else np.eye(2)[np.argmax(purities)]
-    gradient = np.array([1, *(-overlap * shares / purities)]) / np.prod(np.power(purities, shares))
-    covariances = shot_covariances(views, [(0, 1), (0, 0), (1, 1)], False, rng)
+
+def _variance_parts(
+    views: Sequence[View], result: Comparison, kind: str, rng: np.random.Generator
+) -> tuple[float, float, float]:
+    """Split a fidelity's variance: from the settings, of order 1/shots and of order 1/shots^2."""
+    size, pairs = len(views[0].settings), [(0, 1), (0, 0), (1, 1)]
+    overlap, purities = result.overlap.n, np.array([result.purity_a.n, result.purity_b.n])
+    shares = np.array([0.5, 0.5]) if kind == "gm" else np.eye(2)[purities.argmax()]
+    gradient = np.array([1, *(-overlap * shares / purities)]) / np.prod(purities**shares)
+    covariances = shot_covariances(views, pairs, False, rng, _NOISE_SAMPLES)
     linear, quadratic = (max(0.0, float(gradient @ part[0] @ gradient)) for part in covariances)
-    constant = max(0.0, error**2 - linear - quadratic)
-    if complete_on(a.settings, [views[0].sites])[0] or constant < quadratic:
-        goal = (wanted / error) ** 2 * (constant + linear + quadratic) - constant
-        growth = _MOST_GROWTH
-        if goal > 0:
-            growth = (linear + math.sqrt(linear**2 + 4 * goal * quadratic)) / (2 * goal)
-        return NextStep("shots", size, _added(shots, growth), result)
-    return NextStep("settings", _added(size, (error / wanted) ** 2), shots, result)
-
-
-def _added(present: int, growth: float) -> int:
-    return math.ceil(present * (min(max(growth, _LEAST_GROWTH), _MOST_GROWTH) - 1))
+    if complete_on(views[0].settings, [views[0].sites])[0]:
+        return 0.0, linear, quadratic
+    # Measured, the settings' part is a small difference of noisy numbers: only what is sure counts.
+    samples = overlaps(views, pairs, False)[..., 0]
+    squares = (samples @ gradient) ** 2 / (size - 1)
+    measured = squares.mean() - squares.std() / math.sqrt(size) - linear - quadratic
+    # A few settings miss the rare ones that carry this part. As in Eq. C9, it is expected to grow
+    # with 1 - F^2, and with how much the purities vary from setting to setting.
+    spread = np.cov(samples[:, 1], samples[:, 2])[0, 1] / purities.prod()
+    mismatch = 1 - min(1, result.fidelity_gm.n + result.fidelity_gm.s) ** 2
+    expected = mismatch * (overlap * gradient[0]) ** 2 * spread / (2 * size)
+    return max(0.0, measured, expected), linear, quadratic

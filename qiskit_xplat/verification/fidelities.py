@@ -10,7 +10,7 @@ from uncertainties import UFloat, umath
 from ..core.arrays import FloatArray
 from ..core.resampling import estimate
 from .overlaps import View
-from .shot_noise import shots_needed
+from .shot_noise import TOLERATED_ERROR, shots_needed
 
 # A ratio has a bias worth correcting only if its denominator is this many errors from zero.
 _RESOLVED = 4
@@ -52,10 +52,12 @@ def shortage(
     views: Sequence[View], size: int, error: float, purities: FloatArray, errors: FloatArray
 ) -> tuple[str | None, int | None]:
     """Return a warning and the shots to take, if the error is down to too few of them."""
+    if error <= TOLERATED_ERROR or len(views[0].settings) < 2:
+        return None, None
     view = min(views, key=lambda view: view.shots.min())
     guesses = np.clip(np.fmax(purities, errors), float(view.settings.dimension) ** -size, 1)
-    if len(view.settings) < 2:
-        return None, None
+    # Near a zero denominator a ratio's error is erratic; the purities' own errors are not.
+    error = min(error, max(1.25 * float(np.max(errors / guesses)), 2 * TOLERATED_ERROR))
     needed = shots_needed(view, size, error, float(np.exp(np.log(guesses).mean())))
     if needed is None:
         return None, None

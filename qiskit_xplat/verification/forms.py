@@ -8,12 +8,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.linalg import helmert
 
-from ..core.arrays import FloatArray, slices, transform_sites
+from ..core.arrays import FloatArray, site_blocks, slices, transform_sites
 from ..core.outcomes import OutcomeTable
 
 _MAX_DENSE_OUTCOMES = 2**26
@@ -53,7 +53,11 @@ class Signal:
         """Return the weights of some rows with the factors applied, shape (rows, d^n)."""
         source = self.source
         dense = source.dense(rows) if isinstance(source, OutcomeTable) else source(rows)
-        return transform_sites(dense, self.factors)
+        return transform_sites(dense, self._blocks)
+
+    @cached_property
+    def _blocks(self) -> list[FloatArray]:
+        return list(site_blocks(self.factors))
 
 
 def site_kernels(a: Signal, b: Signal) -> FloatArray:
@@ -97,10 +101,14 @@ def _dense_forms(
     # A site outside the subsystem keeps its marginal alone; one inside keeps all components.
     subsets = [np.array([[dimension] + [0.0] * (dimension - 1), [1] * dimension])] * num_sites
     left, right = np.transpose(pairs)
-    for rows in slices(num_rows, _CHUNK_ENTRIES // dimension**num_sites):
-        vectors = [signal.transformed(rows) for signal in signals]
+    step = min(num_rows, max(1, _CHUNK_ENTRIES // dimension**num_sites))
+    buffer = np.empty((len(signals), step, dimension**num_sites))
+    for rows in slices(num_rows, step):
+        vectors = buffer[:, : rows.stop - rows.start]
+        for vector, signal in zip(vectors, signals, strict=True):
+            vector[:] = signal.transformed(rows)
         if not every and len(pairs) > 2 * len(signals):
-            stack = np.stack(vectors, axis=1)
+            stack = vectors.swapaxes(0, 1)
             out[rows, :, 0] = (stack @ stack.swapaxes(1, 2))[:, left, right]
             continue
         for place, (i, j) in enumerate(pairs):

@@ -13,7 +13,7 @@ from ..core.resampling import shot_fluctuation
 from .forms import forms
 from .overlaps import View
 
-_MIN_DRAWS, _MAX_DRAWS, _WANTED_SAMPLES = 8, 200, 2000
+_MIN_DRAWS, _MAX_DRAWS = 8, 200
 # Of the variance that uniform outcomes give, no state has less than this share.
 _FLOOR_SHARE = 0.4
 _WANTED_ERROR = 0.05
@@ -22,11 +22,16 @@ TOLERATED_ERROR = 0.1
 
 
 def shot_covariances(
-    views: Sequence[View], pairs: Sequence[tuple[int, int]], every: bool, rng: np.random.Generator
+    views: Sequence[View],
+    pairs: Sequence[tuple[int, int]],
+    every: bool,
+    rng: np.random.Generator,
+    num_samples: int = 2000,
 ) -> tuple[FloatArray, FloatArray]:
     """Return the covariances of order 1/shots and 1/shots^2 of the means over settings.
 
     Each has shape (subsystems, pairs, pairs). The first is an estimate that can be indefinite.
+    Fluctuations are drawn for about `num_samples` settings in all.
     """
     settings = views[0].settings
     size = len(settings)
@@ -48,7 +53,7 @@ def shot_covariances(
         return products[0], products[1]
     signals = [view.signal() for view in views]
     owners = [next(k for k in counted if views[k].shares_shots(views[i])) for i in counted]
-    draws = min(max(_MIN_DRAWS, _WANTED_SAMPLES // size), _MAX_DRAWS)
+    draws = min(max(_MIN_DRAWS, num_samples // size), _MAX_DRAWS)
     sums = np.zeros((2, num_subsystems, len(pairs), size))
     for _ in range(draws):
         noise: dict[int, OutcomeTable] = {
@@ -91,9 +96,9 @@ def shots_needed(view: View, size: int, error: float, purity: float) -> int | No
         error: The error found for the result, relative to the purity.
         purity: The best guess of the purity.
     """
-    shots = float(1 / np.mean(1 / view.shots)) if view.counts is not None else math.inf
-    if error <= TOLERATED_ERROR or math.isinf(shots):
+    if view.counts is None:
         return None
+    shots = float(1 / np.mean(1 / view.shots))
     # A pure product state has the most shot noise. An error above that is down to the settings.
     dimension, size = view.settings.dimension, min(size, 150)
     linear = 4 * (3 * dimension / (dimension + 2)) ** size
@@ -102,7 +107,7 @@ def shots_needed(view: View, size: int, error: float, purity: float) -> int | No
         linear, quadratic = 8.0, 4 * 2.0**size
     variance = linear / shots + quadratic / shots**2
     ceiling = math.sqrt(variance / len(view.settings)) / purity
-    error = min(ceiling, error) if math.isfinite(error) else ceiling
+    error = min(ceiling, error)
     if error <= TOLERATED_ERROR:
         return None
     wanted = variance * (_WANTED_ERROR / error) ** 2

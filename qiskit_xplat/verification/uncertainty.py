@@ -12,7 +12,7 @@ import numpy as np
 from ..core import checks
 from ..core.arrays import FloatArray
 from ..core.errors import XplatError, warn
-from ..core.resampling import STEP, bootstrap_deviations, matrix_root
+from ..core.resampling import STEP, bootstrap_deviations, matrix_root, student_factor
 from .ensembles import complete_on, unfair_sites
 from .overlaps import View, overlaps
 from .shot_noise import shot_covariances, variance_floor
@@ -126,6 +126,7 @@ class _Problem:
             unknown = np.full((2, *values.shape), np.nan)
             return values, unknown[0], unknown
         samples -= values
+        samples *= student_factor(size)
         variances = np.einsum("rps,rps->ps", samples, samples) / (size * (size - 1))
         deviations = bootstrap_deviations(samples, NUM_RESAMPLES, rng)
 

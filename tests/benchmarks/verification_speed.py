@@ -1,5 +1,7 @@
 """Needs ``pip install qurrium==1.0.0``."""
 
+import warnings
+
 import numpy as np
 from qiskit.quantum_info import random_statevector
 from qiskit_experiments.framework import BaseExperiment
@@ -39,6 +41,7 @@ def against_qurrium():
         ours()
         return timed(ours, 5), timed(theirs)
 
+    warnings.filterwarnings("ignore", "Too few shots")
     both(4, 10, 500)
     for shape in [(10, 500, 150), (14, 100, 2000), (20, 100, 2000)]:
         (fast, found), (slow, (echo, _)) = both(*shape)
@@ -50,10 +53,13 @@ def against_qurrium():
 
 def many_at_once():
     pool = records(10, 500, 150, 20)
-    one, _ = timed(lambda: xp.compare(*pool[:2]), 20)
-    every, _ = timed(lambda: xp.compare_subsystems(*pool[:2], "all"), 10)
-    read, _ = timed(lambda: [*xp.compare_subsystems(*pool[:2], "all").values()], 10)
-    matrix, _ = timed(lambda: xp.fidelity_matrix(pool), 10)
+    tasks = [
+        lambda: xp.compare(*pool[:2]),
+        lambda: xp.compare_subsystems(*pool[:2], "all"),
+        lambda: [*xp.compare_subsystems(*pool[:2], "all").values()],
+        lambda: xp.fidelity_matrix(pool),
+    ]
+    one, every, read, matrix = np.median([[timed(f, 3)[0] for f in tasks] for _ in range(15)], 0)
     print(f"one comparison {one:.4f} s; all subsystems {every / one:.1f} times that")
     print(f"with every result read {read / one:.1f} times; 20 records {matrix / one:.1f} times")
 
