@@ -62,7 +62,9 @@ class OutcomeTable:
     @cached_property
     def _index(self) -> IntArray:
         # Floats are multiplied fastest, and hold these integers exactly.
-        kind = np.float32 if self.dimension**self.num_sites <= 2**24 else np.float64
+        kind: type[np.floating] = (
+            np.float32 if self.dimension**self.num_sites <= 2**24 else np.float64
+        )
         powers = (self.dimension ** np.arange(self.num_sites)).astype(kind)
         return np.asarray(self.digits.astype(kind) @ powers, dtype=np.int64)
 

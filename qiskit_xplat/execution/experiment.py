@@ -106,7 +106,7 @@ class TemplateExperiment(BaseExperiment, Generic[_DesignT]):
             **self._design.description(),
             "design": self._design.name,
             "backend": None if self.backend is None else self.backend.name,
-            "date": datetime.now(UTC).isoformat(timespec="seconds"),
+            "date": datetime.now(UTC).isoformat(timespec="milliseconds"),
         }
 
     def run(

@@ -45,7 +45,7 @@ class QutritCircuit:
 
     @classmethod
     def ghz(cls, num_qutrits: int = 3) -> QutritCircuit:
-        """Return the circuit of Goss et al. for the state |0...0> + |1...1> + |2...2>."""
+        """Return the circuit of Goss et al. for the state with all qutrits in 0, 1 or 2."""
         circuit = cls(num_qutrits).h(0)
         for qutrit in range(1, num_qutrits):
             circuit.h(qutrit).cz_dagger(qutrit - 1, qutrit).barrier().h(qutrit)

@@ -37,7 +37,7 @@ class AdaptiveResult:
         message: Says so, or why not.
         shots: Spent on both platforms together.
         rounds: The settings and the shots of each that every finished round added.
-        unpaired: A platform's record from a round that then failed on the other.
+        unmerged: What a failed round had measured, which is not in `records`.
     """
 
     comparison: Comparison | None
@@ -46,7 +46,7 @@ class AdaptiveResult:
     message: str
     shots: int
     rounds: tuple[tuple[int, int], ...]
-    unpaired: MeasurementRecord | None = None
+    unmerged: tuple[MeasurementRecord, ...] = ()
 
     def __repr__(self) -> str:
         return "\n".join(str(part) for part in (self.comparison, self.message) if part)
@@ -101,7 +101,7 @@ def run_adaptive(
                 rounds.run(settings, shots, more, folder)
                 step = next_step(*rounds.pair(), std_error, subsystem, kind=kind, seed=rng)
             except Exception as error:
-                if not rounds.records and rounds.unpaired is None:
+                if not rounds.records and not rounds.unmerged:
                     raise
                 outcome = f"a round failed: {error}"
                 break
@@ -119,7 +119,7 @@ def run_adaptive(
     comparison = None if step is None else step.comparison
     history = tuple(rounds.history)
     return AdaptiveResult(
-        comparison, records, reached, message, rounds.spent, history, rounds.unpaired
+        comparison, records, reached, message, rounds.spent, history, rounds.unmerged
     )
 
 
@@ -160,7 +160,7 @@ class _Rounds:
         self.spent = 0
         self.history: list[tuple[int, int]] = []
         self.records: list[MeasurementRecord] = []
-        self.unpaired: MeasurementRecord | None = None
+        self.unmerged: tuple[MeasurementRecord, ...] = ()
 
     def further(self, count: int, rng: np.random.Generator) -> MeasurementSettings:
         """Return the next unused settings."""
@@ -219,12 +219,12 @@ class _Rounds:
                 raise XplatError(data.errors().strip())
             self.spent += circuits * shots
             new.append(MeasurementRecord.from_experiment_data(data))
-            self.unpaired = new[0]
+            self.unmerged = tuple(new)
         if self.records:
             new = [
                 old.merge(record, more=more) for old, record in zip(self.records, new, strict=True)
             ]
-        self.records, self.unpaired = new, None
+        self.records, self.unmerged = new, ()
         self.history.append((len(settings), shots))
         self._used = len(new[0].settings)
         for side, record in zip("ab", new if folder is not None else (), strict=False):

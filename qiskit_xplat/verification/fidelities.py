@@ -37,6 +37,9 @@ def fidelity(
     with np.errstate(all="ignore"):
         bias = changes.sum(axis=0) / defined.sum(axis=0)
         error = np.sqrt((changes**2).sum(axis=0) / defined.sum(axis=0))
+    if kind == "max":
+        # Where the purities are equal, their maximum keeps sqrt(2) times the bias that is found.
+        error = np.hypot(error, np.sqrt(2) * bias)
     resolved = values[1:] > _RESOLVED * errors[1:]
     larger = np.where(values[1] > values[2], resolved[0], resolved[1])
     usable = larger if kind == "max" else resolved[0] & resolved[1]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core import checks
+from ..core.digest import digest
 from ..core.errors import XplatError
 from ..core.outcomes import OutcomeTable
 from ..core.readout import ReadoutCalibration
@@ -16,12 +17,18 @@ from .settings import MeasurementSettings
 if TYPE_CHECKING:
     from .record import MeasurementRecord
 
+# With this many counts free to vary, two runs agree by chance less than once in a million.
+_DISTINCTIVE = 20
+
 
 def sources(record: MeasurementRecord) -> frozenset[str]:
     """Return the fingerprints of a record's counts and of all that were merged into them."""
-    if not isinstance(record._data, OutcomeTable):
+    table = record._data
+    if not isinstance(table, OutcomeTable):
         return frozenset()
-    return record._merged_from | {record._data.fingerprint}
+    if len(table.weights) - table.num_rows < _DISTINCTIVE:
+        return record._merged_from | {digest(table.fingerprint, record.backend, record.date)}
+    return record._merged_from | {table.fingerprint}
 
 
 def merged_fields(a: MeasurementRecord, b: MeasurementRecord, more: str) -> dict[str, Any]:

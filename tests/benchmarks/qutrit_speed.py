@@ -42,9 +42,7 @@ def _ready():
 
 def ready_to_submit():
     (fast, slow), peak = in_new_process(_ready)
-    print(
-        f"{fast:.2f} s against {slow:.0f} s, scaled from 150: {slow / fast:.0f} times; {peak:.0f} MB"
-    )
+    print(f"{fast:.2f} s against {slow:.0f} s (from 150): {slow / fast:.0f} times; {peak:.0f} MB")
 
 
 def ghz_on_aer():
@@ -68,9 +66,7 @@ def wide_circuits():
 
         seconds, gates = timed(build)
         sizes.append([gates, seconds])
-        print(
-            f"{width} x {depth}: {gates:,} gates, {seconds:.2f} s, {1e6 * seconds / gates:.0f} us each"
-        )
+        print(f"{width} x {depth}: {gates:,} gates, {seconds:.2f} s")
     print(f"time grows as gates^{np.polyfit(*np.log(sizes).T, 1)[0]:.2f}")
 
 

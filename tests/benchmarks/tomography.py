@@ -96,9 +96,7 @@ def all_of_three_qubits():
     for options in ({}, {"backend_run": True}):
         slow, data = timed(lambda options=options: run(ProcessTomography, **options), 2)
         fidelity = result(data, "process_fidelity")
-        print(
-            f"{fast:.2f} s against {slow:.1f} s {options}: {slow / fast:.1f} times; F {fidelity:.3f}"
-        )
+        print(f"{fast:.2f} s against {slow:.1f} s {options}: {slow / fast:.1f}x; F {fidelity:.3f}")
 
 
 def _noisy_gate(width):

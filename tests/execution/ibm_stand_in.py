@@ -40,12 +40,13 @@ class StandIn:
 
     `faults` maps the number of a submission to a state for its job, to "Refused" for an error
     before the job exists, or to "Lost" for one after. Results are noiseless simulations, or with
-    `simulate=False` random bits.
+    `simulate=False` random bits. The same rows give the same shots again, unless `fresh`.
     """
 
     device: object
     faults: dict = field(default_factory=dict)
     simulate: bool = True
+    fresh: bool = False
     submitted: dict = field(default_factory=dict)
     attempts: int = 0
     is_local = False
@@ -120,8 +121,8 @@ class StandIn:
         job.fetches += 1
         program, items = self._program(job.payload), []
         for item in program.items:
-            # Seeded by the angles, so that sending the same rows again gives the same shots.
-            seed = int(digest(item.circuit_arguments), 16) % 2**31
+            rows = [item.circuit_arguments, job_id] if self.fresh else item.circuit_arguments
+            seed = int(digest(rows), 16) % 2**31
             if self.simulate:
                 pub = item.circuit, item.circuit_arguments
                 data = SamplerV2(seed=seed).run([pub], shots=program.shots).result()[0].data

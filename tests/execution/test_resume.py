@@ -122,12 +122,12 @@ def test_an_unreachable_job_is_not_paid_for_twice(tmp_path):
     service = StandIn(DEVICE)
     submit_experiment(three_jobs(), service.backend, folder=tmp_path)
     hidden = service.submitted.pop("job-2")
-    with pytest.raises(XplatError, match="job-2.*not sent again"):
+    with pytest.raises(XplatError, match=r"job-2.*not sent again"):
         resume_experiment(tmp_path, service.backend)
     service.submitted["job-2"] = hidden
     assert_resumes(tmp_path, service)
     (tmp_path / "counts-0001.json").write_text("{")
-    with pytest.raises(XplatError, match="counts-0001.json.*Delete the file"):
+    with pytest.raises(XplatError, match=r"counts-0001.json.*Delete the file"):
         resume_experiment(tmp_path, service.backend)
 
 

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
@@ -172,8 +174,6 @@ def test_broken_gates_give_a_warning_and_a_better_line():
         estimate_cost(measurement(physical_qubits=pair), backend)
     line = best_line(backend, 20)
     assert len(set(line)) == 20
-    assert (
-        max(backend.target["cz"][link].error for link in zip(line, line[1:], strict=False)) < 0.02
-    )
+    assert max(backend.target["cz"][link].error for link in pairwise(line)) < 0.02
     with pytest.raises(XplatError, match="no line of 6"):
         best_line(FakeManilaV2(), 6)

@@ -106,5 +106,5 @@ def test_bad_noise_is_refused(call, message):
 
 def test_a_simulation_too_large_for_memory_is_refused():
     simulator = QutritSimulator(12, noise=QutritNoiseModel.transmon())
-    with pytest.raises(XplatError, match="12 qutrits with noise.*memory"):
+    with pytest.raises(XplatError, match=r"12 qutrits with noise.*memory"):
         RandomizedCompiling(QutritCircuit.ghz(12)).run(simulator)

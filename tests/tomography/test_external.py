@@ -47,7 +47,7 @@ def test_unequal_shots_and_repeats_keep_errors_honest(states):
 def test_missing_settings_are_named_and_the_rest_can_be_read():
     data = [triple for triple in triples("01+-rl") if triple[:2] != ("+0", "XZ")]
     data = [t for t in data if not (t[1] == "XY" and t[0][0] in "rl" and t[0][1] in "01")]
-    with pytest.raises(XplatError, match="Missing settings.*YZ -> XY"):
+    with pytest.raises(XplatError, match=r"Missing settings.*YZ -> XY"):
         estimate_chi(data)
     chi = json_copy(estimate_chi(data, "diagonal"))
     assert chi["XY", "XY"] == pytest.approx(exact_chi(CHANNEL)["XY", "XY"])

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
@@ -65,11 +67,30 @@ def test_a_budget_that_runs_out_gives_the_result_so_far():
 
 
 def test_a_failed_round_loses_nothing():
-    backends = [AerSimulator(), StandIn(FakeManilaV2(), faults={2: "Failed"}).backend]
+    failing = StandIn(FakeManilaV2(), faults={2: "Failed"}, fresh=True)
+    backends = [AerSimulator(seed_simulator=1), failing.backend]
     with pytest.warns(xp.XplatWarning, match="a round failed"):
         found = xp.run_adaptive(experiments(), backends, std_error=1e-3, max_shots=10**6, seed=1)
     assert len(found.rounds) == 2
-    assert found.shots == sum(record.shots.sum() for record in [*found.records, found.unpaired])
+    assert found.shots == sum(record.shots.sum() for record in found.records + found.unmerged)
+
+
+def test_a_backend_that_repeats_its_shots_stops_the_run():
+    backends = [AerSimulator(seed_simulator=1), StandIn(FakeManilaV2()).backend]
+    pair = experiments(complete_settings(3))
+    with pytest.warns(xp.XplatWarning, match="same shots"):
+        found = xp.run_adaptive(pair, backends, std_error=1e-3, max_shots=10**6, seed=1)
+    assert (len(found.rounds), len(found.unmerged)) == (1, 2)
+
+
+def test_small_runs_that_agree_by_chance_are_not_taken_for_copies():
+    settings = xp.MeasurementSettings.from_paulis(["X", "Y", "Z"])
+    counts = [{"0": 9, "1": 11}, {"0": 10, "1": 10}, {"0": 20}]
+    record = xp.MeasurementRecord.from_counts(settings, counts)
+    early, late = (replace(record, date=f"2026-01-0{day}") for day in (1, 2))
+    assert early.merge(late).shots.tolist() == [40, 40, 40]
+    with pytest.raises(xp.XplatError, match="same shots"):
+        early.merge(late).merge(late)
 
 
 @pytest.mark.filterwarnings("ignore:Too few shots")
