@@ -20,9 +20,8 @@ from .core.figures import save_figure
 from .demo import run_demo
 from .verification.comparison import QUANTITIES, Comparison, compare, compared
 from .verification.matrix import fidelity_matrix
+from .verification.plots import MAX_PLOTTED_SITES
 from .verification.record import MeasurementRecord
-
-_MAX_PLOTTED_SITES = 16
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -99,7 +98,7 @@ def _compare(options: argparse.Namespace) -> str:
     result = compare(a, b, subsystem, seed=0)
     if options.plot:
         sites = result.subsystem
-        sizes = [] if a.settings._is_global else range(1, min(len(sites), _MAX_PLOTTED_SITES))
+        sizes = [] if a.settings._is_global else range(1, min(len(sites), MAX_PLOTTED_SITES))
         chain = [*(sites[:size] for size in sizes), sites]
         save_figure(compared(a, b, chain, seed=0).plot(), options.plot)
     return _json(_fields(result)) if options.json else str(result)

@@ -145,6 +145,11 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return mapping
 
 
+def whole(value: Any) -> Any:
+    """Return 2 for 2.0, which JSON does not tell apart, and anything else as it is."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
 def field(document: Mapping[str, Any], key: str, kind: type[_T]) -> _T:
     """Return a field that must be present."""
     value = optional_field(document, key, kind)
@@ -155,9 +160,7 @@ def field(document: Mapping[str, Any], key: str, kind: type[_T]) -> _T:
 
 def optional_field(document: Mapping[str, Any], key: str, kind: type[_T]) -> _T | None:
     """Return a field, or None if it is absent or null."""
-    value = document.get(key)
-    if kind is int and isinstance(value, float) and value.is_integer():
-        value = int(value)
+    value = whole(document.get(key)) if kind is int else document.get(key)
     if value is not None and type(value) is not kind:
         raise XplatError(f"The field {key!r} must be of type {kind.__name__}, not {shown(value)}.")
     return value

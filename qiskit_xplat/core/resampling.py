@@ -26,6 +26,12 @@ def estimate(value: float, std_error: float) -> UFloat:
     return exact
 
 
+def proportion(hits: float, shots: float) -> UFloat:
+    """Return a share of independent shots, with its binomial error."""
+    share = hits / shots
+    return estimate(share, np.sqrt(share * (1 - share) / shots))
+
+
 def student_factor(num_samples: int) -> float:
     """Return what widens a standard error found from few samples, so that it still covers 68%."""
     return float(special.stdtrit(num_samples - 1, special.ndtr(1)))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from qiskit_experiments.framework import AnalysisResultData, ExperimentData, Opt
 from ..core.checks import one_of
 from ..core.errors import warn
 from ..core.readout import ReadoutCalibration, site_tallies
-from ..core.resampling import estimate
+from ..core.resampling import proportion
 from ..execution.analysis import CountsAnalysis, description_of
 from ..execution.calibration import measured_tables
 from ..qutrit.encoding import levels_of, without_leakage
@@ -103,10 +102,8 @@ class QutritReadoutCalibrationAnalysis(CountsAnalysis):
         levels = levels_of(measured_tables(data, 3, 2 * width, 3)[0])
         kept, shots = without_leakage(levels), levels.weights.sum()
         calibration = ReadoutCalibration(site_tallies(kept, 3))
-        leakage = 1 - kept.weights.sum() / shots
-        error = math.sqrt(leakage * (1 - leakage) / shots)
         results = [
             AnalysisResultData("readout_calibration", calibration),
-            AnalysisResultData("leakage", estimate(leakage, error)),
+            AnalysisResultData("leakage", proportion(shots - kept.weights.sum(), shots)),
         ]
         return results, [plot_confusion(calibration.matrices)] if self._plotting else []

@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
 from qiskit_experiments.framework import AnalysisResultData, ExperimentData, Options
 
 from ..core.errors import warn
-from ..core.resampling import estimate
+from ..core.resampling import proportion
 from ..execution.analysis import CountsAnalysis
 from .comparison import compared
 from .design import reference_record
 from .fidelities import renyi_entropy
-from .plots import plot_subsystems
+from .plots import MAX_PLOTTED_SITES, plot_subsystems
 from .record import MeasurementRecord
 from .shot_noise import variance_floor
-
-_MAX_PLOTTED_SITES = 16
 
 
 class RandomizedMeasurementAnalysis(CountsAnalysis):
@@ -58,8 +55,7 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
             results += self._results(record, reference, False, "raw_")
         if record.settings.dimension == 3:
             shots = record.leaked_shots + record._view(None).shots.sum()
-            error = math.sqrt(record.leakage * (1 - record.leakage) / shots)
-            results.append(AnalysisResultData("leakage", estimate(record.leakage, error)))
+            results.append(AnalysisResultData("leakage", proportion(record.leaked_shots, shots)))
         return results, [self._figure(record, reference)] if self._plotting else []
 
     def _compared(self, record: Any, reference: Any, subsystems: Any, corrected: bool) -> Any:
@@ -95,7 +91,7 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
 
     def _figure(self, record: MeasurementRecord, reference: Any) -> Any:
         view, corrected = record._view(None), self.options.readout_correction
-        sizes = np.arange(1.0, min(record.num_sites, _MAX_PLOTTED_SITES) + 1)
+        sizes = np.arange(1.0, min(record.num_sites, MAX_PLOTTED_SITES) + 1)
         longest = max(1, int((variance_floor(view, view, sizes) < 1).sum()))
         chain = [range(size + 1) for size in range(longest)]
         if record.settings._is_global:

@@ -22,6 +22,20 @@ def _ratio(kind: str, overlap: FloatArray, a: FloatArray, b: FloatArray) -> Floa
     return np.where(np.isfinite(ratio), ratio, np.nan)
 
 
+def _choice_error(purities: FloatArray, deviations: FloatArray) -> FloatArray:
+    """Return the relative error from taking the larger of two purities that may be equal.
+
+    If they are, their maximum is too high by half their gap. Resamples, which are centred on the
+    measured gap, do not show this. The weight of that case is set by simulation, so that intervals
+    cover at any true gap, and also after a run that stops once its error is small.
+    """
+    gap = np.abs(purities[0] - purities[1])
+    with np.errstate(all="ignore"):
+        weight = np.exp(-(gap**2) / (3 * (deviations[0] - deviations[1]).var(axis=0))) / 2
+        error = np.sqrt(weight) * gap / (2 * purities.max(axis=0))
+    return np.where(np.isfinite(error), error, 0)
+
+
 def fidelity(
     kind: str, values: FloatArray, errors: FloatArray, deviations: FloatArray, corrected: bool
 ) -> tuple[FloatArray, FloatArray]:
@@ -38,8 +52,7 @@ def fidelity(
         bias = changes.sum(axis=0) / defined.sum(axis=0)
         error = np.sqrt((changes**2).sum(axis=0) / defined.sum(axis=0))
     if kind == "max":
-        # Where the purities are equal, their maximum keeps sqrt(2) times the bias that is found.
-        error = np.hypot(error, np.sqrt(2) * bias)
+        error = np.hypot(error, plain * _choice_error(values[1:], deviations[1:]))
     resolved = values[1:] > _RESOLVED * errors[1:]
     larger = np.where(values[1] > values[2], resolved[0], resolved[1])
     usable = larger if kind == "max" else resolved[0] & resolved[1]

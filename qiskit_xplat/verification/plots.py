@@ -14,6 +14,7 @@ from ..core.figures import figure_text, new_figure
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+MAX_PLOTTED_SITES = 16
 _SYMBOLS = {"max": r"$F_\mathrm{max}$", "gm": r"$F_\mathrm{GM}$"}
 
 

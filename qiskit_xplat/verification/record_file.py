@@ -69,9 +69,9 @@ def fields_of(document: Any) -> dict[str, Any]:
         "name": files.optional_field(document, "name", str) or "",
         "kind": kind,
         "backend": files.optional_field(document, "backend", str),
-        "qubits": None if qubits is None else checks.indices(qubits, "The field 'qubits'"),
+        "qubits": None if qubits is None else checks.indices(map(files.whole, qubits), "qubits"),
         "date": files.optional_field(document, "date", str),
         "calibration": None if tallies is None else ReadoutCalibration(tallies),
-        "leaked_shots": checks.whole_number(leaked, "The field 'leaked_shots'", 0),
+        "leaked_shots": checks.whole_number(leaked, "leaked_shots", 0),
         "_merged_from": frozenset(checks.instance(s, "Each of 'merged_from'", str) for s in merged),
     }

@@ -9,18 +9,13 @@ from tests.benchmarks.measure import main
 from tests.verification import scenarios
 
 
-def equal_states():
-    states = [oracles.two_states(3)[0]] * 2
-    return scenarios.sampled(states, lambda r: xp.MeasurementSettings.random(3, 60, seed=r), 100)
-
-
 def equal_states_complete_pauli():
     states = [oracles.two_states(3)[0]] * 2
     return scenarios.sampled(states, lambda _: oracles.complete_settings(3), 100)
 
 
 def coverage():
-    for scenario in [*scenarios.SCENARIOS, equal_states, equal_states_complete_pauli]:
+    for scenario in [*scenarios.SCENARIOS, scenarios.equal_states, equal_states_complete_pauli]:
         truth, results = scenarios.repeated(scenario, 1000)
         shares = {n: oracles.coverage([getattr(r, n) for r in results], truth[n]) for n in truth}
         print(scenario.__name__, *(f"{name} {share:.1%}" for name, share in shares.items()))

@@ -36,6 +36,14 @@ def test_files_load_however_an_editor_saves_them(saved, encoding):
     assert (loaded.name, loaded.counts, loaded.settings) == (NAME, record.counts, record.settings)
 
 
+def test_whole_numbers_may_be_written_with_a_point(saved):
+    record, path = saved
+    replace(record, qubits=(4, 2), leaked_shots=3).save(path)
+    path.write_text(json.dumps(json.loads(path.read_bytes(), parse_int=float)))
+    loaded = MeasurementRecord.load(path)
+    assert (loaded.qubits, loaded.leaked_shots, loaded.counts) == ((4, 2), 3, record.counts)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [

@@ -24,7 +24,7 @@ def test_all_protocols_on_each_basis(device):
     service = StandIn(device())
     line = xp.best_line(service.backend, 5)
     side = ParallelExperiment(
-        [tomography(physical_qubits=line[:2]), measurement(physical_qubits=line[3:])]
+        [tomography(physical_qubits=line[:2], seed=1), measurement(physical_qubits=line[3:])]
     )
     batch = BatchExperiment([side, extrapolation(physical_qubits=line[:4], seed=1)])
     data = xp.run_experiment(batch, service.backend, shots=1000, rep_delay=3e-4)
@@ -53,6 +53,8 @@ def test_stated_cost_is_what_is_submitted(kind):
     for name in ("circuits", "shots", "two_qubit_gates"):
         assert getattr(cost, name) == sum(getattr(job, name) for job in jobs)
     assert cost.qpu_seconds == pytest.approx(2 * cost.jobs + 0.00035 * cost.shots)
+    if kind is not composite:
+        assert experiment.job_info(service.backend)["Total number of jobs"] == len(jobs)
 
 
 def test_jobs_are_split_at_the_limit_which_the_stand_in_enforces():

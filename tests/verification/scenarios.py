@@ -25,6 +25,11 @@ def haar():
     return sampled(oracles.two_states(3), lambda r: MeasurementSettings.random(3, 60, seed=r), 100)
 
 
+def equal_states():
+    states = [oracles.two_states(3)[0]] * 2
+    return sampled(states, lambda r: MeasurementSettings.random(3, 60, seed=r), 100)
+
+
 def complete_pauli():
     return sampled(oracles.two_states(3), lambda _: oracles.complete_settings(3), 100)
 

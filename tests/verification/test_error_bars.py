@@ -4,7 +4,7 @@ from qiskit.quantum_info import random_statevector
 
 from qiskit_xplat import MeasurementSettings, compare
 from tests.oracles import assert_near, coverage, measure
-from tests.verification.scenarios import SCENARIOS, misread, repeated
+from tests.verification.scenarios import SCENARIOS, equal_states, misread, repeated
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS)
@@ -15,6 +15,15 @@ def test_one_sigma_covers_and_the_mean_is_right(scenario):
         values = np.array([estimate.n for estimate in estimates])
         assert 0.60 <= coverage(estimates, truth[name]) <= 0.76
         assert abs(values.mean() - truth[name]) < 4 * values.std() / np.sqrt(len(values))
+
+
+def test_two_sigma_covers_where_the_purities_are_equal():
+    # Without the error of choosing the larger purity, low values get the smallest error bars.
+    truth, results = repeated(equal_states, 300)
+    estimates = [found.fidelity_max for found in results]
+    pulls = np.array([(e.n - truth["fidelity_max"]) / e.s for e in estimates])
+    assert 0.60 <= np.mean(abs(pulls) < 1) <= 0.76
+    assert np.mean(pulls < -2) < 0.04
 
 
 @pytest.mark.filterwarnings("ignore:Too few shots")

@@ -103,6 +103,8 @@ def test_shots_may_differ_by_side_and_setting():
     for subsystem, found in results.items():
         for name, truth in exact(*states, subsystem).items():
             assert_near(getattr(found, name), truth, largest_error=0.03)
+        assert_near(found.renyi_entropy_a, -np.log2(exact(*states, subsystem)["purity_a"]))
+        assert_near(found.renyi_entropy_b, -np.log2(exact(*states, subsystem)["purity_b"]))
     assert_near(a.renyi_entropy([1]), -np.log2(exact(*states, [1])["purity_a"]))
 
 
