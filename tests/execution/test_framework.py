@@ -51,6 +51,8 @@ def test_options_change_the_circuits_and_are_checked():
 @pytest.mark.parametrize("composite", [BatchExperiment, ParallelExperiment])
 def test_each_runs_in_a_stock_composite_beside_a_stock_experiment(kind, composite):
     experiment, backend = kind(), depolarizing_simulator(0.01)
+    if hasattr(experiment.experiment_options, "seed"):
+        experiment.set_experiment_options(seed=1)
     experiment.analysis.set_options(plot=False)
     alone = result(experiment.run(backend, seed_simulator=1), KINDS[kind])
     stock = LocalReadoutError([4])
@@ -65,13 +67,18 @@ def test_qutrit_noise_survives_composites(stock_route):
     noise = xp.QutritNoiseModel().add_gate_error(
         xp.QutritChannels.depolarizing(0.5, 2), qutrits=[2, 3]
     )
-    options = {"observables": "00", "num_randomizations": 2, "readout_calibration": False}
+    options = {
+        "observables": "00",
+        "num_randomizations": 2,
+        "readout_calibration": False,
+        "seed": 1,
+    }
     children = [
         xp.RandomizedCompiling(xp.QutritCircuit(2).cz(0, 1), physical_qubits=qubits, **options)
         for qubits in (range(4), range(4, 8))
     ]
     joint = ParallelExperiment(children, backend=xp.QutritSimulator(4, noise=noise))
-    data = joint.run() if stock_route else xp.run_experiment(joint)
+    data = joint.run(shots=4096) if stock_route else xp.run_experiment(joint, seed_simulator=1)
     values = [value.n for value in result_rows(data, "expectation_value").value]
     assert values == pytest.approx([1, 0.5 + 0.5 / 9], abs=0.06)
 

@@ -84,7 +84,7 @@ def test_halving_commuting_noise_quarters_the_bias():
     for strength in (0.01, 0.005):
         noise = QutritNoiseModel().add_cycle_error(QutritChannels.dephasing(strength))
         experiment = NoiselessOutputExtrapolation(
-            CIRCUIT, num_randomizations=1, num_identities=[1, 2]
+            CIRCUIT, num_randomizations=1, num_identities=[1, 2], seed=1
         )
         data = exact_data(experiment, QutritSimulator(2, noise=noise))
         names = ["rc_probabilities", "probabilities"]
@@ -155,7 +155,7 @@ def test_readout_of_qubit_pairs_is_corrected_with_its_false_leakage():
 
 
 def test_a_circuit_with_no_hard_cycle():
-    experiment = NoiselessOutputExtrapolation(QutritCircuit(2).x(0), observables="01")
+    experiment = NoiselessOutputExtrapolation(QutritCircuit(2).x(0), observables="01", seed=1)
     data = experiment.run(QutritSimulator(2, noise=misreading()), seed_simulator=1)
     assert_near(result(data, "expectation_value"), 1, largest_error=0.04)
 

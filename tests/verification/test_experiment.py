@@ -55,7 +55,7 @@ def test_routed_state_agrees_with_theory(ensemble):
     record = MeasurementRecord.from_experiment_data(data)
     assert (record.name, record.backend, record.qubits) == ("line", "line", (3, 2, 1))
     same = MeasurementRecord.from_state(settings, circuit)
-    assert_near(compare(record, same).fidelity_gm, 1, largest_error=0.01)
+    assert_near(compare(record, same, seed=1).fidelity_gm, 1, largest_error=0.01)
 
 
 def test_own_registers_final_measurements_and_some_qubits():
@@ -125,7 +125,7 @@ def test_process_on_two_machines(tmp_path):
     for name in ("fidelity_max", "fidelity_gm", "overlap"):
         assert_near(result(data, name), truth[name], largest_error=0.04)
     theory = MeasurementRecord.from_channel(settings, channels[0])
-    assert_near(compare(reference, theory).fidelity_max, 1, largest_error=0.01)
+    assert_near(compare(reference, theory, seed=1).fidelity_max, 1, largest_error=0.01)
     with pytest.raises(XplatError, match="process and of a state"):
         compare(theory, MeasurementRecord.from_state(settings, choi_states(channels)[0]))
 
@@ -138,7 +138,7 @@ def test_transmon_qutrits_against_their_emulation_on_qubit_pairs():
     for backend in (QutritSimulator(2), ideal_line(4)):
         record = record_of(experiment, backend)
         assert record.leakage == 0
-        assert_near(compare(record, theory).fidelity_max, 1, largest_error=0.02)
+        assert_near(compare(record, theory, seed=1).fidelity_max, 1, largest_error=0.02)
     experiment.set_experiment_options(readout_calibration=True)
     transmon = record_of(experiment, QutritSimulator(2, noise=QutritNoiseModel.transmon()))
     data = experiment.run(FakeManilaV2(), **RUN)
