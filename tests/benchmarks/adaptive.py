@@ -51,8 +51,19 @@ def reported_error(samples, rng):
     return fidelity("max", samples.mean(axis=0), deviations.std(axis=0), deviations.T, False)[1]
 
 
-def best_fixed(states):
-    """Return the fewest shots, with their split, whose median standard error is the wanted one."""
+def median_error(samples, size, rng):
+    draws = samples[rng.integers(len(samples), size=(100, size))]
+    return np.median([reported_error(draw, rng) for draw in draws])
+
+
+def scatter(samples, size, rng):
+    """Of F_max over repeats, which leaves out its bias and is not known to a single run."""
+    means = samples[rng.integers(len(samples), size=(2000, size))].mean(axis=1)
+    return np.std(means[:, 0] / means[:, 1:].max(axis=1))
+
+
+def best_fixed(states, error):
+    """Return the fewest shots, with their split, whose `error` is the wanted one."""
     rng, found = np.random.default_rng(1), []
     settings = xp.MeasurementSettings.random(WIDTH, 6000, seed=rng)
     tables = [oracles.probabilities(settings, state) for state in states]
@@ -61,8 +72,7 @@ def best_fixed(states):
         samples = per_setting(tables, shots, rng)
 
         def is_enough(size, samples=samples):
-            draws = samples[rng.integers(len(samples), size=(100, size))]
-            return np.median([reported_error(draw, rng) for draw in draws]) <= WANTED
+            return error(samples, size, rng) <= WANTED
 
         for size in sizes[bisect_left(sizes, True, key=is_enough) :][:1]:
             found.append((2 * size * shots, size, shots))
@@ -86,15 +96,18 @@ def adaptive(states, seed):
 def against_a_grid():
     for kind, truth in product(("product", "GHZ", "random"), (1, 0.7)):
         states = [Statevector(circuit) for circuit in circuits(kind, truth)]
-        best = best_fixed(states)
         shots, estimates = zip(*(adaptive(states, seed) for seed in range(REPEATS)), strict=True)
         wide = [estimate(e.n, 2 * e.s) for e in estimates]
         print(
-            f"{kind} {truth}: grid {best}, adaptive {np.mean(shots):.0f}, ratio "
-            f"{np.mean(shots) / best[0]:.2f}, coverage {oracles.coverage(estimates, truth):.0%} "
-            f"and {oracles.coverage(wide, truth):.0%}, mean {np.mean(estimates).n:.3f}",
-            flush=True,
+            f"{kind} {truth}: adaptive {np.mean(shots):.0f}, coverage "
+            f"{oracles.coverage(estimates, truth):.0%} and {oracles.coverage(wide, truth):.0%}, "
+            f"mean {np.mean(estimates).n:.3f}, scatter {np.std([e.n for e in estimates]):.3f}"
         )
+        for error in (median_error, scatter):
+            best = best_fixed(states, error)
+            print(
+                f"  by {error.__name__}: {best}, ratio {np.mean(shots) / best[0]:.2f}", flush=True
+            )
 
 
 if __name__ == "__main__":
