@@ -1,14 +1,23 @@
 """Files written by each format version open for good. They hold simulated counts."""
 
+import json
 import shutil
+import zipfile
 from pathlib import Path
 
+import numpy as np
 import pytest
+from qiskit_aer import AerSimulator
+from qiskit_experiments.framework import ExperimentDecoder
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qiskit_xplat import MeasurementRecord, MeasurementSettings, resume_experiment
+from tests.execution.ibm_stand_in import StandIn, Submitted
 from tests.oracles import result
 
 FIRST = Path(__file__).parent / "samples" / "v1"
+RUNS = zipfile.ZipFile(FIRST / "runs.zip")
+VALUES = json.loads(RUNS.read("values.json"))
 
 
 @pytest.mark.parametrize(
@@ -43,3 +52,41 @@ def test_run_folder(tmp_path):
         ("state_fidelity", 1.00571800),
     ]:
         assert result(data, name).n == pytest.approx(value)
+
+
+def unpacked(kind, folder):
+    RUNS.extractall(folder, [name for name in RUNS.namelist() if name.startswith(f"{kind}/")])
+    return folder / kind
+
+
+def assert_as_released(data, kind, same_shots=True):
+    name, value, error = VALUES[kind]
+    found = result(data, name)
+    allowed = 1e-9 if same_shots else 4 * np.hypot(error, found.s) + 1e-9
+    assert abs(found.n - value) <= allowed < 0.25
+
+
+@pytest.mark.parametrize("kind", VALUES)
+def test_finished_runs_and_saved_data(kind, tmp_path):
+    folder = unpacked(kind, tmp_path)
+    assert_as_released(resume_experiment(folder / "aer"), kind)
+    data = json.loads((folder / "data.json").read_text(), cls=ExperimentDecoder)
+    assert_as_released(data, kind)
+    assert_as_released(data.experiment.analysis.run(data, replace_results=True), kind)
+
+
+@pytest.mark.parametrize("kind", [kind for kind in VALUES if kind != "damped"])
+def test_unfinished_simulations(kind, tmp_path):
+    folder = unpacked(kind, tmp_path) / "aer"
+    (folder / "counts-0001.json").unlink()
+    assert_as_released(resume_experiment(folder, AerSimulator()), kind, same_shots=False)
+
+
+@pytest.mark.parametrize("kind", [kind for kind in VALUES if kind != "damped"])
+def test_unfinished_runs_on_a_device(kind, tmp_path):
+    folder = unpacked(kind, tmp_path)
+    jobs = json.loads((folder / "service.json").read_text())
+    service = StandIn(FakeManilaV2(), attempts=2)
+    service.submitted = {job_id: Submitted(**fields) for job_id, fields in jobs.items()}
+    assert_as_released(resume_experiment(folder / "ibm", service.backend), kind, same_shots=False)
+    assert service.paid() == sum(job["circuits"] for job in jobs.values())

@@ -1,0 +1,103 @@
+"""Writes the runs that a release must go on opening. All counts are simulated.
+
+From the root of a checkout of that release: ``PYTHONPATH=. python make_runs.py runs.zip``.
+"""
+
+import dataclasses
+import json
+import sys
+import tempfile
+import warnings
+import zipfile
+from pathlib import Path
+
+from qiskit.circuit.library import PauliEvolutionGate, QFTGate
+from qiskit.quantum_info import SparsePauliOp, Statevector
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import amplitude_damping_error
+from qiskit_experiments.framework import BatchExperiment, ExperimentEncoder, ParallelExperiment
+from qiskit_ibm_runtime import SamplerV2
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+
+import qiskit_xplat as xp
+from tests.execution import experiments
+from tests.execution.ibm_stand_in import StandIn
+from tests.oracles import complete_settings, lopsided_circuit, result
+
+
+def of_circuit(circuit):
+    reference = Statevector(lopsided_circuit(2))
+    return xp.RandomizedMeasurement(circuit, complete_settings(2), reference=reference)
+
+
+def high_level():
+    circuit = lopsided_circuit(2)
+    circuit.append(lopsided_circuit(2, 1).to_gate(), [1, 0])
+    circuit.append(PauliEvolutionGate(SparsePauliOp(["XX", "ZI"], [1, 0.8]), 0.4), [0, 1])
+    circuit.append(QFTGate(2), [0, 1])
+    return of_circuit(circuit)
+
+
+def padded():
+    circuit = lopsided_circuit(2).measure_all(inplace=False)
+    circuit.delay(160)
+    return of_circuit(circuit)
+
+
+def damped():
+    circuit = lopsided_circuit(2)
+    circuit.append(amplitude_damping_error(0.3), [0])
+    return of_circuit(circuit)
+
+
+def composite():
+    gate = xp.SelectiveProcessTomography(QFTGate(1), physical_qubits=[3], readout_calibration=1)
+    side = ParallelExperiment([high_level(), gate])
+    return BatchExperiment([side, experiments.calibration()])
+
+
+KINDS = experiments.KINDS | dict.fromkeys([high_level, padded, damped, composite], "overlap")
+
+
+def built(kind):
+    experiment = kind()
+    experiment.set_experiment_options(max_circuits=-(-len(experiment.circuits()) // 2))
+    experiment.analysis.set_options(plot=False)
+    return experiment
+
+
+def write(root):
+    values = {}
+    for kind, name in KINDS.items():
+        folder = root / kind.__name__
+        data = xp.run_experiment(
+            built(kind), AerSimulator(), folder=folder / "aer", shots=400, seed_simulator=1
+        )
+        found = result(data, name)
+        values[kind.__name__] = [name, found.n, found.s]
+        data._figures.clear()
+        (folder / "data.json").write_text(json.dumps(data, cls=ExperimentEncoder))
+        if kind is damped:
+            continue
+        # The first job is at IBM and the second failed there.
+        service = StandIn(FakeManilaV2(), faults={1: "Failed"})
+        delay = {"execution": {"rep_delay": 4e-4}} if kind is high_level else {}
+        sampler = SamplerV2(service.backend, delay)
+        experiment = data.experiment.copy()
+        experiment._backend = None
+        experiment.set_run_options(seed_simulator=None)
+        xp.submit_experiment(experiment, sampler=sampler, folder=folder / "ibm", shots=400)
+        jobs = {job_id: dataclasses.asdict(job) for job_id, job in service.submitted.items()}
+        (folder / "service.json").write_text(json.dumps(jobs, default=str))
+    (root / "values.json").write_text(json.dumps(values))
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        zipfile.ZipFile(sys.argv[1], "w", zipfile.ZIP_LZMA) as archive,
+    ):
+        write(Path(scratch))
+        for path in sorted(Path(scratch).rglob("*.json")):
+            archive.write(path, path.relative_to(scratch))
