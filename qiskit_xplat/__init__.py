@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 from .core.errors import XplatError, XplatWarning
 from .core.readout import ReadoutCalibration
-from .execution.health import best_line
-from .execution.plan import RunCost, estimate_cost
-from .execution.running import resume_experiment, run_experiment, submit_experiment
+from .execution.platforms.health import best_line
+from .execution.runs.plan import RunCost, estimate_cost
+from .execution.runs.running import resume_experiment, run_experiment, submit_experiment
 from .mitigation.analysis import (
     NoiselessOutputExtrapolationAnalysis,
     QutritReadoutCalibrationAnalysis,

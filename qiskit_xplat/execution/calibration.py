@@ -15,8 +15,8 @@ from ..core.checks import whole_number
 from ..core.counts import read_counts
 from ..core.outcomes import OutcomeTable
 from .analysis import counts_by_row
-from .program import Program
-from .rotations import append_rotation, new_angles, rotation_angles
+from .circuits.program import Program
+from .circuits.rotations import append_rotation, new_angles, rotation_angles
 
 
 def calibration_repeats(option: object, num_rows: int) -> int:

@@ -14,12 +14,12 @@ from qiskit_experiments.framework import BaseAnalysis, BaseExperiment, Experimen
 
 from ..core.checks import indices
 from ..core.errors import XplatError
-from .device import Device
-from .limits import split_into_jobs
-from .plan import make_plan
-from .program import Program
-from .routes import choose_route
-from .running import run_experiment
+from .circuits.program import Program
+from .platforms.device import Device
+from .platforms.limits import split_into_jobs
+from .platforms.routes import choose_route
+from .runs.plan import make_plan
+from .runs.running import run_experiment
 
 
 class Design(Protocol):

@@ -13,8 +13,8 @@ from ..core.arrays import ComplexArray, IntArray, all_outcomes
 from ..core.digest import digest
 from ..core.errors import XplatError
 from ..execution.calibration import calibration_repeats, with_calibration
-from ..execution.device import Device
-from ..execution.program import Program
+from ..execution.circuits.program import Program
+from ..execution.platforms.device import Device
 from ..qutrit.circuit import QutritCircuit
 from ..qutrit.cycles import QutritDevice
 from .frames import tomography_bases

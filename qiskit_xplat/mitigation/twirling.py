@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import ComplexArray, FloatArray, IntArray
-from ..execution.program import Program
+from ..execution.circuits.program import Program
 from ..qutrit.cycles import Cycles, QutritDevice
 from ..qutrit.encoding import ANGLES_PER_GATE
 from ..qutrit.weyl import clock_shift, clocks_after_cz

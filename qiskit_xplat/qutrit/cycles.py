@@ -12,8 +12,8 @@ from qiskit.circuit import Instruction
 from ..core.arrays import ComplexArray, FloatArray, IntArray
 from ..core.digest import digest
 from ..core.errors import XplatError
-from ..execution.device import Device
-from ..execution.rotations import new_angles
+from ..execution.circuits.rotations import new_angles
+from ..execution.platforms.device import Device
 from .encoding import ANGLES_PER_GATE, append_cz, append_gate, gate_angles
 from .weyl import clock_shift
 

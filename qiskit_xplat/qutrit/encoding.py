@@ -15,7 +15,7 @@ from qiskit.synthesis import TwoQubitWeylDecomposition
 from ..core.arrays import ComplexArray, FloatArray
 from ..core.errors import XplatError
 from ..core.outcomes import OutcomeTable
-from ..execution.rotations import append_rotation, euler_angles, rotation_angles
+from ..execution.circuits.rotations import append_rotation, euler_angles, rotation_angles
 
 LEAKED = 3
 ALL_LEAKED = "Every shot of a circuit leaked to 11. Take more shots, better qubits or fewer gates."

@@ -16,8 +16,8 @@ from qiskit_aer import AerSimulator
 
 from ..core import checks
 from ..core.errors import XplatError, warn
-from ..execution.circuits import active_qubits
-from ..execution.device import Device
+from ..execution.circuits.reading import active_qubits
+from ..execution.platforms.device import Device
 from .circuit import QutritCircuit
 from .cycles import CYCLE_END, CZ_NAMES, GATE, READOUT, QutritDevice
 from .encoding import ANGLES_PER_GATE, append_ideal_gate

@@ -16,10 +16,10 @@ from ..core.bases import unbiased_bases
 from ..core.digest import digest
 from ..core.errors import XplatError
 from ..execution.calibration import calibration_repeats, qubit_calibration, with_calibration
-from ..execution.circuits import circuit_digest, empty_like, without_noise
-from ..execution.device import Device
-from ..execution.program import Program
-from ..execution.rotations import append_rotation, new_angles, rotation_angles
+from ..execution.circuits.program import Program
+from ..execution.circuits.reading import circuit_digest, empty_like, without_noise
+from ..execution.circuits.rotations import append_rotation, new_angles, rotation_angles
+from ..execution.platforms.device import Device
 from .paulis import checked_elements, label_of
 from .planner import Method, exact_rows, sampled_rows
 

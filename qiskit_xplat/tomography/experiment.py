@@ -9,7 +9,7 @@ from qiskit_experiments.framework import Options
 
 from ..core.checks import one_of
 from ..core.errors import XplatError
-from ..execution.circuits import as_circuit
+from ..execution.circuits.reading import as_circuit
 from ..execution.experiment import TemplateExperiment, chosen_qubits
 from .analysis import SelectiveProcessTomographyAnalysis
 from .design import TomographyDesign

@@ -13,9 +13,9 @@ from ..core import checks
 from ..core.display import progress_bar
 from ..core.errors import XplatError, warn
 from ..core.files import PathLike
-from ..execution.plan import make_plan
-from ..execution.running import run_experiment
-from ..execution.simulation import derived_seed
+from ..execution.platforms.simulation import derived_seed
+from ..execution.runs.plan import make_plan
+from ..execution.runs.running import run_experiment
 from .comparison import Comparison
 from .decision import NextStep, next_step
 from .design import MeasurementDesign

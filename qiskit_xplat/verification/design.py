@@ -13,10 +13,10 @@ from ..core.arrays import FloatArray, IntArray, all_outcomes, nearest_unitaries
 from ..core.digest import digest
 from ..core.errors import XplatError
 from ..execution.calibration import calibration_repeats, qubit_calibration, with_calibration
-from ..execution.circuits import as_circuit, circuit_digest, empty_like
-from ..execution.device import Device
-from ..execution.program import Program
-from ..execution.rotations import append_rotation, new_angles, rotation_angles
+from ..execution.circuits.program import Program
+from ..execution.circuits.reading import as_circuit, circuit_digest, empty_like
+from ..execution.circuits.rotations import append_rotation, new_angles, rotation_angles
+from ..execution.platforms.device import Device
 from ..qutrit.circuit import QutritCircuit
 from ..qutrit.cycles import QutritDevice
 from .ensembles import difference

@@ -7,7 +7,7 @@ from typing import Any
 
 from qiskit_experiments.framework import Options
 
-from ..execution.circuits import as_circuit
+from ..execution.circuits.reading import as_circuit
 from ..execution.experiment import TemplateExperiment, chosen_qubits
 from .analysis import RandomizedMeasurementAnalysis, RandomizedProcessMeasurementAnalysis
 from .design import MeasurementDesign, register_of

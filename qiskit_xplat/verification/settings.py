@@ -16,7 +16,7 @@ from ..core.arrays import Array, ComplexArray, FloatArray, read_only
 from ..core.bases import unbiased_bases
 from ..core.errors import XplatError
 from ..core.outcomes import DIGITS
-from ..execution.rotations import euler_angles
+from ..execution.circuits.rotations import euler_angles
 
 _MAX_MATRIX_ENTRIES = 2**27
 

@@ -15,7 +15,7 @@ from qiskit.quantum_info import Choi, DensityMatrix, StabilizerState, Statevecto
 from ..core import checks
 from ..core.arrays import Array, ComplexArray, FloatArray, slices
 from ..core.errors import XplatError
-from ..execution.circuits import as_circuit, is_stochastic
+from ..execution.circuits.reading import as_circuit, is_stochastic
 from .settings import MeasurementSettings
 
 _MAX_ENTRIES = 2**26

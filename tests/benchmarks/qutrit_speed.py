@@ -4,9 +4,9 @@ from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.fake_provider import FakeTorino
 
 import qiskit_xplat as xp
-from qiskit_xplat.execution.device import Device
-from qiskit_xplat.execution.limits import NUM_BLOCKS
-from qiskit_xplat.execution.plan import make_plan
+from qiskit_xplat.execution.platforms.device import Device
+from qiskit_xplat.execution.platforms.limits import NUM_BLOCKS
+from qiskit_xplat.execution.runs.plan import make_plan
 from tests.benchmarks.measure import in_new_process, main, timed
 from tests.oracles import finished
 

@@ -89,7 +89,7 @@ def nested():
 
 
 def test_fast_route_builds_the_composites_own_circuits():
-    from qiskit_xplat.execution.composite import program_of
+    from qiskit_xplat.execution.runs.composite import program_of
 
     def content(circuit):
         gates = [

@@ -14,15 +14,15 @@ from qiskit.providers import Backend
 from qiskit.utils import apply_prefix
 from qiskit_experiments.framework import BaseExperiment
 
-from ..core.checks import instance, whole_number
-from ..core.display import format_table
-from ..core.errors import XplatError, warn
+from ...core.checks import instance, whole_number
+from ...core.display import format_table
+from ...core.errors import XplatError, warn
+from ..circuits.program import Program
+from ..platforms.health import best_line, broken_parts
+from ..platforms.limits import split_into_jobs, two_qubit_gates
+from ..platforms.routes import requested_shots
+from ..platforms.samplers import sampler_backend
 from .composite import job_boundaries, program_of
-from .health import best_line, broken_parts
-from .limits import split_into_jobs, two_qubit_gates
-from .program import Program
-from .routes import requested_shots
-from .samplers import sampler_backend
 
 _SECONDS_PER_JOB = 2.0
 _SECONDS_PER_SHOT = 0.00035

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
-from ..core.arrays import FloatArray, IntArray, slices
+from ...core.arrays import FloatArray, IntArray, slices
 
 
 @dataclass(frozen=True)

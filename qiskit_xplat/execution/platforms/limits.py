@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 from qiskit import QuantumCircuit
 
-from ..core.errors import XplatError
-from .program import Program
+from ...core.errors import XplatError
+from ..circuits.program import Program
 
 MAX_EXECUTIONS = 10_000_000
 MAX_CONTROL_INSTRUCTIONS = 26_800_000

@@ -9,8 +9,8 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
-from ..core.checks import whole_number
-from ..core.errors import XplatError
+from ...core.checks import whole_number
+from ...core.errors import XplatError
 
 BROKEN_ERROR = 0.25
 """IBM reports an error of 1 for a gate it could not calibrate; from here on, little is left."""

@@ -10,9 +10,9 @@ from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford, Kraus, Operator, Pauli
 from qiskit.quantum_info.operators.base_operator import BaseOperator
 
-from ..core.checks import shown
-from ..core.digest import digest
-from ..core.errors import XplatError
+from ...core.checks import shown
+from ...core.digest import digest
+from ...core.errors import XplatError
 
 NOISE_NAMES = frozenset({"kraus", "superop", "quantum_channel", "qerror_loc"})
 _IDLE_NAMES = ("barrier", "delay")

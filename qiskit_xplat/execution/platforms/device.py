@@ -14,9 +14,9 @@ from qiskit.transpiler import CouplingMap, PassManager, generate_preset_pass_man
 from qiskit.transpiler.passes import HighLevelSynthesis, SabreSwap, Unroll3qOrMore
 from qiskit.transpiler.passes.routing.algorithms import ApproximateTokenSwapper
 
-from ..core.errors import XplatError
+from ...core.errors import XplatError
+from ..circuits.reading import NOISE_NAMES
 from .backends import is_aer, is_simulated
-from .circuits import NOISE_NAMES
 
 _FIXED_OPTIONS = ("coupling_map", "target", "backend", "layout_method", "routing_method")
 _NOISE_LABEL = "xplat-noise-"

@@ -16,9 +16,9 @@ from qiskit_experiments.framework import (
     ExperimentEncoder,
 )
 
-from ..core.digest import digest
-from ..core.errors import XplatError
-from ..core.files import (
+from ...core.digest import digest
+from ...core.errors import XplatError
+from ...core.files import (
     PathLike,
     check_header,
     field,
@@ -27,9 +27,9 @@ from ..core.files import (
     optional_field,
     save_document,
 )
-from .jobs import Row
+from ..circuits.program import Program
+from ..platforms.jobs import Row
 from .plan import Plan
-from .program import Program
 
 
 @dataclass(frozen=True)

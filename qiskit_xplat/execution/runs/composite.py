@@ -17,11 +17,11 @@ from qiskit_experiments.framework import (
     ParallelExperiment,
 )
 
-from ..core.arrays import FloatArray, IntArray
-from ..core.errors import XplatError
-from .circuits import active_qubits
-from .device import check_instructions
-from .program import Program
+from ...core.arrays import FloatArray, IntArray
+from ...core.errors import XplatError
+from ..circuits.program import Program
+from ..circuits.reading import active_qubits
+from ..platforms.device import check_instructions
 
 
 def program_of(experiment: BaseExperiment) -> Program:

@@ -10,7 +10,7 @@ from typing import Any
 from qiskit.circuit import Instruction
 from qiskit.transpiler import Target
 
-from ..core.digest import digest
+from ...core.digest import digest
 from .backends import is_aer, is_fake_ibm
 
 

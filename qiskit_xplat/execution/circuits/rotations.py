@@ -8,7 +8,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter, ParameterVector
 
-from ..core.arrays import ComplexArray, FloatArray
+from ...core.arrays import ComplexArray, FloatArray
 
 
 def new_angles(size: int) -> Iterator[Parameter]:

@@ -12,15 +12,15 @@ from typing import Any
 from qiskit.providers import JobStatus
 from qiskit_experiments.framework import BaseAnalysis, BaseExperiment, ExperimentData
 
-from ..core.display import progress_bar
-from ..core.errors import XplatError, warn
-from ..core.files import PathLike
+from ...core.display import progress_bar
+from ...core.errors import XplatError, warn
+from ...core.files import PathLike
+from ..circuits.program import Program
+from ..platforms.jobs import CountsJob, Row, status_of
+from ..platforms.routes import Route, choose_route
 from .composite import analyse, program_of
 from .folder import RunFolder, Submission, rows_digest
-from .jobs import CountsJob, Row, status_of
 from .plan import Plan, chosen_backend, make_plan
-from .program import Program
-from .routes import Route, choose_route
 
 _LOG = logging.getLogger("qiskit_xplat")
 

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import IntArray
-from ..core.checks import whole_number
-from ..core.errors import XplatError
+from ...core.arrays import IntArray
+from ...core.checks import whole_number
+from ...core.errors import XplatError
+from ..circuits.program import Program, Pub
+from ..circuits.reading import active_qubits, circuit_digest, is_stochastic
 from .backends import is_aer, is_ibm, is_simulated
-from .circuits import active_qubits, circuit_digest, is_stochastic
 from .jobs import Counts, CountsJob, Row
 from .limits import NUM_BLOCKS
 from .noise import noise_digest, noise_on
-from .program import Program, Pub
 from .samplers import (
     DEVICE_OPTIONS,
     configured,

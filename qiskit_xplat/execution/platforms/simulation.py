@@ -17,15 +17,15 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
-from ..core.arrays import FloatArray, slices
-from ..core.digest import digest
-from ..core.display import progress_bar
-from ..core.errors import XplatError
+from ...core.arrays import FloatArray, slices
+from ...core.digest import digest
+from ...core.display import progress_bar
+from ...core.errors import XplatError
+from ..circuits.program import Program
+from ..circuits.reading import active_qubits, circuit_digest, is_stochastic, measures_midway
 from .backends import is_aer
-from .circuits import active_qubits, circuit_digest, is_stochastic, measures_midway
 from .jobs import Counts
 from .noise import noise_digest, noise_on
-from .program import Program
 
 MAX_INDEPENDENT_SHOTS = 2112
 _MAX_DENSITY_MATRIX_QUBITS = 12

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import XplatError
+from ...core.errors import XplatError
 from .backends import is_instance
 from .jobs import Counts
 

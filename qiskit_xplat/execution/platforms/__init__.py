@@ -1,0 +1,1 @@
+"""All that differs between IBM, Aer and other backends."""

@@ -1,0 +1,1 @@
+"""Plans, costs, folders and composites: a run from start to end."""
