@@ -75,7 +75,7 @@ def test_finished_runs_and_saved_data(kind, tmp_path):
     assert_as_released(data.experiment.analysis.run(data, replace_results=True), kind)
 
 
-@pytest.mark.parametrize("kind", [kind for kind in VALUES if kind != "damped"])
+@pytest.mark.parametrize("kind", VALUES)
 def test_unfinished_simulations(kind, tmp_path):
     folder = unpacked(kind, tmp_path) / "aer"
     (folder / "counts-0001.json").unlink()

@@ -9,6 +9,7 @@ from numbers import Integral, Real
 from typing import Any, TypeVar
 
 import numpy as np
+from qiskit.quantum_info import Pauli
 
 from .arrays import ComplexArray
 from .errors import XplatError
@@ -32,6 +33,17 @@ def whole_number(value: object, name: str, minimum: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise XplatError(f"{name} must be an integer of at least {minimum}, not {shown(value)}.")
     return int(value)
+
+
+def amount(value: object, name: str, minimum: int = 1) -> int:
+    """Return a number of shots or samples, which may be written as 1e3."""
+    whole = isinstance(value, float | np.floating) and float(value).is_integer()
+    return whole_number(int(value) if whole else value, name, minimum)  # type: ignore[call-overload]
+
+
+def pauli_label(value: object) -> object:
+    """Return the label of a ``Pauli``, with any sign, and any other value as it is."""
+    return value.to_label() if isinstance(value, Pauli) else value
 
 
 def real_number(value: object, name: str, low: float = -math.inf, high: float = math.inf) -> float:

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
-from qiskit_experiments.framework import BaseAnalysis, ExperimentData, Options
+from qiskit_experiments.framework import AnalysisConfig, BaseAnalysis, ExperimentData, Options
 
 from ..core.checks import shown
 from ..core.errors import XplatError
+from .circuits.reading import is_circuit, read_circuit
+from .circuits.storage import storable
 
 
 class CountsAnalysis(BaseAnalysis):
@@ -29,6 +32,15 @@ class CountsAnalysis(BaseAnalysis):
             if name not in known and not fields.get("broadcast") and name != "broadcast":
                 raise XplatError(f"{name!r} is not an option of {type(self).__name__}: {known}.")
         super().set_options(**fields)
+
+    def config(self) -> AnalysisConfig:
+        """Return the configuration, with each circuit as it is read and in a form that stores."""
+        config = super().config()
+        options = {
+            name: storable(read_circuit(value).circuit) if is_circuit(value) else value
+            for name, value in config.options.items()
+        }
+        return replace(config, options=options)
 
     @property
     def _plotting(self) -> bool:

@@ -3,18 +3,25 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any, Generic, Protocol, TypeVar
 
 from qiskit import QuantumCircuit
 from qiskit.providers import Backend
-from qiskit_experiments.framework import BaseAnalysis, BaseExperiment, ExperimentData, Options
+from qiskit_experiments.framework import (
+    BaseAnalysis,
+    BaseExperiment,
+    ExperimentConfig,
+    ExperimentData,
+    Options,
+)
 
 from ..core.checks import indices
 from ..core.errors import XplatError
 from .circuits.program import Program
+from .circuits.storage import storable
 from .platforms.device import Device
 from .platforms.limits import split_into_jobs
 from .platforms.routes import choose_route
@@ -25,9 +32,8 @@ from .runs.running import run_experiment
 class Design(Protocol):
     """The circuits that an experiment's options call for."""
 
-    @property
-    def name(self) -> str:
-        """A hash that differs between designs, so that their counts cannot be mixed up."""
+    name: str
+    """A hash that differs between designs, so that their counts cannot be mixed up."""
 
     def program(self, device: Device) -> Program:
         """Return the circuits, routed on the device but not yet in its instructions."""
@@ -72,6 +78,20 @@ class TemplateExperiment(BaseExperiment, Generic[_DesignT]):
             for stored in (self.__init_args__, self.__init_kwargs__):
                 if name in stored:
                     stored[name] = value
+
+    def config(self) -> ExperimentConfig:
+        """Return the configuration, with each circuit as it was read and in a form that stores."""
+        config = super().config()
+        named = {
+            field: {name: storable(value) for name, value in getattr(config, field).items()}
+            for field in ("kwargs", "experiment_options")
+        }
+        return replace(config, args=tuple(map(storable, config.args)), **named)
+
+    def _continue_run(self, metadata: Mapping[str, Any]) -> None:
+        """Take the name of a stored run. Storing a circuit can change its hash, but no more."""
+        if isinstance(getattr(self._design, "circuit", None), QuantumCircuit):
+            self._design.name = metadata["design"]
 
     def set_experiment_options(self, **fields: Any) -> None:
         """Set experiment options. If they are refused, the experiment stays as it was."""

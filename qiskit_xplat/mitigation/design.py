@@ -39,7 +39,7 @@ class _VariantsDesign:
     ) -> None:
         self._circuit, cycles = circuit, circuit._cycles()
         self.seed = checks.fixed_seed(options.seed)
-        size = checks.whole_number(options.num_randomizations, "num_randomizations")
+        size = checks.amount(options.num_randomizations, "num_randomizations")
         copies = _copies(options.get("num_identities", 1), len(cycles.hard)) if fold else []
         seed = self.seed if twirl and cycles.hard else None
         self._variants = Variants(cycles, bases, settings, copies, size if repeated else 1, seed)

@@ -13,6 +13,7 @@ from ..core.arrays import ComplexArray, FloatArray
 from ..core.display import format_estimate
 from ..core.errors import XplatError
 from ..execution.analysis import CountsAnalysis, description_of
+from ..qutrit.circuit import QutritCircuit
 from .design import StateDesign
 from .extrapolation import distributions
 from .frames import dual_frame, linear_state, tomography_bases
@@ -29,8 +30,8 @@ class QutritStateTomographyAnalysis(CountsAnalysis):
     also ``purified_state`` and ``purified_state_fidelity``. After NOX, each fidelity has a twin
     such as ``rc_state_fidelity`` that is not extrapolated.
 
-    Its options are ``target`` (a state vector; by default the circuit's), ``purify`` (overrides
-    the experiment's), ``readout_correction`` and ``plot``.
+    Its options are ``target`` (a state vector or a circuit; by default the one that ran),
+    ``purify`` (overrides the experiment's), ``readout_correction`` and ``plot``.
     """
 
     @classmethod
@@ -80,6 +81,8 @@ class QutritStateTomographyAnalysis(CountsAnalysis):
 
 
 def _state_vector(state: Any, width: int) -> ComplexArray:
+    if isinstance(state, QutritCircuit):
+        state = state.to_statevector()
     vector = checks.complex_array(state.data if isinstance(state, Statevector) else state, "target")
     if vector.shape != (3**width,) or abs(np.linalg.norm(vector) - 1) > 10 * checks.TOLERANCE:
         raise XplatError(f"target must be a normalised state vector of {width} qutrits.")

@@ -16,7 +16,7 @@ from qiskit_aer import AerSimulator
 
 from ..core import checks
 from ..core.errors import XplatError, warn
-from ..execution.circuits.reading import active_qubits
+from ..execution.circuits.structure import active_qubits
 from ..execution.platforms.device import Device
 from .circuit import QutritCircuit
 from .cycles import CYCLE_END, CZ_NAMES, GATE, READOUT, QutritDevice

@@ -10,11 +10,13 @@ from qiskit.quantum_info import PTM, Chi, Operator
 from qiskit_experiments.framework import AnalysisResultData, ExperimentData, Options
 
 from ..core.arrays import ComplexArray
-from ..core.errors import XplatError
+from ..core.errors import XplatError, warn
 from ..core.readout import ReadoutCalibration, site_tallies
 from ..core.resampling import estimate
 from ..execution.analysis import CountsAnalysis, description_of
 from ..execution.calibration import measured_tables
+from ..execution.circuits.exact import unitary_of
+from ..execution.circuits.reading import is_circuit, read_circuit
 from .chi import ChiEstimate
 from .design import PROTOCOL
 from .estimator import ExactEstimator
@@ -32,8 +34,8 @@ class SelectiveProcessTomographyAnalysis(CountsAnalysis):
     ``chi_correlation_projected``, the paper's Eq. 11, which is no fidelity and has no error bar.
     The diagonal of an error channel gives ``process_fidelity`` too.
 
-    Its options are ``target`` (a unitary; by default the circuit's gates, or the identity for an
-    error channel), ``readout_correction`` and ``plot``.
+    Its options are ``target`` (a unitary or a circuit; by default the circuit's gates, or the
+    identity for an error channel), ``readout_correction`` and ``plot``.
     """
 
     @classmethod
@@ -70,7 +72,10 @@ class SelectiveProcessTomographyAnalysis(CountsAnalysis):
         target = self.options.target
         if target is None:
             target = description["target"] if method.tableau is None else np.eye(2**width)
-        if target is not None:
+        if target is None:
+            reason = description.get("why_no_target") or "The circuit has no unitary."
+            warn(f"{reason} For a process_fidelity, set the analysis option target.")
+        else:
             unitary = _unitary(target, width)
             ideal = Chi(unitary)
             results["process_fidelity"] = estimator.overlap(PTM(unitary).data.real)
@@ -88,6 +93,8 @@ def _rows(results: dict[str, Any]) -> list[AnalysisResultData]:
 
 
 def _unitary(target: Any, width: int) -> Operator:
+    if is_circuit(target):
+        target = unitary_of(read_circuit(target, width).circuit)
     try:
         unitary = Operator(target)
         if unitary.num_qubits == width and unitary.is_unitary(atol=1e-6):

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
-from qiskit.quantum_info import Clifford, Operator
+from qiskit.quantum_info import Clifford
 
 from ..core import checks
 from ..core.arrays import Array, FloatArray, IntArray
@@ -16,12 +17,13 @@ from ..core.bases import unbiased_bases
 from ..core.digest import digest
 from ..core.errors import XplatError
 from ..execution.calibration import calibration_repeats, qubit_calibration, with_calibration
+from ..execution.circuits.exact import ideal_gates, unitary_of
 from ..execution.circuits.program import Program
-from ..execution.circuits.reading import circuit_digest, empty_like, without_noise
 from ..execution.circuits.rotations import append_rotation, new_angles, rotation_angles
+from ..execution.circuits.structure import circuit_digest, empty_like
 from ..execution.platforms.device import Device
 from .paulis import checked_elements, label_of
-from .planner import Method, exact_rows, sampled_rows
+from .planner import MAX_EXACT_QUBITS, Method, exact_rows, sampled_rows
 
 PROTOCOL = "selective process tomography"
 STATE_LETTERS = ("01", "+-", "rl", "01")
@@ -50,7 +52,7 @@ class TomographyDesign:
         if options.num_samples is None:
             self.rows = exact_rows(self.elements, self.width, self.method)
         else:
-            size = checks.whole_number(options.num_samples, "num_samples", 2)
+            size = checks.amount(options.num_samples, "num_samples", 2)
             rng = checks.generator(self.seed)
             self.rows, *rest = sampled_rows(self.elements, self.width, self.method, size, rng)
             self.samples = dict(zip(("products", "signs"), rest, strict=True))
@@ -61,14 +63,19 @@ class TomographyDesign:
 
     def description(self) -> dict[str, Any]:
         """Return what the analysis needs besides the counts."""
-        ideal = without_noise(self.circuit) if self.elements == "all" else None
+        target, lack = None, None
+        try:
+            target = unitary_of(self.circuit) if self.elements == "all" else None
+        except XplatError as error:
+            lack = str(error)
         return {
             "protocol": PROTOCOL,
             "elements": self.elements,
             "method": vars(self.method),
             "rows": vars(self.rows),
             "samples": self.samples,
-            "target": None if ideal is None else _matrix(ideal),
+            "target": target,
+            "why_no_target": lack,
             "own_bits": self.circuit.num_clbits,
             "calibration_repeats": self.repeats,
         }
@@ -113,23 +120,18 @@ class TomographyDesign:
 
 
 def _tableau(circuit: QuantumCircuit) -> Array:
-    ideal = without_noise(circuit)
     try:
-        if ideal is not None:
-            return np.asarray(Clifford(ideal).tableau)
+        return np.asarray(Clifford(ideal_gates(circuit)).tableau)
     except QiskitError:
         pass
+    # Gates such as T can make up a Clifford circuit, as in the definition of a controlled gate.
+    if circuit.num_qubits <= MAX_EXACT_QUBITS:
+        with suppress(QiskitError):
+            return np.asarray(Clifford.from_matrix(unitary_of(circuit)).tableau)
     raise XplatError(
         "error_channel=True needs a circuit of Clifford gates. For any other, measure "
         "elements='all' and compose the result with the inverse of the gate."
     )
-
-
-def _matrix(circuit: QuantumCircuit) -> Array | None:
-    try:
-        return np.asarray(Operator(circuit).data)
-    except QiskitError:  # A native gate without a definition.
-        return None
 
 
 def _mixer(device: Device, support: tuple[int, ...], width: int) -> QuantumCircuit:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
+from qiskit.providers import Backend
 from qiskit_experiments.framework import Options
 
 from ..core.checks import one_of
 from ..core.errors import XplatError
-from ..execution.circuits.reading import as_circuit
+from ..execution.circuits.reading import ProcessLike, QubitsLike, read_process
 from ..execution.experiment import TemplateExperiment, chosen_qubits
 from .analysis import SelectiveProcessTomographyAnalysis
 from .design import TomographyDesign
@@ -19,7 +19,7 @@ class SelectiveProcessTomography(TemplateExperiment[TomographyDesign]):
     """Measure chosen elements of a process's chi matrix, and pay only for those.
 
     Args:
-        circuit: A circuit, gate, operator or channel. Noise channels run only on simulators.
+        circuit: A circuit, gate, operator, unitary matrix or, on a simulator, a channel.
         elements: "all", "diagonal", or pairs of Pauli labels such as ``[("XX", "YY")]``.
         preparation: "product" for product eigenstates, or "ancilla" for the paper's mixed inputs.
         readout: "parity" to measure every qubit, or "single" to map each Pauli onto one.
@@ -39,7 +39,7 @@ class SelectiveProcessTomography(TemplateExperiment[TomographyDesign]):
 
     def __init__(
         self,
-        circuit: Any,
+        circuit: ProcessLike,
         elements: Any = "all",
         *,
         preparation: str = "product",
@@ -48,16 +48,19 @@ class SelectiveProcessTomography(TemplateExperiment[TomographyDesign]):
         num_samples: int | None = None,
         error_channel: bool = False,
         readout_calibration: bool | int = False,
-        backend: Any = None,
-        physical_qubits: Sequence[int] | None = None,
+        backend: Backend | None = None,
+        physical_qubits: QubitsLike | None = None,
         seed: Any = None,
     ) -> None:
-        self._circuit = as_circuit(circuit)
+        reading = read_process(circuit)
+        self._circuit = reading.circuit
         width = self._circuit.num_qubits
         ancillas = _num_ancillas(preparation, width)
         reason = f"the circuit's {width}" + f", then {ancillas} for ancillas" * bool(ancillas)
         super().__init__(
-            chosen_qubits(physical_qubits, width + ancillas, reason),
+            chosen_qubits(
+                reading.physical_qubits(physical_qubits, ancillas), width + ancillas, reason
+            ),
             SelectiveProcessTomographyAnalysis(),
             backend,
             {

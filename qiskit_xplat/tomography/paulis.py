@@ -10,7 +10,7 @@ import numpy as np
 from qiskit.quantum_info import Clifford, PauliList
 
 from ..core.arrays import Array, ComplexArray, FloatArray, IntArray, all_outcomes
-from ..core.checks import one_of, shown
+from ..core.checks import one_of, pauli_label, shown
 from ..core.errors import XplatError
 
 LETTERS = "IXYZ"
@@ -21,6 +21,7 @@ _POWERS = np.array([[0, 0, 0, 0], [0, 0, 1, 3], [0, 3, 0, 1], [0, 1, 3, 0]])
 
 def codes_of(label: object, num_qubits: int) -> IntArray:
     """Return a label's codes, qubit 0 first."""
+    label = pauli_label(label)
     if not isinstance(label, str) or not re.fullmatch(f"[IXYZ]{{{num_qubits}}}", label):
         raise XplatError(
             f"The Pauli label {shown(label)} must have {num_qubits} letters from I, X, Y and Z."

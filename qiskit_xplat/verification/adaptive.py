@@ -84,9 +84,8 @@ def run_adaptive(
     rng = checks.generator(seed)
     checks.real_number(std_error, "std_error", 1e-9)
     checks.one_of(kind, "kind", ("max", "gm"))
-    rounds = _Rounds(
-        experiments, backends, checks.whole_number(max_shots, "max_shots"), run_options
-    )
+    max_shots = checks.amount(max_shots, "max_shots")
+    rounds = _Rounds(experiments, backends, max_shots, run_options)
     if subsystem is not None:
         rounds.pool._checked_sites(subsystem)
     sampled = rounds.pool.ensemble in ("haar", "global")

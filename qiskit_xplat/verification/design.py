@@ -14,8 +14,9 @@ from ..core.digest import digest
 from ..core.errors import XplatError
 from ..execution.calibration import calibration_repeats, qubit_calibration, with_calibration
 from ..execution.circuits.program import Program
-from ..execution.circuits.reading import as_circuit, circuit_digest, empty_like
+from ..execution.circuits.reading import is_circuit, read_circuit
 from ..execution.circuits.rotations import append_rotation, new_angles, rotation_angles
+from ..execution.circuits.structure import circuit_digest, empty_like
 from ..execution.platforms.device import Device
 from ..qutrit.circuit import QutritCircuit
 from ..qutrit.cycles import QutritDevice
@@ -26,14 +27,6 @@ from .settings import MeasurementSettings
 from .states import exact_state, num_sites_of
 
 _MAX_PROCESS_ROWS = 1_000_000
-
-
-def register_of(circuit: Any) -> tuple[Any, int, int]:
-    """Return a checked copy of a circuit, its number of sites and their dimension."""
-    if isinstance(circuit, QutritCircuit):
-        return circuit.copy(), circuit.num_qutrits, 3
-    checked = as_circuit(circuit)
-    return checked, checked.num_qubits, 2
 
 
 def reference_record(
@@ -55,6 +48,8 @@ def reference_record(
         return reference
     if kind == "process":
         return MeasurementRecord.from_channel(settings, reference, name="theory")
+    if is_circuit(reference):
+        reference = read_circuit(reference, width).circuit
     # A state as wide as the circuit is measured as the circuit is.
     if num_sites_of(reference, settings.dimension) == width:
         return MeasurementRecord(
@@ -66,8 +61,10 @@ def reference_record(
 class MeasurementDesign:
     """A circuit followed by each setting. A process is also preceded by each input."""
 
-    def __init__(self, circuit: Any, kind: str, options: Any) -> None:
-        self.circuit, self.width, dimension = register_of(circuit)
+    def __init__(self, circuit: QuantumCircuit | QutritCircuit, kind: str, options: Any) -> None:
+        self.circuit = circuit
+        dimension = 3 if isinstance(circuit, QutritCircuit) else 2
+        self.width = num_sites_of(circuit, dimension)
         self.kind = kind
         self.settings = checks.instance(options.settings, "settings", MeasurementSettings)
         chosen = options.get("measured_qubits")
@@ -94,12 +91,14 @@ class MeasurementDesign:
             )
         self.repeats = calibration_repeats(options.readout_calibration, self.num_rows)
         self.reference, self.theory = options.reference, None
+        if is_circuit(self.reference):
+            self.reference = read_circuit(self.reference, self.width).circuit
+        elif isinstance(self.reference, QutritCircuit):
+            self.reference = self.reference.copy()
         if self.reference is not None:
             self.theory = reference_record(
                 self.reference, self.settings, kind, self.measured, self.width
             )
-        if isinstance(self.reference, QuantumCircuit | QutritCircuit):
-            self.reference = register_of(self.reference)[0]
         gates = self.circuit._cycles().name if dimension == 3 else circuit_digest(self.circuit)
         self.name = digest(kind, gates, self.settings._array, self.measured, self.repeats)
 

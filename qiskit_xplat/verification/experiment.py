@@ -2,23 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
-
+from qiskit import QuantumCircuit
+from qiskit.providers import Backend
 from qiskit_experiments.framework import Options
 
-from ..execution.circuits.reading import as_circuit
+from ..execution.circuits.reading import (
+    ProcessLike,
+    QubitsLike,
+    StateLike,
+    read_preparation,
+    read_process,
+)
 from ..execution.experiment import TemplateExperiment, chosen_qubits
+from ..qutrit.circuit import QutritCircuit
 from .analysis import RandomizedMeasurementAnalysis, RandomizedProcessMeasurementAnalysis
-from .design import MeasurementDesign, register_of
+from .design import MeasurementDesign
+from .record import MeasurementRecord
 from .settings import MeasurementSettings
+
+_EACH = "one for each of the circuit's"
 
 
 class RandomizedMeasurement(TemplateExperiment[MeasurementDesign]):
     """Prepare a state and measure it in each of the settings.
 
     Args:
-        circuit: A ``QuantumCircuit``, whose final measurements are ignored, or a `QutritCircuit`.
+        circuit: A ``QuantumCircuit``, whose final measurements are ignored; a gate, a unitary or a
+            pure state to prepare; or a `QutritCircuit`.
         settings: One site for each measured qubit or qutrit.
         reference: A record, a state or a circuit to compare with.
         measured_qubits: The circuit's qubits or qutrits that are the sites; by default all.
@@ -35,19 +45,31 @@ class RandomizedMeasurement(TemplateExperiment[MeasurementDesign]):
 
     def __init__(
         self,
-        circuit: Any,
+        circuit: StateLike | QutritCircuit,
         settings: MeasurementSettings,
         *,
-        reference: Any = None,
-        measured_qubits: Sequence[int] | None = None,
+        reference: MeasurementRecord | StateLike | QutritCircuit | None = None,
+        measured_qubits: QubitsLike | None = None,
         readout_calibration: bool | int = False,
-        backend: Any = None,
-        physical_qubits: Sequence[int] | None = None,
+        backend: Backend | None = None,
+        physical_qubits: QubitsLike | None = None,
     ) -> None:
-        self._circuit, width, dimension = register_of(circuit)
-        reason = "one for each of the circuit's" if dimension == 2 else "two for each qutrit"
+        self._circuit: QuantumCircuit | QutritCircuit
+        self._reading = None
+        if isinstance(circuit, QutritCircuit):
+            self._circuit = circuit.copy()
+            qubits = chosen_qubits(physical_qubits, 2 * circuit.num_qutrits, "two for each qutrit")
+        else:
+            sized = settings if measured_qubits is None else circuit
+            width = getattr(sized, "num_sites", getattr(sized, "num_qubits", None))
+            self._reading = reading = read_preparation(circuit, width)
+            self._circuit = reading.circuit
+            qubits = chosen_qubits(
+                reading.physical_qubits(physical_qubits), len(reading.qubits), _EACH
+            )
+            measured_qubits = reading.numbered(measured_qubits, "measured_qubits")
         super().__init__(
-            chosen_qubits(physical_qubits, width * (dimension - 1), reason),
+            qubits,
             RandomizedMeasurementAnalysis(),
             backend,
             {
@@ -58,6 +80,13 @@ class RandomizedMeasurement(TemplateExperiment[MeasurementDesign]):
             },
         )
         self._remember(circuit=self._circuit)
+
+    def set_experiment_options(self, **fields: object) -> None:
+        """Set experiment options. If they are refused, the experiment stays as it was."""
+        if "measured_qubits" in fields and self._reading is not None:
+            chosen = fields["measured_qubits"]
+            fields["measured_qubits"] = self._reading.numbered(chosen, "measured_qubits")
+        super().set_experiment_options(**fields)
 
     def _make_design(self, options: Options) -> MeasurementDesign:
         return MeasurementDesign(self._circuit, "state", options)
@@ -85,19 +114,18 @@ class RandomizedProcessMeasurement(TemplateExperiment[MeasurementDesign]):
 
     def __init__(
         self,
-        circuit: Any,
+        circuit: ProcessLike,
         settings: MeasurementSettings,
         *,
-        reference: Any = None,
+        reference: MeasurementRecord | ProcessLike | None = None,
         readout_calibration: bool | int = False,
-        backend: Any = None,
-        physical_qubits: Sequence[int] | None = None,
+        backend: Backend | None = None,
+        physical_qubits: QubitsLike | None = None,
     ) -> None:
-        self._circuit = as_circuit(circuit)
+        reading = read_process(circuit, getattr(settings, "num_sites", 0) // 2)
+        self._circuit = reading.circuit
         super().__init__(
-            chosen_qubits(
-                physical_qubits, self._circuit.num_qubits, "one for each of the circuit's"
-            ),
+            chosen_qubits(reading.physical_qubits(physical_qubits), len(reading.qubits), _EACH),
             RandomizedProcessMeasurementAnalysis(),
             backend,
             {

@@ -42,7 +42,7 @@ def counts_table(
         return table
     wanted = [shots] * len(rows) if np.ndim(shots) == 0 else list(shots)
     _check_length(len(wanted), settings, "shots")
-    totals = np.array([checks.whole_number(number, "shots") for number in wanted])
+    totals = np.array([checks.amount(number, "shots") for number in wanted])
     scaled = table.weights * np.where(table.totals == totals, 1, totals)[table.rows]
     rounded = replace(table, weights=np.rint(scaled))
     wrong = (rounded.totals != totals) | (

@@ -72,6 +72,10 @@ class View:
             return self.data.probabilities(self.settings, self.sites)
         return self.data.select(self.sites).frequencies()
 
+    def __getstate__(self) -> dict[str, object]:
+        # The probabilities of an exact state are a local function, which is made again.
+        return {name: value for name, value in vars(self).items() if name != "_frequencies"}
+
     def signal(self, weights: OutcomeTable | None = None, by_row: bool = False) -> Signal:
         """Return each setting's frequencies, or other weights of the record's outcomes."""
         source = self._frequencies if weights is None else weights.select(self.sites)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit, qasm3
 from qiskit.exceptions import QiskitError
-from qiskit.quantum_info import Clifford, random_clifford
+from qiskit.quantum_info import Clifford, Pauli, PauliList, random_clifford
 
 from ..core import checks, files
 from ..core.arrays import Array, ComplexArray, FloatArray, read_only
@@ -58,7 +58,7 @@ class MeasurementSettings:
             seed: Makes the draw repeatable here. Other labs need the settings, not the seed.
         """
         num_sites = checks.whole_number(num_sites, "num_sites")
-        shape = checks.whole_number(num_settings, "num_settings"), num_sites
+        shape = checks.amount(num_settings, "num_settings"), num_sites
         dimension = _checked_dimension(dimension)
         checks.one_of(ensemble, "ensemble", ("haar", "pauli", "global"))
         _check_size(shape[0] * num_sites * dimension**2)
@@ -91,9 +91,11 @@ class MeasurementSettings:
         return cls(array, "explicit")
 
     @classmethod
-    def from_paulis(cls, labels: Iterable[str]) -> MeasurementSettings:
+    def from_paulis(cls, labels: Iterable[str | Pauli] | PauliList) -> MeasurementSettings:
         """Take labels such as "XZY", site 0 on the right. Outcome 0 is eigenvalue +1."""
-        if isinstance(labels, str) or not isinstance(labels, Iterable) or not (rows := [*labels]):
+        listed = isinstance(labels, Iterable | PauliList) and not isinstance(labels, str)
+        rows: list[Any] = [checks.pauli_label(label) for label in labels] if listed else []
+        if not rows:
             raise XplatError(f"labels must be a list such as ['XZY'], not {checks.shown(labels)}.")
         for place, label in enumerate(rows):
             if not isinstance(label, str) or not re.fullmatch("[XYZ]+", label):

@@ -8,17 +8,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit
-from qiskit.exceptions import QiskitError
-from qiskit.quantum_info import Choi, DensityMatrix, StabilizerState, Statevector
+from qiskit.quantum_info import Clifford, DensityMatrix, Operator, StabilizerState, Statevector
 
 from ..core import checks
 from ..core.arrays import Array, ComplexArray, FloatArray, slices
 from ..core.errors import XplatError
-from ..execution.circuits.reading import as_circuit, is_stochastic
+from ..execution.circuits.exact import check_entries, choi_state_of, light_cone, state_of
+from ..execution.circuits.reading import is_circuit, read_circuit
 from .settings import MeasurementSettings
 
-_MAX_ENTRIES = 2**26
 _CHUNK_ENTRIES = 2**19
 _BLOCK_SIZE = 16
 
@@ -62,7 +60,7 @@ class ExactState:
         size = self.dimension ** len(sites)
         if self.data.ndim == 1 and len(sites) == self.num_sites:
             return ExactState(self._amplitudes(sites)[0], len(sites), self.dimension)
-        _check_entries(size**2)
+        check_entries(size**2)
         if self.data.ndim == 1:
             amplitudes = self._amplitudes(sites)
             return ExactState(amplitudes.T @ amplitudes.conj(), len(sites), self.dimension)
@@ -134,16 +132,10 @@ def _is_positive(matrix: ComplexArray) -> bool:
     return bool(np.abs(matrix - matrix.conj().T).max() <= slack)
 
 
-def _check_entries(entries: int) -> None:
-    if entries > _MAX_ENTRIES:
-        raise XplatError(
-            f"The exact state would have {entries:.3g} entries, past the limit of "
-            f"{_MAX_ENTRIES:,}. Give the state of a subsystem, with settings.select(subsystem)."
-        )
-
-
 def num_sites_of(state: Any, dimension: int) -> int:
     """Return how many sites a circuit or a state is for."""
+    if getattr(state, "layout", None) is not None:
+        state = read_circuit(state).circuit
     for name in ("num_qutrits", "num_qubits"):
         if getattr(state, name, None):
             return int(getattr(state, name))
@@ -160,16 +152,17 @@ def exact_state(
     if isinstance(state, StabilizerState):
         state = state.clifford.to_circuit()
     if hasattr(state, "num_qutrits"):
-        _check_entries(3**state.num_qutrits)
+        check_entries(3**state.num_qutrits)
         state = state.to_statevector()
-    if isinstance(state, QuantumCircuit):
-        if (state.num_qubits, 2) != (num_sites, dimension):
+    if is_circuit(state) or isinstance(state, Operator | Clifford):
+        circuit = read_circuit(state, num_sites).circuit
+        if (circuit.num_qubits, 2) != (num_sites, dimension):
             raise XplatError(
-                f"The circuit has {state.num_qubits} qubits, but the settings are for "
+                f"The circuit has {circuit.num_qubits} qubits, but the settings are for "
                 f"{num_sites} sites of dimension {dimension}."
             )
-        circuit, keep = _light_cone(as_circuit(state), range(num_sites) if keep is None else keep)
-        state, num_sites = _simulated(circuit), circuit.num_qubits
+        circuit, keep = light_cone(circuit, range(num_sites) if keep is None else keep)
+        state, num_sites = state_of(circuit), circuit.num_qubits
     if not isinstance(state, Statevector | DensityMatrix | np.ndarray | list | tuple):
         raise XplatError(
             f"A Statevector, a DensityMatrix or a circuit is needed, not a {type(state).__name__}."
@@ -178,54 +171,12 @@ def exact_state(
     return exact if keep is None else exact.reduced(keep)
 
 
-def _light_cone(circuit: QuantumCircuit, keep: Sequence[int]) -> tuple[QuantumCircuit, list[int]]:
-    """Return the part of a circuit that can affect some qubits, and their places in it."""
-    if circuit.num_clbits:
-        raise XplatError("A circuit that measures midway has no exact state here. Give the state.")
-    cone = {circuit.qubits[qubit] for qubit in keep}
-    kept = []
-    for item in reversed(circuit.data):
-        if item.name not in ("barrier", "delay") and not cone.isdisjoint(item.qubits):
-            cone.update(item.qubits)
-            kept.append(item)
-    part = QuantumCircuit([qubit for qubit in circuit.qubits if qubit in cone])
-    for item in reversed(kept):
-        part.append(item)
-    return part, [part.find_bit(circuit.qubits[qubit]).index for qubit in keep]
-
-
-def _simulated(circuit: QuantumCircuit) -> Any:
-    # A Statevector would draw one outcome of each reset, and so be another state each time.
-    mixed = not _stays_pure(circuit)
-    _check_entries((4 if mixed else 2) ** circuit.num_qubits)
-    try:
-        return (DensityMatrix if mixed else Statevector)(circuit)
-    except QiskitError as error:
-        raise XplatError(f"The circuit's exact state cannot be found: {error}") from error
-
-
-def _stays_pure(circuit: QuantumCircuit) -> bool:
-    rest = circuit.copy_empty_like()
-    used: set[Any] = set()
-    for item in circuit.data:
-        if item.name not in ("initialize", "reset") or not used.isdisjoint(item.qubits):
-            rest.append(item)
-        used.update(item.qubits)
-    return not is_stochastic(rest)
-
-
 def choi_state(channel: Any, num_sites: int) -> ExactState:
     """Return the Choi state of a channel or circuit: outputs on the first sites, then inputs."""
-    circuit = as_circuit(channel)
+    circuit = read_circuit(channel, num_sites // 2).circuit
     if 2 * circuit.num_qubits != num_sites:
         raise XplatError(
             f"A process on {circuit.num_qubits} qubits needs settings on {2 * circuit.num_qubits} "
             f"sites, outputs then inputs, not on {num_sites}."
         )
-    _check_entries(4**num_sites)
-    bare, _ = _light_cone(circuit, range(circuit.num_qubits))
-    try:
-        choi = Choi(bare).data
-    except QiskitError as error:
-        raise XplatError(f"The circuit's channel cannot be found: {error}") from error
-    return ExactState.checked(choi / 2**circuit.num_qubits, num_sites, 2)
+    return ExactState.checked(choi_state_of(circuit), num_sites, 2)

@@ -8,20 +8,18 @@ from functools import cached_property
 from typing import Any
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import Barrier
 from qiskit.exceptions import QiskitError
-from qiskit.transpiler import CouplingMap, PassManager, generate_preset_pass_manager
-from qiskit.transpiler.passes import HighLevelSynthesis, SabreSwap, Unroll3qOrMore
-from qiskit.transpiler.passes.routing.algorithms import ApproximateTokenSwapper
+from qiskit.transpiler import CouplingMap, generate_preset_pass_manager
 
 from ...core.errors import XplatError
-from ..circuits.reading import NOISE_NAMES
+from ..circuits.layouts import without_renaming
+from ..circuits.routing import Unreachable, hide_noise, restore_noise, routed
+from ..circuits.structure import NOISE_NAMES, with_bits
+from ..circuits.timing import on_grid
+from ..circuits.unrolling import without_vendor_gates
 from .backends import is_aer, is_simulated
 
 _FIXED_OPTIONS = ("coupling_map", "target", "backend", "layout_method", "routing_method")
-_NOISE_LABEL = "xplat-noise-"
-# A fixed number, as the default follows the machine's cores and would change the circuits.
-_ROUTING_TRIALS = 16
 
 
 class Device:
@@ -72,57 +70,25 @@ class Device:
         They begin on `start`, by default the first qubits, and return there if `restore` is set.
         """
         start = list(range(circuit.num_qubits) if start is None else start)
-        wide = QuantumCircuit(len(self.qubits))
-        wide.add_bits(circuit.clbits)
-        for register in circuit.cregs:
-            wide.add_register(register)
+        circuit, order = without_renaming(without_vendor_gates(circuit))
+        wide = with_bits(QuantumCircuit(len(self.qubits)), circuit)
         wide.compose(circuit, start, circuit.clbits, inplace=True)
-        places = list(range(wide.num_qubits))
-        if self.edges is None or not self._uncoupled(wide):
-            return wide, start
-        hidden, noise = _hide_noise(wide)
         try:
-            hidden = PassManager([HighLevelSynthesis(), Unroll3qOrMore()]).run(hidden)
-        except QiskitError as error:
-            raise XplatError(f"The circuit cannot be put into gates: {error}") from error
-        coupling = CouplingMap()
-        for place in places:
-            coupling.add_physical_qubit(place)
-        for edge in sorted(self.edges):
-            coupling.add_edge(*edge)
-        missing = self._uncoupled(hidden)
-        for a, b in missing:
-            if not math.isfinite(coupling.distance_matrix[a, b]):
-                raise XplatError(
-                    f"The circuit couples qubits {self.qubits[a]} and {self.qubits[b]} of "
-                    f"{self.backend.name!r}, and routing between them would leave physical_qubits "
-                    f"{self.qubits}. Choose connected qubits; best_line finds some."
-                )
-        if missing:
-            seed = self._options["seed_transpiler"]
-            manager = PassManager(SabreSwap(coupling, "decay", seed=seed, trials=_ROUTING_TRIALS))
-            hidden = manager.run(hidden)
-            places = [manager.property_set["final_layout"][qubit] for qubit in hidden.qubits]
-        if missing and restore:
-            swapper = ApproximateTokenSwapper(coupling.graph.to_undirected(multigraph=False), seed)
-            for a, b in swapper.map({end: begin for begin, end in enumerate(places)}):
-                hidden.swap(a, b)
-            places = sorted(places)
-        return _restore_noise(hidden, noise), [places[qubit] for qubit in start]
-
-    def _uncoupled(self, circuit: QuantumCircuit) -> set[tuple[int, ...]]:
-        spans = {
-            tuple(circuit.find_bit(qubit).index for qubit in item.qubits)
-            for item in circuit.data
-            if len(item.qubits) > 1 and item.name != "barrier" and item.name not in NOISE_NAMES
-        }
-        return spans - (self.edges or set())
+            wide, places = routed(wide, self.edges, self._options["seed_transpiler"], restore)
+        except Unreachable as error:
+            a, b = (self.qubits[place] for place in error.args)
+            raise XplatError(
+                f"The circuit couples qubits {a} and {b} of {self.backend.name!r}, and routing "
+                f"between them would leave physical_qubits {self.qubits}. Choose connected "
+                "qubits; best_line finds some."
+            ) from None
+        return wide, [places[start[wire]] for wire in order]
 
     def transpile(self, circuit: QuantumCircuit) -> QuantumCircuit:
         """Return a routed circuit in the backend's instructions, on its physical qubits."""
         if self.backend is None:
             return self._placed(circuit)
-        hidden, noise = _hide_noise(circuit)
+        hidden, noise = hide_noise(on_grid(circuit, self._target, self.backend.name))
         if noise and not is_simulated(self.backend):
             raise XplatError(
                 f"The circuit contains a noise channel, which {self.backend.name!r} cannot run. "
@@ -142,7 +108,7 @@ class Device:
             own = {native.qubits[qubit] for qubit in self.qubits}
             native.data = [item for item in native.data if own.issuperset(item.qubits)]
         check_instructions(native, self.backend, self._target)
-        return _restore_noise(native, noise)
+        return restore_noise(native, noise)
 
     @cached_property
     def _pass_manager(self) -> Any:
@@ -185,25 +151,3 @@ def check_instructions(circuit: QuantumCircuit, backend: Any, target: Any) -> No
                     f"The circuit has an rzz gate of angle {item.params[0]}, outside the range 0 "
                     "to pi/2 of IBM's devices. Use a backend without fractional gates."
                 )
-
-
-def _hide_noise(circuit: QuantumCircuit) -> tuple[QuantumCircuit, list[Any]]:
-    """Put labelled barriers in the place of noise channels, which no pass can then change."""
-    if NOISE_NAMES.isdisjoint(circuit.count_ops()):
-        return circuit, []
-    hidden = circuit.copy()
-    noise: list[Any] = []
-    for place, item in enumerate(circuit.data):
-        if item.name in NOISE_NAMES:
-            marker = Barrier(len(item.qubits), label=f"{_NOISE_LABEL}{len(noise)}")
-            hidden.data[place] = item.replace(operation=marker)
-            noise.append(item.operation)
-    return hidden, noise
-
-
-def _restore_noise(circuit: QuantumCircuit, noise: list[Any]) -> QuantumCircuit:
-    for place, item in enumerate(circuit.data if noise else ()):
-        if item.name == "barrier" and (item.label or "").startswith(_NOISE_LABEL):
-            channel = noise[int(item.label.removeprefix(_NOISE_LABEL))]
-            circuit.data[place] = item.replace(operation=channel)
-    return circuit

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import IntArray
-from ...core.checks import whole_number
+from ...core.checks import amount, whole_number
 from ...core.errors import XplatError
 from ..circuits.program import Program, Pub
-from ..circuits.reading import active_qubits, circuit_digest, is_stochastic
+from ..circuits.structure import active_qubits, circuit_digest, is_stochastic
 from .backends import is_aer, is_ibm, is_simulated
 from .jobs import Counts, CountsJob, Row
 from .limits import NUM_BLOCKS
@@ -38,7 +38,7 @@ def requested_shots(backend: Any, sampler: Any, options: Mapping[str, Any]) -> i
         shots = sampler_shots(sampler)
     if shots is None and is_aer(backend):
         shots = backend.options.shots
-    return DEFAULT_SHOTS if shots is None else whole_number(shots, "shots")
+    return DEFAULT_SHOTS if shots is None else amount(shots, "shots")
 
 
 def choose_route(

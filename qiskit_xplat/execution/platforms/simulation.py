@@ -22,7 +22,13 @@ from ...core.digest import digest
 from ...core.display import progress_bar
 from ...core.errors import XplatError
 from ..circuits.program import Program
-from ..circuits.reading import active_qubits, circuit_digest, is_stochastic, measures_midway
+from ..circuits.structure import (
+    active_qubits,
+    circuit_digest,
+    is_stochastic,
+    measures_midway,
+    names_in,
+)
 from .backends import is_aer
 from .jobs import Counts
 from .noise import noise_digest, noise_on
@@ -142,7 +148,7 @@ class Simulation:
         if hasattr(self._backend, "_lowered"):
             options["method"] = self._backend._method()
         noisy = model is not None or any(map(is_stochastic, circuits))
-        names = {name for circuit in circuits for name in circuit.count_ops()}
+        names = {name for circuit in circuits for name in names_in(circuit)}
         small = width <= _MAX_DENSITY_MATRIX_QUBITS and 2**width <= 8 * shots
         if noisy and small and names <= _density_matrix_instructions():
             options.setdefault("method", "density_matrix")

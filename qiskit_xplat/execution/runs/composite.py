@@ -20,7 +20,7 @@ from qiskit_experiments.framework import (
 from ...core.arrays import FloatArray, IntArray
 from ...core.errors import XplatError
 from ..circuits.program import Program
-from ..circuits.reading import active_qubits
+from ..circuits.structure import active_qubits
 from ..platforms.device import check_instructions
 
 

@@ -28,6 +28,7 @@ from ...core.files import (
     save_document,
 )
 from ..circuits.program import Program
+from ..circuits.reading import as_stored
 from ..platforms.jobs import Row
 from .plan import Plan
 
@@ -101,7 +102,8 @@ class RunFolder:
         if not sizes or not all(type(size) is int and size > 0 for size in sizes):
             raise XplatError("The field 'jobs' must list the number of circuits of each job.")
         ends = np.cumsum([0, *sizes]).tolist()
-        parts = _decode(field(document, "experiment", str))
+        with as_stored():
+            parts = _decode(field(document, "experiment", str))
         if not (isinstance(parts, list) and len(parts) == 3 and hasattr(parts[0], "circuits")):
             raise XplatError("The experiment cannot be rebuilt. Is its package installed?")
         experiment, analysis, metadata = parts
@@ -109,6 +111,7 @@ class RunFolder:
             experiment.analysis = analysis
         except TypeError:
             raise XplatError("The analysis cannot be rebuilt. Is its package installed?") from None
+        _continue_run(experiment, metadata)
         return cls(
             path,
             field(document, "id", str),
@@ -183,6 +186,15 @@ def rows_digest(program: Program) -> str:
     """Return a hash of what the rows mean, to tell whether an experiment was rebuilt alike."""
     rows = [digest(program.metadata(row)) for row in range(len(program))]
     return digest(rows, program.skeleton_of_row.tolist())
+
+
+def _continue_run(experiment: BaseExperiment, metadata: dict[str, Any]) -> None:
+    if hasattr(experiment, "_continue_run"):
+        experiment._continue_run(metadata)
+    elif hasattr(experiment, "component_experiment"):
+        children = experiment.component_experiment()
+        for child, own in zip(children, metadata["component_metadata"], strict=True):
+            _continue_run(child, own)
 
 
 def _as_used(analysis: Any) -> Any:
