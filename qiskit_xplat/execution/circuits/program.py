@@ -21,9 +21,17 @@ class Pub:
     values: FloatArray
 
     def bound(self) -> Iterator[QuantumCircuit]:
-        """Yield a new circuit for each row."""
+        """Yield a new circuit for each row, without the pulses that it turns by zero."""
+        pulses = []
+        if "r" in self.circuit.count_ops():
+            items = enumerate(self.circuit.data)
+            pulses = [k for k, item in items if item.name == "r" and item.is_parameterized()]
         for values in self.values.tolist():
-            yield self.circuit.assign_parameters(values) if values else self.circuit.copy()
+            circuit = self.circuit.assign_parameters(values) if values else self.circuit.copy()
+            for place in reversed(pulses):
+                if not circuit.data[place].params[0]:
+                    del circuit.data[place]
+            yield circuit
 
 
 @dataclass(frozen=True)
