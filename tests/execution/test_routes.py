@@ -10,7 +10,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, pauli_error
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 from qiskit_ibm_runtime import Batch, SamplerV2
-from qiskit_ibm_runtime.fake_provider import FakeManilaV2, FakeTorino
+from qiskit_ibm_runtime.fake_provider import FakeKingston, FakeManilaV2, FakeMarrakesh, FakeTorino
 
 from qiskit_xplat import (
     MeasurementRecord,
@@ -120,6 +120,7 @@ def test_scheduling_does_not_widen_the_simulation():
     assert result(experiment.run(FakeTorino(), seed_simulator=1), "fidelity_gm").n > 0.98
 
 
+@pytest.mark.slow
 def test_dask_cluster_gives_the_same_counts():
     from distributed import Client, LocalCluster
 
@@ -177,3 +178,20 @@ def test_broken_gates_give_a_warning_and_a_better_line():
     assert max(backend.target["cz"][link].error for link in pairwise(line)) < 0.02
     with pytest.raises(XplatError, match="no line of 6"):
         best_line(FakeManilaV2(), 6)
+
+
+@pytest.mark.parametrize("device", [FakeKingston, FakeMarrakesh])
+def test_a_line_of_a_hundred_working_qubits(device):
+    backend = device()
+    line, target = best_line(backend, 100), backend.target
+    assert len(set(line)) == 100
+    assert max(target["cz"][link].error for link in pairwise(line)) < 0.25
+    assert max(target["measure"][(qubit,)].error for qubit in line) < 0.25
+
+
+def test_a_qubit_that_is_out_of_order_is_never_picked():
+    backend = FakeManilaV2()
+    [best] = best_line(backend, 1)
+    for name in ("measure", "sx"):
+        del backend.target[name][(best,)]
+    assert best not in best_line(backend, 1) + best_line(backend, 2)
