@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 from .core.errors import XplatError, XplatWarning
 from .core.readout import ReadoutCalibration
 from .execution.platforms.health import best_line
-from .execution.runs.plan import RunCost, estimate_cost
+from .execution.runs.cost import RunCost, estimate_cost
+from .execution.runs.recovery import recover_experiment
 from .execution.runs.running import resume_experiment, run_experiment, submit_experiment
 from .mitigation.analysis import (
     NoiselessOutputExtrapolationAnalysis,
@@ -99,6 +100,7 @@ __all__ = [
     "plot_variation_distances",
     "project_cptp",
     "randomizations_needed",
+    "recover_experiment",
     "resume_experiment",
     "run_adaptive",
     "run_experiment",

@@ -20,7 +20,7 @@ from .errors import XplatError
 PathLike: TypeAlias = str | os.PathLike[str]
 _T = TypeVar("_T")
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_FILE_BYTES = 2**30
 MAX_NESTING = 32
 
@@ -43,9 +43,9 @@ def atomic_file(path: PathLike) -> Iterator[IO[bytes]]:
             partial.unlink()
 
 
-def header(kind: str) -> dict[str, Any]:
-    """Return the fields that open a document."""
-    return {"format": f"qiskit-xplat/{kind}", "version": FORMAT_VERSION}
+def header(kind: str, version: int = 1) -> dict[str, Any]:
+    """Return the fields that open a document, whose version is the lowest that holds it."""
+    return {"format": f"qiskit-xplat/{kind}", "version": version}
 
 
 def check_header(document: object, kind: str) -> None:

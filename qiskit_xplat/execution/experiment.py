@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 from typing import Any, Generic, Protocol, TypeVar
 
 from qiskit import QuantumCircuit
+from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import Backend
 from qiskit_experiments.framework import (
     BaseAnalysis,
@@ -23,10 +24,13 @@ from ..core.errors import XplatError
 from .circuits.program import Program
 from .circuits.storage import storable
 from .platforms.device import Device
-from .platforms.limits import split_into_jobs
+from .platforms.limits import split_into_jobs, split_shots
+from .platforms.lookup import platform_of
 from .platforms.routes import choose_route
+from .runs.composite import program_to_send
 from .runs.plan import make_plan
-from .runs.running import run_experiment
+from .runs.running import AnalysisChoice, run_experiment
+from .runs.submission import submit_missing
 
 
 class Design(Protocol):
@@ -34,6 +38,9 @@ class Design(Protocol):
 
     name: str
     """A hash that differs between designs, so that their counts cannot be mixed up."""
+
+    needs_barriers: bool
+    """Whether the result is wrong if a compiler merges gates across barriers."""
 
     def program(self, device: Device) -> Program:
         """Return the circuits, routed on the device but not yet in its instructions."""
@@ -52,7 +59,7 @@ class TemplateExperiment(BaseExperiment, Generic[_DesignT]):
         self,
         physical_qubits: Sequence[int],
         analysis: BaseAnalysis,
-        backend: Any,
+        backend: Backend | None,
         options: dict[str, Any],
     ) -> None:
         if backend is not None and not isinstance(backend, Backend):
@@ -114,11 +121,12 @@ class TemplateExperiment(BaseExperiment, Generic[_DesignT]):
 
     def _transpiled_program(self) -> Program:
         device = Device(self.physical_qubits, self.backend, dict(self.transpile_options.items()))
-        program = self._labelled(device)
-        return replace(program, skeletons=[device.transpile(c) for c in program.skeletons])
+        return device.compile(self._labelled(device))
 
     def _transpiled_circuits(self) -> list[QuantumCircuit]:
-        return self._transpiled_program().circuits()
+        if self.backend is None:
+            return self._transpiled_program().circuits()
+        return program_to_send(self, platform_of(self.backend)).circuits()
 
     def _metadata(self) -> dict[str, Any]:
         return {
@@ -131,9 +139,9 @@ class TemplateExperiment(BaseExperiment, Generic[_DesignT]):
 
     def run(
         self,
-        backend: Any = None,
-        sampler: Any = None,
-        analysis: Any = "default",
+        backend: Backend | None = None,
+        sampler: BaseSamplerV2 | None = None,
+        analysis: AnalysisChoice = "default",
         timeout: float | None = None,
         backend_run: bool | None = None,
         **run_options: Any,
@@ -149,29 +157,35 @@ class TemplateExperiment(BaseExperiment, Generic[_DesignT]):
             **run_options,
         )
 
-    def job_info(self, backend: Any = None) -> dict[str, int]:
+    def job_info(self, backend: Backend | None = None) -> dict[str, int]:
         """Return the numbers of circuits and jobs; `estimate_cost` tells more."""
         plan = make_plan(self, backend, None, {})
         return {
             "Total number of circuits in the experiment": len(plan.program),
             "Maximum number of circuits per job": max(map(len, plan.jobs)),
-            "Total number of jobs": len(plan.jobs),
+            "Total number of jobs": len(plan.jobs) * len(plan.pieces),
         }
 
     def _run_jobs(
-        self, circuits: list[QuantumCircuit], sampler: Any = None, **run_options: Any
+        self,
+        circuits: list[QuantumCircuit],
+        sampler: BaseSamplerV2 | None = None,
+        **run_options: Any,
     ) -> list[Any]:
         """Submit this experiment's share of a `BatchExperiment` with ``separate_jobs=True``."""
-        program = self._transpiled_program()
+        platform = platform_of(self.backend)
+        program = program_to_send(self, platform)
         if len(program) == len(circuits):
             wrapped = [circuit.metadata for circuit in circuits]
             program = replace(program, metadata=lambda row: dict(wrapped[row]))
         else:
             program = Program.from_circuits(circuits)
-        route = choose_route(self.backend, sampler, self._backend_run, run_options)
+        request = platform.request(run_options, sampler, bool(self._backend_run))
+        route, pieces = choose_route(platform, request), split_shots(program, platform, request)
         route.check(program)
-        jobs = split_into_jobs(program, route.shots, self._max_circuits())
-        return [route.submit(program, rows) for rows in jobs]
+        limit = self.experiment_options.max_circuits
+        jobs = dict(enumerate(split_into_jobs(program, platform, request, pieces[0], limit)))
+        return list(submit_missing(route, program, jobs, pieces, None, {}).values())
 
 
 def chosen_qubits(physical_qubits: Any, num_qubits: int, reason: str) -> tuple[int, ...]:

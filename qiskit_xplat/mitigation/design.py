@@ -42,6 +42,7 @@ class _VariantsDesign:
         size = checks.amount(options.num_randomizations, "num_randomizations")
         copies = _copies(options.get("num_identities", 1), len(cycles.hard)) if fold else []
         seed = self.seed if twirl and cycles.hard else None
+        self.needs_barriers = seed is not None
         self._variants = Variants(cycles, bases, settings, copies, size if repeated else 1, seed)
         num_rows = math.prod(self._variants.shape)
         if num_rows > _MAX_CIRCUITS:
@@ -141,6 +142,7 @@ class CalibrationDesign:
     """All qutrits prepared in level 0, in level 1 and in level 2."""
 
     PROTOCOL = "qutrit readout calibration"
+    needs_barriers = False
 
     def __init__(self, num_qutrits: int) -> None:
         self._num_qutrits = num_qutrits

@@ -44,7 +44,7 @@ class QutritDevice:
 
     def __init__(self, device: Device) -> None:
         self._device = device
-        self._custom = hasattr(device.backend, "_lowered")
+        self._custom = device.has_qutrits
         self.num_qutrits = len(device.qubits) // 2
         for qutrit in range(self.num_qutrits):
             low, high = device.qubits[2 * qutrit : 2 * qutrit + 2]
@@ -54,7 +54,7 @@ class QutritDevice:
                 )
             if device.edges is not None and (2 * qutrit, 2 * qutrit + 1) not in device.edges:
                 raise XplatError(
-                    f"Qutrit {qutrit} is on qubits {low} and {high}, which {device.backend.name!r} "
+                    f"Qutrit {qutrit} is on qubits {low} and {high}, which {device.name!r} "
                     "does not couple. Choose physical_qubits in a line; best_line finds some."
                 )
 
@@ -98,7 +98,7 @@ class QutritDevice:
                 circuit.append(Instruction(CZ_NAMES[power], 4, 0, []), qubits)
             elif not append_cz(circuit, a, b, power, self._device.edges):
                 raise XplatError(
-                    f"Qutrits {a} and {b} share a gate, but {self._device.backend.name!r} does not "
+                    f"Qutrits {a} and {b} share a gate, but {self._device.name!r} does not "
                     f"couple their pairs of qubits, {[self._device.qubits[q] for q in qubits]}. "
                     "Choose physical_qubits in which they are neighbours."
                 )

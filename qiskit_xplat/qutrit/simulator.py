@@ -18,6 +18,7 @@ from ..core import checks
 from ..core.errors import XplatError, warn
 from ..execution.circuits.structure import active_qubits
 from ..execution.platforms.device import Device
+from ..execution.platforms.vendors.aer import Aer
 from .circuit import QutritCircuit
 from .cycles import CYCLE_END, CZ_NAMES, GATE, READOUT, QutritDevice
 from .encoding import ANGLES_PER_GATE, append_ideal_gate
@@ -32,6 +33,18 @@ _QUBIT_INSTRUCTIONS = ("id", "x", "sx", "rz", "cx", "measure", "reset", "delay")
 
 class _CycleEnd(Instruction):
     """Stands in the target for an instruction of any width."""
+
+
+class _QutritPlatform(Aer):
+    """Aer with the custom operations, whose qubits' numbers say which qutrit they hold."""
+
+    has_qutrits = numbers_qubits = True
+
+    def lowered(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        return self.backend._lowered(circuit)
+
+    def aer_options(self) -> dict[str, Any]:
+        return {**super().aer_options(), "method": self.backend._method()}
 
 
 class QutritSimulator(AerSimulator):
@@ -50,6 +63,8 @@ class QutritSimulator(AerSimulator):
         >>> job.result().get_counts()
         {'1001': 10}
     """
+
+    _xplat_platform = _QutritPlatform
 
     def __init__(
         self, num_qutrits: int, *, noise: QutritNoiseModel | None = None, **options: Any

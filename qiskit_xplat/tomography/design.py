@@ -38,6 +38,8 @@ _PREPARE_ANGLES = rotation_angles(np.stack([_STATES, _STATES[..., ::-1]], axis=1
 class TomographyDesign:
     """Inputs before a process and readouts after it, with barriers between."""
 
+    needs_barriers = True
+
     def __init__(self, circuit: QuantumCircuit, options: Any) -> None:
         self.circuit, self.width = circuit, circuit.num_qubits
         self.elements = checked_elements(options.elements, self.width)

@@ -13,6 +13,7 @@ from ..core import checks
 from ..core.display import progress_bar
 from ..core.errors import XplatError, warn
 from ..core.files import PathLike
+from ..execution.platforms.lookup import platform_of
 from ..execution.platforms.simulation import derived_seed
 from ..execution.runs.plan import make_plan
 from ..execution.runs.running import run_experiment
@@ -210,7 +211,7 @@ class _Rounds:
                 "shots": shots,
                 "folder": None if folder is None else Path(folder, name),
             }
-            seed = own.run_options.get("seed_simulator", own.backend.options.get("seed_simulator"))
+            seed = own.run_options.get("seed_simulator", platform_of(own.backend).own_seed)
             if seed is not None:
                 options["seed_simulator"] = derived_seed(seed, name)
             data = run_experiment(own, analysis=None, **options).block_for_results()

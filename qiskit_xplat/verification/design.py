@@ -66,6 +66,7 @@ class MeasurementDesign:
         dimension = 3 if isinstance(circuit, QutritCircuit) else 2
         self.width = num_sites_of(circuit, dimension)
         self.kind = kind
+        self.needs_barriers = kind == "process"
         self.settings = checks.instance(options.settings, "settings", MeasurementSettings)
         chosen = options.get("measured_qubits")
         self.measured = checks.indices(

@@ -49,7 +49,7 @@ def test_whole_numbers_may_be_written_with_a_point(saved):
     [
         (lambda text: text[: len(text) // 2], "truncated"),
         (lambda text: "", "truncated"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "Upgrade"),
+        (lambda text: text.replace('"version": 1', '"version": 99'), "Upgrade"),
         (lambda text: text.replace("qiskit-xplat/record", "other"), "format"),
         (lambda text: text.replace('"kind"', '"name": "b", "kind"'), "twice"),
         (lambda text: text.replace('"counts"', '"count"'), "one of the fields"),

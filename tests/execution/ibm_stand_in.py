@@ -19,7 +19,17 @@ from qiskit_ibm_runtime.quantum_program.params_converters import QUANTUM_PROGRAM
 from qiskit_xplat.core.digest import digest
 
 WEIGHTS = {"rz": 1, "delay": 1, "sx": 2, "x": 2, "id": 2, "cz": 5, "cx": 5, "ecr": 5}
-WEIGHTS |= {"measure": 10, "reset": 17, "barrier": 0}
+WEIGHTS |= {"measure": 10, "reset": 17, "barrier": 0, "if_else": 1}
+
+
+def instructions(circuit, places=None):
+    """Yield each name with its qubits, those inside control flow too."""
+    for item in circuit.data:
+        qubits = [circuit.find_bit(qubit).index for qubit in item.qubits]
+        qubits = tuple(qubits if places is None else [places[qubit] for qubit in qubits])
+        yield item.name, qubits
+        for block in getattr(item.operation, "blocks", ()):
+            yield from instructions(block, qubits)
 
 
 @dataclass
@@ -38,9 +48,11 @@ class Submitted:
 class StandIn:
     """The service and its API client in one.
 
-    `faults` maps the number of a submission to a state for its job, to "Refused" for an error
-    before the job exists, or to "Lost" for one after. Results are noiseless simulations, or with
-    `simulate=False` random bits. The same rows give the same shots again, unless `fresh`.
+    `faults` maps the number of a submission to a state for its job, to "Refused" or "Limited" for
+    an error before the job exists, or to "Lost" for one after. The connection drops at the polls
+    and fetches whose numbers are in `drops`. Results are noiseless simulations, or with
+    `simulate=False` random bits, with the registers in the order that `order` gives their names.
+    The same rows give the same shots again, unless `fresh`.
     """
 
     device: object
@@ -49,6 +61,9 @@ class StandIn:
     fresh: bool = False
     submitted: dict = field(default_factory=dict)
     attempts: int = 0
+    order: object = list
+    drops: tuple = ()
+    requests: int = 0
     is_local = False
     token = "a-secret-token"
 
@@ -64,6 +79,8 @@ class StandIn:
         self.attempts += 1
         if fault == "Refused":
             raise IBMRuntimeError("The service is unavailable.")
+        if fault == "Limited":
+            raise IBMRuntimeError("Failed to run program: 429 Client Error: Too Many Requests")
         payload = json.dumps(inputs)
         job_id = f"job-{self.attempts}"
         self.submitted[job_id] = Submitted(payload, options, *self._checked(payload))
@@ -82,16 +99,17 @@ class StandIn:
         for item in program.items:
             rows, circuit = math.prod(item.shape), item.circuit
             sizes.append(rows)
-            gates += rows * circuit.num_nonlocal_gates()
-            for instruction in circuit.data:
-                name = instruction.name
-                qubits = tuple(circuit.find_bit(qubit).index for qubit in instruction.qubits)
+            for name, qubits in instructions(circuit):
+                gates += rows * (name in ("cz", "cx", "ecr"))
                 if name != "barrier" and not target.instruction_supported(name, qubits):
                     raise IBMRuntimeError(f"{name} on {qubits} is not in the instruction set.")
                 load.update(dict.fromkeys(qubits, rows * WEIGHTS[name]))
+        options = program.passthrough_data["post_processor"]["options"]
+        delay = options["execution"]["rep_delay"] or self.device.default_rep_delay
         used = {
             "executions": sum(sizes) * program.shots / 10_000_000,
             "control instructions": (max(load.values()) + 50 * sum(sizes)) / 26_800_000,
+            "time": sum(sizes) * program.shots * delay / (3 * 3600),
             "input size": len(payload) / 50_000_000,
         }
         for limit, share in used.items():
@@ -108,13 +126,22 @@ class StandIn:
         tagged = [i for i, job in self.submitted.items() if job.options["job_tags"] == job_tags]
         return [self.job(job_id) for job_id in tagged]
 
-    def job_get(self, job_id):
-        return {"state": {"status": self.submitted[job_id].state}}
+    def _connect(self):
+        self.requests += 1
+        if self.requests in self.drops:
+            raise ConnectionError("Connection reset by peer")
+
+    def job_get(self, job_id, exclude_params=True):
+        self._connect()
+        job = self.submitted[job_id]
+        params = {} if exclude_params else {"params": json.loads(job.payload)}
+        return {"state": {"status": job.state}, **params}
 
     def job_cancel(self, job_id):
         self.submitted[job_id].state = "Cancelled"
 
     def job_results(self, job_id):
+        self._connect()
         job = self.submitted[job_id]
         if job.state != "Completed":
             return "The device had a fault."
@@ -133,7 +160,9 @@ class StandIn:
                     r.name: rng.integers(2, size=(*shape, r.size), dtype=bool)
                     for r in item.circuit.cregs
                 }
-            tensors = {name: models.CompressedTensorModel.from_numpy(b) for name, b in bits.items()}
+            tensors = {
+                n: models.CompressedTensorModel.from_numpy(bits[n]) for n in self.order(bits)
+            }
             items.append(models.QuantumProgramResultItemModel(results=tensors, metadata={}))
         sent = json.loads(job.payload)["quantum_program"]
         return models.QuantumProgramResultModel(

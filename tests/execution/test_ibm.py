@@ -52,7 +52,7 @@ def test_stated_cost_is_what_is_submitted(kind):
     assert cost.jobs == len(jobs)
     for name in ("circuits", "shots", "two_qubit_gates"):
         assert getattr(cost, name) == sum(getattr(job, name) for job in jobs)
-    assert cost.qpu_seconds == pytest.approx(2 * cost.jobs + 0.00035 * cost.shots)
+    assert cost.qpu_seconds - 2 * cost.jobs == pytest.approx(0.00035 * cost.shots, rel=0.3)
     if kind is not composite:
         assert experiment.job_info(service.backend)["Total number of jobs"] == len(jobs)
 

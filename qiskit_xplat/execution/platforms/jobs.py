@@ -7,27 +7,31 @@ import uuid
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from datetime import UTC, datetime
+from functools import partial, reduce
 from typing import Any, TypeAlias
 
-from qiskit.providers import JobStatus
+from qiskit.providers import JobStatus, JobV1
 from qiskit.result import Result
 from qiskit.result.models import ExperimentResult, ExperimentResultData
 
-from .backends import is_instance
+from ...core.errors import XplatError
+from .patience import despite_faults, known_status
 
 Counts: TypeAlias = dict[str, int]
 Row: TypeAlias = dict[str, Any]
 """The ``counts`` and the ``metadata`` of one circuit."""
+
+ID_JOINER = "+"
+"""Stands between the ids of the jobs over which one circuit's shots are split."""
 
 # Simulations use every core, and decoding a device's result holds all its shots in memory.
 # One thread does both in turn, which also lets each job reuse the last one's memory.
 _WORKER = ThreadPoolExecutor(1, "qiskit-xplat")
 
 
-def status_of(job: Any) -> JobStatus:
-    """Return a provider's status, which IBM gives as a string."""
-    status = job.status()
-    return JobStatus[status] if isinstance(status, str) else status
+def add_counts(first: Counts, second: Counts) -> Counts:
+    """Return the counts of two runs of a circuit together."""
+    return first | {key: first.get(key, 0) + count for key, count in second.items()}
 
 
 class CountsResult(Result):
@@ -61,17 +65,19 @@ class CountsJob:
         fetch: Returns the rows. It is given an event that is set once the job is cancelled.
         remote: The provider's job, if there is one.
         job_id: Needed only if there is no provider's job and the id is known.
+        retry: Whether a failure to fetch may be the network's, and not the job's.
     """
 
     def __init__(
         self,
         fetch: Callable[[threading.Event], list[Row]],
-        remote: Any = None,
+        remote: JobV1 | None = None,
         job_id: str | None = None,
+        retry: bool = False,
     ) -> None:
         self._id = job_id or (str(uuid.uuid4()) if remote is None else remote.job_id())
         self._fetch: Callable[[threading.Event], list[Row]] | None = fetch
-        self._remote = remote
+        self._remote, self._retry = remote, retry
         self._rows: list[Row] = []
         self._status = JobStatus.RUNNING
         self._error: BaseException | None = None
@@ -92,62 +98,71 @@ class CountsJob:
         job._fetch, job._error, job._status = None, error, JobStatus.ERROR
         return job
 
+    def __reduce__(self) -> tuple[object, ...]:
+        if self._error is not None:
+            return CountsJob.failed, (XplatError(self.error_message()),)
+        return CountsJob.finished, (self._id, self.rows())
+
     def job_id(self) -> str:
         """Return the provider's id, or one made up for a simulation."""
         return str(self._id)
 
-    def result(self) -> CountsResult:
-        """Wait for the counts."""
+    def rows(self) -> list[Row]:
+        """Wait for the rows. If the provider was out of reach, a further call asks again."""
         with self._lock:
             if self._fetch is not None:
                 self._collect(self._fetch)
-        if self._error is not None:
-            raise self._error
-        return CountsResult(self._id, self._rows)
+            if self._error is not None:
+                raise self._error
+        return self._rows
+
+    def result(self) -> CountsResult:
+        """Wait for the counts."""
+        return CountsResult(self._id, self.rows())
 
     def _collect(self, fetch: Callable[[threading.Event], list[Row]]) -> None:
+        attempt = partial(self._in_turn, fetch)
         try:
-            self._rows = self._in_turn(fetch)
+            retried = self._retry and self._remote is not None
+            self._rows = (
+                despite_faults(attempt, self._remote, self._cancelled) if retried else attempt()
+            )
         except Exception as error:
-            self._error, self._status = error, JobStatus.ERROR
-            if isinstance(error, CancelledError) or self._remote_is_cancelled():
-                self._status = JobStatus.CANCELLED
+            status = None if self._remote is None else known_status(self._remote)
+            cancelled = isinstance(error, CancelledError) or status == JobStatus.CANCELLED
+            self._error, self._status = error, JobStatus.CANCELLED if cancelled else JobStatus.ERROR
+            if self._retry and not cancelled and status != JobStatus.ERROR:
+                return
         else:
-            self._status, self._finished = JobStatus.DONE, datetime.now(UTC)
+            self._error, self._status, self._finished = None, JobStatus.DONE, datetime.now(UTC)
             self.on_arrival(self._id, self._rows)
         # A provider's job may hold every shot.
         self._fetch = self._remote = None
 
     def _in_turn(self, fetch: Callable[[threading.Event], list[Row]]) -> list[Row]:
-        if is_instance(self._remote, "qiskit_ibm_runtime", "RuntimeJobV2"):
+        if self._remote is not None:
+            if not type(self._remote).__module__.startswith("qiskit_ibm_runtime.runtime_job"):
+                return fetch(self._cancelled)
             self._remote.wait_for_final_state()
-        elif self._remote is not None:
-            return fetch(self._cancelled)
         try:
             future = _WORKER.submit(fetch, self._cancelled)
         except RuntimeError:  # The program is ending, but its counts are still worth keeping.
             return fetch(self._cancelled)
         return future.result()
 
-    def _remote_is_cancelled(self) -> bool:
-        try:
-            return self._remote is not None and status_of(self._remote) == JobStatus.CANCELLED
-        except Exception:
-            return False
-
     def status(self) -> JobStatus:
         """Return the provider's status until the counts are here."""
         remote = self._remote
         if remote is None or self._status != JobStatus.RUNNING:
             return self._status
-        status = status_of(remote)
-        return JobStatus.RUNNING if status == JobStatus.DONE else status
+        status = known_status(remote)
+        return JobStatus.RUNNING if status in (None, JobStatus.DONE) else status
 
     def cancel(self) -> None:
         """Cancel the provider's job, or stop simulating."""
         self._cancelled.set()
         remote = self._remote
-        if remote is not None:
+        if remote is not None and hasattr(remote, "cancel"):
             remote.cancel()
 
     def error_message(self) -> str:
@@ -157,3 +172,36 @@ class CountsJob:
     def time_per_step(self) -> dict[str, datetime]:
         """Say when the counts arrived."""
         return {"COMPLETED": self._finished} if self._finished else {}
+
+
+class _Pooled(CountsJob):
+    """The jobs over which the shots of the same rows were split."""
+
+    def __init__(self, pieces: Sequence[CountsJob]) -> None:
+        self._pieces = pieces
+        joined = ID_JOINER.join(piece.job_id() for piece in pieces)
+        super().__init__(lambda _: [], job_id=joined, retry=True)
+
+    def _in_turn(self, fetch: Callable[[threading.Event], list[Row]]) -> list[Row]:
+        return [
+            {**rows[0], "counts": reduce(add_counts, (row["counts"] for row in rows))}
+            for rows in zip(*(piece.rows() for piece in self._pieces), strict=True)
+        ]
+
+    def status(self) -> JobStatus:
+        if self._status != JobStatus.RUNNING:
+            return self._status
+        statuses = (piece.status() for piece in self._pieces)
+        return next((status for status in statuses if status != JobStatus.DONE), self._status)
+
+    def cancel(self) -> None:
+        for piece in self._pieces:
+            piece.cancel()
+
+    def error_message(self) -> str:
+        return next(filter(None, (piece.error_message() for piece in self._pieces)), "")
+
+
+def pooled(pieces: Sequence[CountsJob]) -> CountsJob:
+    """Return one job for several that ran the same rows."""
+    return pieces[0] if len(pieces) == 1 else _Pooled(pieces)

@@ -1,4 +1,4 @@
-"""Splitting a program into jobs that stay within IBM's documented limits."""
+"""Splitting a program into jobs that stay within a platform's limits, and IBM's documented ones."""
 
 from __future__ import annotations
 
@@ -7,9 +7,15 @@ from collections.abc import Sequence
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit import Gate
 
+from ...core.arrays import FloatArray
 from ...core.errors import XplatError
 from ..circuits.program import Program
+from ..circuits.structure import nested
+from ..circuits.timing import passes
+from .platform import Platform, Seeding
+from .request import Request
 
 MAX_EXECUTIONS = 10_000_000
 MAX_CONTROL_INSTRUCTIONS = 26_800_000
@@ -17,6 +23,7 @@ MAX_TWO_QUBIT_GATES = 5_000_000
 MAX_PAYLOAD_BYTES = 50_000_000
 # Not IBM's limit: its client holds a job's bits one per byte while it decodes them.
 MAX_RESULT_BITS = 2**28
+SECONDS_PER_JOB = 2.0
 
 NUM_BLOCKS = 8
 """How often a job on hardware returns to each skeleton, so that drift affects them alike."""
@@ -28,48 +35,85 @@ _BYTES_PER_INSTRUCTION = 20
 
 
 def two_qubit_gates(circuit: QuantumCircuit) -> int:
-    """Count a circuit's gates on two qubits."""
-    return sum(len(item.qubits) == 2 and item.is_standard_gate() for item in circuit.data)
+    """Count a circuit's gates on two qubits, with the longest branch of each condition."""
+    total = 0
+    for item in circuit.data:
+        if item.is_control_flow():
+            total += passes(item) * max(map(two_qubit_gates, item.operation.blocks))
+        elif len(item.qubits) == 2:
+            total += item.is_standard_gate() or isinstance(item.operation, Gate)
+    return total
 
 
 def _control_instructions(circuit: QuantumCircuit) -> int:
-    load: Counter[object] = Counter()
-    for item in circuit.data:
-        weight = _INSTRUCTION_WEIGHTS.get(item.name, 2 if len(item.qubits) == 1 else 5)
-        for qubit in item.qubits:
+    load: Counter[int] = Counter()
+    for item, qubits in nested(circuit):
+        weight = _INSTRUCTION_WEIGHTS.get(item.name, 2 if len(qubits) == 1 else 5)
+        for qubit in qubits:
             load[qubit] += weight
     return _INITIALISATION_WEIGHT + max(load.values(), default=0)
 
 
+def _time_shares(program: Program, platform: Platform, request: Request) -> FloatArray:
+    """Return the share of a job's time that one shot of each skeleton takes."""
+    limit = platform.max_seconds(request)
+    if limit is None:
+        return np.zeros(len(program.skeletons))
+    return np.array([(platform.shot_seconds(c, request) or 0) / limit for c in program.skeletons])
+
+
+def split_shots(program: Program, platform: Platform, request: Request) -> list[int]:
+    """Return the shots of each of the provider's jobs that together run a circuit."""
+    shots, most = request.shots, platform.max_shots or request.shots
+    if request.executed(min(shots, most))[1] > MAX_EXECUTIONS:
+        raise XplatError(
+            f"{request.executed(shots)[1]:,} shots are more than the {MAX_EXECUTIONS:,} that one "
+            "job may take. Use fewer shots and more circuits."
+        )
+    share = _time_shares(program, platform, request).max()
+    while request.executed(most)[1] * share > 1:
+        fewer = min(most - 1, int(1 / share))
+        if not fewer or request.executed(1)[1] * share > 1:
+            raise XplatError(
+                f"One circuit would run past the {platform.max_seconds(request):,.0f} s that are "
+                "safe for a job. Shorten it, or ask the sampler's twirling for fewer shots."
+            )
+        most = fewer
+    count = -(-shots // most)
+    return [shots // count + (piece < shots % count) for piece in range(count)]
+
+
 def split_into_jobs(
-    program: Program, shots: int, max_circuits: int | None, boundaries: Sequence[int] = ()
+    program: Program,
+    platform: Platform,
+    request: Request,
+    shots: int,
+    max_circuits: int | None = None,
+    boundaries: Sequence[int] = (),
 ) -> list[range]:
     """Return the rows of each job: consecutive, as many as fit, and across no boundary."""
-    if shots > MAX_EXECUTIONS:
-        raise XplatError(
-            f"{shots:,} shots are more than the {MAX_EXECUTIONS:,} that one job may take. "
-            "Use fewer shots and more circuits."
-        )
     skeletons, kinds = program.skeletons, program.skeleton_of_row
     for circuit in skeletons:
         if len(circuit) > MAX_TWO_QUBIT_GATES and two_qubit_gates(circuit) > MAX_TWO_QUBIT_GATES:
             raise XplatError(f"A circuit has over {MAX_TWO_QUBIT_GATES:,} two-qubit gates.")
+    variants, executed = request.executed(shots)
+    alone = request.seed is not None and platform.seeding in Seeding.one_by_one()
+    limits = [1 if alone else None, max_circuits, platform.max_circuits(program)]
+    window = min([MAX_EXECUTIONS // executed, *filter(None, limits)])
     # IBM does not say whether each row of a PUB counts towards the instruction limit; here it does.
     shares = np.array([
         [
-            shots / MAX_EXECUTIONS,
-            1 / max_circuits if max_circuits else 0,
-            shots * circuit.num_clbits / MAX_RESULT_BITS,
-            _control_instructions(circuit) / MAX_CONTROL_INSTRUCTIONS,
+            executed * time,
+            executed * circuit.num_clbits / MAX_RESULT_BITS,
+            variants * _control_instructions(circuit) / MAX_CONTROL_INSTRUCTIONS,
             _BYTES_PER_ANGLE * circuit.num_parameters / MAX_PAYLOAD_BYTES,
         ]
-        for circuit in skeletons
+        for circuit, time in zip(skeletons, _time_shares(program, platform, request), strict=True)
     ])  # fmt: skip
     pub_shares = [_BYTES_PER_INSTRUCTION * len(c) / MAX_PAYLOAD_BYTES for c in skeletons]
     jobs, start = [], 0
-    window = MAX_EXECUTIONS // shots
     while start < len(kinds):
-        stops = [start + window, start + (max_circuits or window), *boundaries]
+        stops = [start + window, *boundaries]
         candidates = kinds[start : min(stop for stop in stops if stop > start)]
         loads = shares[candidates]
         # A skeleton is sent once in each block that has a row of it.

@@ -5,28 +5,19 @@ from __future__ import annotations
 import copy
 from collections.abc import Set
 from types import SimpleNamespace
-from typing import Any
+from typing import TYPE_CHECKING
 
 from qiskit.circuit import Instruction
 from qiskit.transpiler import Target
 
 from ...core.digest import digest
-from .backends import is_aer, is_fake_ibm
+
+if TYPE_CHECKING:
+    from qiskit_aer.noise import NoiseModel
 
 
-def noise_on(backend: Any, qubits: Set[int], given: Any, backend_run: bool) -> Any:
-    """Return the noise that the stock route would simulate on some qubits, or None."""
-    if given is not None or is_aer(backend):
-        return _restricted(backend.options.noise_model if given is None else given, qubits)
-    if backend_run and is_fake_ibm(backend):
-        # A fake backend's own model has asymmetric readout errors, which its target lacks.
-        if backend.sim is None:
-            backend._setup_sim()
-        return _restricted(backend.options.noise_model, qubits)
-    return _from_target(backend, qubits)
-
-
-def _restricted(model: Any, qubits: Set[int]) -> Any:
+def restricted(model: NoiseModel | None, qubits: Set[int]) -> NoiseModel | None:
+    """Return a model without the errors of other qubits; None if it is ideal."""
     if model is None or model.is_ideal():
         return None
     model = copy.copy(model)
@@ -42,10 +33,10 @@ def _restricted(model: Any, qubits: Set[int]) -> Any:
     return model
 
 
-def _from_target(backend: Any, qubits: Set[int]) -> Any:
+def noise_from_target(full: Target, qubits: Set[int]) -> NoiseModel | None:
+    """Return the noise that Aer derives from a target, on some qubits."""
     from qiskit_aer.noise import NoiseModel
 
-    full = backend.target
     target = Target(num_qubits=full.num_qubits, dt=full.dt, qubit_properties=full.qubit_properties)
     for name in sorted(full.operation_names):
         operation = full.operation_from_name(name)
@@ -62,7 +53,7 @@ def _from_target(backend: Any, qubits: Set[int]) -> Any:
     return NoiseModel.from_backend(part)
 
 
-def noise_digest(model: Any) -> str:
+def noise_digest(model: NoiseModel | None) -> str:
     """Return a hash that tells apart simulators of the same name."""
     errors = [] if model is None else model.to_dict()["errors"]
     return digest(sorted(digest({**error, "id": None}) for error in errors))

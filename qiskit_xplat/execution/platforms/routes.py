@@ -4,146 +4,81 @@ from __future__ import annotations
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import count, repeat
 from typing import Any
 
 import numpy as np
+from qiskit.primitives import BaseSamplerV2, PrimitiveResult
+from qiskit.providers import JobV1
+from qiskit.result import Result
 
 from ...core.arrays import IntArray
-from ...core.checks import amount, whole_number
-from ...core.errors import XplatError
+from ...core.digest import digest
+from ...core.errors import XplatError, warn
 from ..circuits.program import Program, Pub
 from ..circuits.structure import active_qubits, circuit_digest, is_stochastic
-from .backends import is_aer, is_ibm, is_simulated
-from .jobs import Counts, CountsJob, Row
+from .jobs import Counts, CountsJob, Row, add_counts
 from .limits import NUM_BLOCKS
-from .noise import noise_digest, noise_on
-from .samplers import (
-    DEVICE_OPTIONS,
-    configured,
-    is_runtime_sampler,
-    pub_counts,
-    sampler_seed,
-    sampler_shots,
-)
+from .patience import when_allowed
+from .platform import Platform, Seeding
+from .request import Request
+from .results import circuit_counts, pub_counts
+from .samplers import DEVICE_OPTIONS, configured, is_runtime_sampler
 from .simulation import MAX_INDEPENDENT_SHOTS, Simulation, derived_seed, shot_pieces
 
-DEFAULT_SHOTS = 1024
+
+@dataclass(frozen=True)
+class Part:
+    """What one of the provider's jobs runs: the `piece`-th share of some rows' shots."""
+
+    rows: range
+    shots: int
+    piece: int = 0
 
 
-def requested_shots(backend: Any, sampler: Any, options: Mapping[str, Any]) -> int:
-    """Return the shots per circuit: the run option, else the sampler's or simulator's default."""
-    shots = options.get("shots")
-    if shots is None and sampler is not None:
-        shots = sampler_shots(sampler)
-    if shots is None and is_aer(backend):
-        shots = backend.options.shots
-    return DEFAULT_SHOTS if shots is None else amount(shots, "shots")
-
-
-def choose_route(
-    backend: Any, sampler: Any, backend_run: bool, run_options: Mapping[str, Any]
-) -> Route:
-    """Return the route for some run options, having checked that it can honour each of them."""
-    options = {name: value for name, value in run_options.items() if value is not None}
+def choose_route(platform: Platform, request: Request) -> Route:
+    """Return the route for a request, having checked that it can honour each run option."""
+    options = dict(request.options)
     if options.pop("meas_level", 2) != 2 or options.pop("memory", False):
         raise XplatError("These experiments take counts only. Use meas_level=2 and no memory.")
     options.pop("meas_return", None)
-    options.pop("shots", None)
-    seed = options.pop("seed_simulator", None)
-    if seed is None and sampler is not None:
-        seed = sampler_seed(sampler)
-    if seed is None:
-        seed = getattr(backend.options, "seed_simulator", None)
-    seed = None if seed is None else whole_number(seed, "seed_simulator", 0)
-    shots = requested_shots(backend, sampler, run_options)
-    if sampler is not None and not backend_run:
-        return SamplerRoute(backend, shots, seed, options, sampler)
-    if is_ibm(backend):
-        if backend_run:
-            raise XplatError("IBM's devices run only through a sampler. Leave out backend_run.")
-        from qiskit_ibm_runtime import SamplerV2
+    request = replace(request, options=options)
+    if request.seed is not None and platform.seeding in (Seeding.IGNORED, Seeding.UNDECLARED):
+        warn(
+            f"{platform.name!r} {platform.seeding.value}, so the run cannot be repeated. "
+            "Leave out seed_simulator."
+        )
+    if platform.seeding is Seeding.IGNORED:
+        request = replace(request, seed=None)
+    sampler = platform.sampler(request)
+    if sampler is not None:
+        return SamplerRoute(platform, request, sampler)
+    simulation = platform.simulation(request)
+    if simulation is not None:
+        return AerRoute(platform, request, simulation)
+    return BackendRoute(platform, request)
 
-        return SamplerRoute(backend, shots, None, options, SamplerV2(backend))
-    # A subclass with a `run` of its own may do anything there, so it must be called.
-    stock = type(backend).run.__module__.split(".")[0].startswith("qiskit")
-    if is_simulated(backend) and stock:
-        return AerRoute(backend, shots, seed, options, backend_run)
-    return BackendRoute(backend, shots, seed, options)
+
+def label(program: Program, rows: range, row: int) -> str:
+    """Return the name by which a circuit tells where its job begins and what it belongs to."""
+    return f"xplat_{rows.start}_{digest(len(program), program.metadata(row))}"
 
 
 class Route(ABC):
     """Submits rows of a program as one job."""
 
-    def __init__(
-        self, backend: Any, shots: int, seed: int | None, options: Mapping[str, Any]
-    ) -> None:
-        self.backend = backend
-        self.shots = shots
-        self.local = is_simulated(backend)
-        self.seed = seed
-        self._options = dict(options)
+    def __init__(self, platform: Platform, request: Request) -> None:
+        self.platform, self.request = platform, request
 
     def check(self, program: Program) -> None:  # noqa: B027
         """Refuse a program that is known to fail, before any of it is submitted."""
 
     @abstractmethod
-    def submit(self, program: Program, rows: range, tag: str | None = None) -> CountsJob:
+    def submit(self, program: Program, part: Part, tag: str | None = None) -> CountsJob:
         """Submit one job. IBM keeps the tag, by which the job can be found if its id is lost."""
-
-    def attach(self, remote: Any, program: Program, rows: range) -> CountsJob:
-        """Return the job for what `submit` sent earlier."""
-        raise XplatError("A simulation cannot fetch a job that was sent to a device.")
-
-    def _job_seed(self, program: Program, rows: range) -> int | None:
-        if self.seed is None:
-            return None
-        pubs = list(program.pubs(rows))
-        context = [[circuit_digest(pub.circuit), pub.values.round(8) + 0.0] for pub in pubs]
-        if is_aer(self.backend):
-            qubits = set().union(*(active_qubits(pub.circuit) for pub in pubs))
-            context.append([noise_digest(noise_on(self.backend, qubits, None, False))])
-        start = [rows.start, program.metadata(rows.start)]
-        return derived_seed(self.seed, self.backend.name, self.shots, start, context)
-
-    def _shot_pieces(self, program: Program, rows: range) -> list[int]:
-        """Split the shots wherever Aer could give neighbouring circuits the same ones."""
-        if self.local and self.shots > MAX_INDEPENDENT_SHOTS:
-            method = getattr(self.backend.options, "method", None) or "automatic"
-            noisy = not is_aer(self.backend) or self.backend.options.noise_model is not None
-            for skeleton, _ in program.groups(rows):
-                circuit = program.skeletons[skeleton]
-                mixed = method == "density_matrix" or (
-                    method == "automatic" and 2 ** len(active_qubits(circuit)) < self.shots
-                )
-                if is_stochastic(circuit) or (noisy and not mixed):
-                    return shot_pieces(self.shots)
-        return [self.shots]
-
-
-def _job(
-    program: Program,
-    rows: range,
-    remotes: Sequence[tuple[Any, IntArray]],
-    read: Callable[[Any], list[Counts]],
-) -> CountsJob:
-    """Return the job that adds up what some provider's jobs measured, each for its rows."""
-
-    def fetch(_: threading.Event) -> list[Row]:
-        totals: dict[int, Counts] = {}
-        for remote, members in remotes:
-            found = read(remote.result())
-            if len(found) != len(members):
-                raise XplatError(
-                    f"Job {remote.job_id()} returned {len(found)} circuits of {len(members)}."
-                )
-            for row, counts in zip(members.tolist(), found, strict=True):
-                total = totals.setdefault(row, counts)
-                if total is not counts:
-                    total.update({key: total.get(key, 0) + count for key, count in counts.items()})
-        return _rows(program, rows, totals)
-
-    return CountsJob(fetch, remotes[0][0])
 
 
 def _rows(program: Program, rows: range, counts: Mapping[int, Counts]) -> list[Row]:
@@ -153,99 +88,214 @@ def _rows(program: Program, rows: range, counts: Mapping[int, Counts]) -> list[R
 class AerRoute(Route):
     """Hands skeletons and angles to Aer, with the noise of the qubits in use."""
 
-    def __init__(
-        self,
-        backend: Any,
-        shots: int,
-        seed: int | None,
-        options: Mapping[str, Any],
-        backend_run: bool,
-    ) -> None:
-        super().__init__(backend, shots, seed, options)
-        own = {name: value for name, value in options.items() if name not in DEVICE_OPTIONS}
-        self._simulation = Simulation(backend, own, seed, backend_run)
+    def __init__(self, platform: Platform, request: Request, simulation: Simulation) -> None:
+        super().__init__(platform, request)
+        self._simulation = simulation
 
     def check(self, program: Program) -> None:
-        """Refuse what the simulator's custom operations cannot do."""
-        for circuit in program.skeletons:
-            self._simulation.lowered(circuit)
+        """Refuse what the simulator cannot do."""
+        self._simulation.check(program)
 
-    def submit(self, program: Program, rows: range, tag: str | None = None) -> CountsJob:
+    def submit(self, program: Program, part: Part, tag: str | None = None) -> CountsJob:
         """Return a job that simulates once its result is asked for."""
 
         def fetch(cancelled: threading.Event) -> list[Row]:
-            counts = self._simulation.counts(program, rows, self.shots, cancelled)
-            return _rows(program, rows, counts)
+            counts = self._simulation.counts(program, part.rows, part.shots, cancelled, part.piece)
+            return _rows(program, part.rows, counts)
 
         return CountsJob(fetch)
 
 
-class SamplerRoute(Route):
+class ProviderRoute(Route):
+    """A route whose jobs are a provider's."""
+
+    @abstractmethod
+    def _calls(
+        self,
+        program: Program,
+        rows: range,
+        shots: int,
+        seeds: Iterator[int | None],
+        tag: str | None,
+    ) -> Iterator[tuple[JobV1, IntArray]]:
+        """Submit some rows, in several calls if seeds demand it; yield each job and its rows."""
+
+    @abstractmethod
+    def order(self, program: Program, rows: range) -> IntArray:
+        """Return some rows in the order in which one call sends them."""
+
+    @abstractmethod
+    def read(self, result: Any, program: Program, order: IntArray) -> list[Counts]:
+        """Return the counts of each row of a call."""
+
+    @abstractmethod
+    def labels(self, result: Any) -> list[tuple[str | None, int]]:
+        """Return the `label` of each entry of a result, if it has one, and its number of rows."""
+
+    def submit(self, program: Program, part: Part, tag: str | None = None) -> CountsJob:
+        """Submit one job, or several simulations where seeds demand it."""
+        seeds = self._seeds(program, part)
+        calls = [
+            call
+            for shots in self._shot_pieces(program, part)
+            for call in self._calls(program, part.rows, shots, seeds, tag)
+        ]
+        return self._job(program, part.rows, calls)
+
+    def attach(self, remote: JobV1, program: Program, rows: range) -> CountsJob:
+        """Return the job for what `submit` sent earlier."""
+        return self._job(program, rows, [(remote, self.order(program, rows))])
+
+    def _job(
+        self, program: Program, rows: range, calls: Sequence[tuple[JobV1, IntArray]]
+    ) -> CountsJob:
+        def fetch(_: threading.Event) -> list[Row]:
+            totals: dict[int, Counts] = {}
+            for remote, order in calls:
+                result = remote.result()
+                size = sum(size for _, size in self.labels(result))
+                if size != len(order):
+                    raise XplatError(
+                        f"Job {remote.job_id()} returned {size} circuits of {len(order)}."
+                    )
+                for row, counts in zip(
+                    order.tolist(), self.read(result, program, order), strict=True
+                ):
+                    totals[row] = add_counts(totals[row], counts) if row in totals else counts
+            return _rows(program, rows, totals)
+
+        return CountsJob(fetch, calls[0][0], retry=not self.platform.local)
+
+    def _seeds(self, program: Program, part: Part) -> Iterator[int | None]:
+        """Yield a seed for each call, unrelated to that of any other call, job or backend."""
+        seed, rows = self.request.seed, part.rows
+        if seed is None:
+            yield from repeat(None)
+            return
+        pubs = list(program.pubs(rows))
+        context = [[circuit_digest(pub.circuit), pub.values.round(8) + 0.0] for pub in pubs]
+        noise = self.platform.noise_name(set().union(*(active_qubits(p.circuit) for p in pubs)))
+        start = [rows.start, program.metadata(rows.start), *([part.piece] if part.piece else [])]
+        seed = derived_seed(
+            seed, self.platform.name, part.shots, start, context + [noise] * bool(noise)
+        )
+        yield from (derived_seed(seed, call) % 2**31 for call in count())
+
+    def _shot_pieces(self, program: Program, part: Part) -> list[int]:
+        """Split the shots wherever Aer could give neighbouring circuits the same ones."""
+        if self.platform.runs_on_aer and part.shots > MAX_INDEPENDENT_SHOTS:
+            options = self.platform.backend.options
+            method = getattr(options, "method", None) or "automatic"
+            noisy = not hasattr(options, "method") or options.noise_model is not None
+            for skeleton, _ in program.groups(part.rows):
+                circuit = program.skeletons[skeleton]
+                mixed = method == "density_matrix" or (
+                    method == "automatic" and 2 ** len(active_qubits(circuit)) < part.shots
+                )
+                if is_stochastic(circuit) or (noisy and not mixed):
+                    return shot_pieces(part.shots)
+        return [part.shots]
+
+    def _one_by_one(self, rows: range) -> list[range]:
+        alone = self.request.seed is not None and self.platform.seeding in Seeding.one_by_one()
+        return [range(row, row + 1) for row in rows] if alone else [rows]
+
+
+class SamplerRoute(ProviderRoute):
     """Submits parametrised PUBs."""
 
-    def __init__(
-        self, backend: Any, shots: int, seed: int | None, options: Mapping[str, Any], sampler: Any
-    ) -> None:
-        super().__init__(backend, shots, seed if is_simulated(backend) else None, options)
-        self._sampler = sampler
-        self._blocks = 1 if self.local else NUM_BLOCKS
-        for name in options:
+    def __init__(self, platform: Platform, request: Request, sampler: BaseSamplerV2) -> None:
+        super().__init__(platform, request)
+        self.sampler = sampler
+        self._blocks = 1 if platform.local else NUM_BLOCKS
+        for name in request.options:
             if name not in DEVICE_OPTIONS or not is_runtime_sampler(sampler):
                 raise XplatError(
                     f"The run option {name!r} cannot be passed to a sampler. Set it on a sampler "
                     "or a backend of your own."
                 )
 
-    def submit(self, program: Program, rows: range, tag: str | None = None) -> CountsJob:
-        """Submit one job, or several simulations where seeds demand it."""
-        pubs = list(program.pubs(rows, self._blocks))
-        seed = self._job_seed(program, rows)
+    def _calls(
+        self,
+        program: Program,
+        rows: range,
+        shots: int,
+        seeds: Iterator[int | None],
+        tag: str | None,
+    ) -> Iterator[tuple[JobV1, IntArray]]:
         # Seeded, IBM's local mode gives every PUB of a job the same random numbers.
-        apart = seed is not None and is_runtime_sampler(self._sampler)
-        remotes: list[tuple[Any, IntArray]] = []
-        for shots in self._shot_pieces(program, rows):
+        apart = self.request.seed is not None and is_runtime_sampler(self.sampler)
+        for own in self._one_by_one(rows):
+            pubs = list(program.pubs(own, self._blocks))
             for group in [[pub] for pub in pubs] if apart else [pubs]:
-                own = None if seed is None else derived_seed(seed, len(remotes)) % 2**31
-                sampler = configured(self._sampler, self._options, own, None if self.local else tag)
-                remote = sampler.run([_sampler_input(pub) for pub in group], shots=shots)
-                remotes.append((remote, np.concatenate([pub.rows for pub in group])))
-        return _job(program, rows, remotes, _read_pubs)
+                kept = None if self.platform.local else tag
+                sampler = configured(self.sampler, self.request.options, next(seeds), kept)
+                inputs = [self._input(program, own, pub) for pub in group]
+                remote = when_allowed(partial(sampler.run, inputs, shots=shots))
+                yield remote, np.concatenate([pub.rows for pub in group])
 
-    def attach(self, remote: Any, program: Program, rows: range) -> CountsJob:
-        """Return the job for what `submit` sent earlier."""
-        order = np.concatenate([members for _, members in program.groups(rows, self._blocks)])
-        return _job(program, rows, [(remote, order)], _read_pubs)
+    def _input(self, program: Program, rows: range, pub: Pub) -> tuple[object, ...]:
+        circuit = pub.circuit
+        if not self.platform.local:
+            circuit = circuit.copy()
+            circuit.metadata = {"xplat": label(program, rows, int(pub.rows[0]))}
+        return (circuit, pub.values) if pub.values.size or len(pub.rows) > 1 else (circuit,)
+
+    def order(self, program: Program, rows: range) -> IntArray:
+        """Return the rows block by block, and skeleton by skeleton."""
+        return np.concatenate([members for _, members in program.groups(rows, self._blocks)])
+
+    def read(self, result: PrimitiveResult, program: Program, order: IntArray) -> list[Counts]:
+        """Return the counts of each row of each PUB."""
+        counts: list[Counts] = []
+        for pub in result:
+            counts += pub_counts(
+                pub, program.skeletons[program.skeleton_of_row[order[len(counts)]]]
+            )
+        return counts
+
+    def labels(self, result: PrimitiveResult) -> list[tuple[str | None, int]]:
+        """Read the labels from the circuits' metadata."""
+        return [
+            ((pub.metadata.get("circuit_metadata") or {}).get("xplat"), pub.data.size)
+            for pub in result
+        ]
 
 
-def _sampler_input(pub: Pub) -> tuple[Any, ...]:
-    return (pub.circuit, pub.values) if pub.values.size or len(pub.rows) > 1 else (pub.circuit,)
-
-
-def _read_pubs(result: Any) -> list[Counts]:
-    return [counts for pub in result for counts in pub_counts(pub)]
-
-
-class BackendRoute(Route):
+class BackendRoute(ProviderRoute):
     """Submits bound circuits, which is all that other providers' backends take."""
 
-    def submit(self, program: Program, rows: range, tag: str | None = None) -> CountsJob:
-        """Submit one job."""
-        circuits, seed = program.circuits(rows), self._job_seed(program, rows)
-        remotes: list[tuple[Any, IntArray]] = []
-        for shots in self._shot_pieces(program, rows):
-            options = dict(self._options, shots=shots)
-            if seed is not None:
-                options["seed_simulator"] = derived_seed(seed, len(remotes)) % 2**31
-            remotes.append((self.backend.run(circuits, **options), np.array(rows)))
-        return _job(program, rows, remotes, _read_result)
+    def _calls(
+        self,
+        program: Program,
+        rows: range,
+        shots: int,
+        seeds: Iterator[int | None],
+        tag: str | None,
+    ) -> Iterator[tuple[JobV1, IntArray]]:
+        for own in self._one_by_one(rows):
+            circuits = program.circuits(own)
+            for row, circuit in zip(own, circuits, strict=True):
+                circuit.name = f"{label(program, own, row)}_{row}"
+            options = {**self.request.options, "shots": shots}
+            yield (
+                when_allowed(partial(self.platform.run, circuits, next(seeds), **options)),
+                np.array(own),
+            )
 
-    def attach(self, remote: Any, program: Program, rows: range) -> CountsJob:
-        """Return the job for what `submit` sent earlier."""
-        return _job(program, rows, [(remote, np.array(rows))], _read_result)
+    def order(self, program: Program, rows: range) -> IntArray:
+        """Return the rows as they are."""
+        return np.array(rows)
 
+    def read(self, result: Result, program: Program, order: IntArray) -> list[Counts]:
+        """Return the counts of each circuit."""
+        circuits = [program.skeletons[kind] for kind in program.skeleton_of_row[order]]
+        return list(map(circuit_counts, result.results, circuits))
 
-def _read_result(result: Any) -> list[Counts]:
-    return [
-        {key.replace(" ", ""): int(count) for key, count in result.get_counts(place).items()}
-        for place in range(len(result.results))
-    ]
+    def labels(self, result: Result) -> list[tuple[str | None, int]]:
+        """Read the labels from the circuits' names."""
+        if not result.success:
+            raise XplatError(f"Job {result.job_id} failed: {result.status}.")
+        headers = [getattr(entry, "header", None) or {} for entry in result.results]
+        names = [own.get("name") if isinstance(own, dict) else None for own in headers]
+        return [((name or "").rpartition("_")[0] or None, 1) for name in names]

@@ -8,11 +8,11 @@ simulates, and runs that go shot by shot take fewer than 2113 shots.
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -29,9 +29,13 @@ from ..circuits.structure import (
     measures_midway,
     names_in,
 )
-from .backends import is_aer
 from .jobs import Counts
-from .noise import noise_digest, noise_on
+from .noise import noise_digest, restricted
+from .request import Request
+from .samplers import DEVICE_OPTIONS
+
+if TYPE_CHECKING:
+    from .vendors.aer import FakeDevice
 
 MAX_INDEPENDENT_SHOTS = 2112
 _MAX_DENSITY_MATRIX_QUBITS = 12
@@ -65,18 +69,17 @@ class _Chunk:
 class Simulation:
     """The simulation of a program's rows on an Aer simulator or a fake device."""
 
-    def __init__(
-        self, backend: Any, options: Mapping[str, Any], seed: int | None, backend_run: bool
-    ) -> None:
-        self._backend = backend
-        self._backend_run = backend_run
+    def __init__(self, platform: FakeDevice, request: Request) -> None:
+        self._platform = platform
+        self._backend_run = request.backend_run
+        seed = request.seed
         self._seed = int(np.random.default_rng().integers(2**62)) if seed is None else seed
+        options = {k: value for k, value in request.options.items() if k not in DEVICE_OPTIONS}
         defaults = _defaults()
         unknown = sorted(set(options) - set(defaults))
         if unknown:
             raise XplatError(f"Aer has no run option {unknown[0]!r}.")
-        given = dict(backend.options.items()) if is_aer(backend) else {}
-        given.update(options)
+        given: dict[str, Any] = platform.aer_options() | options
         self._executor = given.get("executor")
         self._noise_model = options.get("noise_model")
         self._options = {
@@ -86,22 +89,24 @@ class Simulation:
         }
         self._noise: dict[frozenset[int], tuple[Any, str]] = {}
 
-    def lowered(self, circuit: QuantumCircuit) -> QuantumCircuit:
-        """Return a circuit with the backend's custom operations as Aer's own."""
-        return self._backend._lowered(circuit) if hasattr(self._backend, "_lowered") else circuit
+    def check(self, program: Program) -> None:
+        """Refuse what the simulator's custom operations cannot do."""
+        for circuit in program.skeletons:
+            self._platform.lowered(circuit)
 
     def counts(
-        self, program: Program, rows: range, shots: int, cancelled: threading.Event
+        self, program: Program, rows: range, shots: int, cancelled: threading.Event, piece: int
     ) -> dict[int, Counts]:
-        """Return the counts of some rows."""
-        chunks: Any = self._chunks(program, rows, shots)
+        """Return the counts of some rows, for one piece of their shots."""
+        seed = derived_seed(self._seed, piece) if piece else self._seed
+        chunks: Any = self._chunks(program, rows, shots, seed)
         if self._executor is None:
             outputs = map(_simulate, chunks)
         else:
             futures = [self._executor.submit(_simulate, chunk) for chunk in chunks]
             outputs = map(lambda future: future.result(), futures)  # noqa: C417
         counts: dict[int, Counts] = {}
-        with progress_bar(len(rows), f"Simulating {self._backend.name}", "circuit") as bar:
+        with progress_bar(len(rows), f"Simulating {self._platform.name}", "circuit") as bar:
             while len(counts) < len(rows):
                 if cancelled.is_set():
                     raise CancelledError
@@ -110,16 +115,16 @@ class Simulation:
                 bar.update(len(output))
         return counts
 
-    def _chunks(self, program: Program, rows: range, shots: int) -> Iterator[_Chunk]:
+    def _chunks(self, program: Program, rows: range, shots: int, base: int) -> Iterator[_Chunk]:
         families: dict[frozenset[int], list[tuple[int, Any, QuantumCircuit]]] = {}
         for skeleton, members in program.groups(rows):
-            circuit = self.lowered(program.skeletons[skeleton])
+            circuit = self._platform.lowered(program.skeletons[skeleton])
             family = families.setdefault(frozenset(active_qubits(circuit)), [])
             family.append((skeleton, members, circuit))
         for qubits, family in families.items():
             circuits = [circuit for _, _, circuit in family]
             if qubits not in self._noise:
-                model = noise_on(self._backend, qubits, self._noise_model, self._backend_run)
+                model = self._noise_on(qubits)
                 self._noise[qubits] = model, noise_digest(model)
             model, noise_name = self._noise[qubits]
             options, by_shot, size = self._plan(circuits, len(qubits), model, shots)
@@ -134,19 +139,24 @@ class Simulation:
                     pubs.append((circuits[owner], values))
                     context.append([names[owner], values.round(8) + 0.0])
                 chunk_rows = ordered[part].tolist()
-                context += [self._backend.name, noise_name, shots, chunk_rows]
-                seed = derived_seed(self._seed, context, program.metadata(chunk_rows[0]))
+                context += [self._platform.name, noise_name, shots, chunk_rows]
+                seed = derived_seed(base, context, program.metadata(chunk_rows[0]))
                 pieces = shot_pieces(shots) if by_shot else [shots]
                 runs = [(piece, derived_seed(seed, place)) for place, piece in enumerate(pieces)]
                 yield _Chunk(chunk_rows, pubs, runs, options)
+
+    def _noise_on(self, qubits: frozenset[int]) -> Any:
+        if self._noise_model is not None:
+            return restricted(self._noise_model, qubits)
+        return self._platform.noise_on(qubits, self._backend_run)
 
     def _plan(
         self, circuits: Sequence[QuantumCircuit], width: int, model: Any, shots: int
     ) -> tuple[dict[str, Any], bool, int]:
         """Return Aer's options, whether it may go shot by shot, and the rows per call."""
         options = {**self._options, "noise_model": model}
-        if hasattr(self._backend, "_lowered"):
-            options["method"] = self._backend._method()
+        if self._platform.has_qutrits:
+            options["method"] = self._platform.aer_options()["method"]
         noisy = model is not None or any(map(is_stochastic, circuits))
         names = {name for circuit in circuits for name in names_in(circuit)}
         small = width <= _MAX_DENSITY_MATRIX_QUBITS and 2**width <= 8 * shots

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit
+from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.circuit import ParameterVector
 from qiskit_experiments.framework import (
     AnalysisStatus,
+    BaseAnalysis,
     BaseExperiment,
     BatchExperiment,
     CompositeAnalysis,
@@ -20,8 +22,24 @@ from qiskit_experiments.framework import (
 from ...core.arrays import FloatArray, IntArray
 from ...core.errors import XplatError
 from ..circuits.program import Program
-from ..circuits.structure import active_qubits
-from ..platforms.device import check_instructions
+from ..circuits.structure import active_qubits, registers_like
+from ..platforms.lookup import platform_of
+from ..platforms.platform import Platform
+
+
+def leaves(experiment: BaseExperiment) -> Iterator[BaseExperiment]:
+    """Yield an experiment, or all those that a composite is made of."""
+    if not hasattr(experiment, "component_experiment"):
+        yield experiment
+        return
+    for child in experiment.component_experiment():
+        yield from leaves(child)
+
+
+def program_to_send(experiment: BaseExperiment, platform: Platform) -> Program:
+    """Return an experiment's rows as they are submitted."""
+    program = program_of(experiment)
+    return replace(program, skeletons=list(map(platform.finished, program.skeletons)))
 
 
 def program_of(experiment: BaseExperiment) -> Program:
@@ -40,9 +58,9 @@ def program_of(experiment: BaseExperiment) -> Program:
     if not circuits or any(circuit.parameters for circuit in circuits):
         raise XplatError(f"{experiment.experiment_type} must give circuits, with no parameters.")
     if experiment.backend is not None:
-        target = experiment.backend.target
+        platform = platform_of(experiment.backend)
         for circuit in circuits:
-            check_instructions(circuit, experiment.backend, target)
+            platform.check(circuit)
     return Program.from_circuits(circuits)
 
 
@@ -102,7 +120,13 @@ def _parallel(experiment: ParallelExperiment, programs: Sequence[Program]) -> Pr
 
 def _side_by_side(parts: Sequence[tuple[QuantumCircuit, Sequence[int]]]) -> QuantumCircuit:
     circuits = [circuit for circuit, _ in parts]
-    joint = QuantumCircuit(max(c.num_qubits for c in circuits), sum(c.num_clbits for c in circuits))
+    joint = QuantumCircuit(max(circuit.num_qubits for circuit in circuits))
+    if any(circuit.has_control_flow_op() for circuit in circuits):
+        # Each condition then finds its register, and no two registers share a bit.
+        for place, circuit in enumerate(circuits):
+            joint.add_register(*registers_like(circuit, f"part{place}"))
+    elif size := sum(circuit.num_clbits for circuit in circuits):
+        joint.add_register(ClassicalRegister(size, "c"))
     vector = iter(ParameterVector("joint", sum(c.num_parameters for c in circuits)))
     first_bit = 0
     for circuit, qubits in parts:
@@ -135,7 +159,7 @@ def job_boundaries(experiment: BaseExperiment, program: Program) -> list[int]:
     return [row for row in range(1, len(owners)) if owners[row] != owners[row - 1]]
 
 
-def analyse(analysis: Any, data: ExperimentData) -> ExperimentData:
+def analyse(analysis: BaseAnalysis, data: ExperimentData) -> ExperimentData:
     """Start an analysis. If a composite's child fails, so does the whole, keeping the others."""
     if not isinstance(analysis, CompositeAnalysis):
         return analysis.run(data)

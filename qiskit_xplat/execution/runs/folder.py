@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from qiskit import QuantumCircuit
 from qiskit_experiments.framework import (
+    BaseAnalysis,
     BaseExperiment,
     CompositeAnalysis,
     ExperimentDecoder,
@@ -29,7 +31,9 @@ from ...core.files import (
 )
 from ..circuits.program import Program
 from ..circuits.reading import as_stored
+from ..circuits.storage import has_stand_ins
 from ..platforms.jobs import Row
+from ..platforms.samplers import device_options
 from .plan import Plan
 
 
@@ -52,10 +56,11 @@ class RunFolder:
     metadata: dict[str, Any]
     backend_name: str
     backend_run: bool
-    shots: int
+    pieces: list[int]
     seed: int | None
     jobs: list[range]
     rows_digest: str
+    sampler_options: dict[str, Any] | None
 
     @classmethod
     def create(
@@ -69,17 +74,23 @@ class RunFolder:
                 "choose another folder."
             )
         experiment = plan.experiment
+        encoder = _Encoder(separators=(",", ":"))
+        # As text, for a circuit's nesting and a metadata's NaN are none of this format's.
+        text = _encode([experiment, _as_used(experiment.analysis), metadata], encoder)
+        options = device_options(plan.request.sampler)
+        plain = not (options or len(plan.pieces) > 1 or encoder.saw_stand_ins)
         document = {
-            **header("run"),
+            **header("run", 1 if plain else 2),
             "id": uuid.uuid4().hex,
             "backend": experiment.backend.name,
             "backend_run": bool(experiment._backend_run),
-            "shots": plan.shots,
+            "shots": plan.request.shots,
+            **({"shot_pieces": plan.pieces} if len(plan.pieces) > 1 else {}),
+            "sampler_options": options,
             "seed": seed,
             "jobs": [len(rows) for rows in plan.jobs],
             "rows": rows_digest(plan.program),
-            # As text, for a circuit's nesting and a metadata's NaN are none of this format's.
-            "experiment": _encode([experiment, _as_used(experiment.analysis), metadata]),
+            "experiment": text,
         }
         folder = cls._from_document(Path(path), document)
         try:
@@ -101,6 +112,10 @@ class RunFolder:
         sizes = field(document, "jobs", list)
         if not sizes or not all(type(size) is int and size > 0 for size in sizes):
             raise XplatError("The field 'jobs' must list the number of circuits of each job.")
+        shots = field(document, "shots", int)
+        pieces = optional_field(document, "shot_pieces", list) or [shots]
+        if not all(type(piece) is int and piece > 0 for piece in pieces) or sum(pieces) != shots:
+            raise XplatError("The field 'shot_pieces' must split the positive number in 'shots'.")
         ends = np.cumsum([0, *sizes]).tolist()
         with as_stored():
             parts = _decode(field(document, "experiment", str))
@@ -119,30 +134,33 @@ class RunFolder:
             metadata,
             field(document, "backend", str),
             field(document, "backend_run", bool),
-            field(document, "shots", int),
+            pieces,
             optional_field(document, "seed", int),
             [range(ends[job], ends[job + 1]) for job in range(len(sizes))],
             field(document, "rows", str),
+            optional_field(document, "sampler_options", dict),
         )
 
-    def file(self, kind: str, job: int) -> Path:
+    def file(self, kind: str, job: int, piece: int = 0) -> Path:
         """Return the path of a job's file of a kind: "job" or "counts"."""
-        return self.path / f"{kind}-{job:04}.json"
+        return self.path / (f"{kind}-{job:04}-{piece}.json" if piece else f"{kind}-{job:04}.json")
 
-    def _save(self, kind: str, job: int, **fields: Any) -> None:
+    def _save(self, kind: str, job: int, piece: int = 0, **fields: Any) -> None:
         document = {**header(kind), "run": self.run_id, "job": job, **fields}
-        save_document(self.file(kind, job), document)
+        save_document(self.file(kind, job, piece), document)
 
     def _check(self, document: Any, kind: str, job: int) -> None:
         check_header(document, kind)
         if (field(document, "run", str), field(document, "job", int)) != (self.run_id, job):
             raise XplatError("It belongs to another run or job. Remove it from this folder.")
 
-    def save_submission(self, job: int, submission: Submission) -> None:
+    def save_submission(self, job: int, piece: int, submission: Submission) -> None:
         """Record an attempt: before it is made, and again once it has an id."""
-        self._save("job", job, tag=submission.tag, id=submission.job_id, local=submission.local)
+        self._save(
+            "job", job, piece, tag=submission.tag, id=submission.job_id, local=submission.local
+        )
 
-    def submission(self, job: int) -> Submission | None:
+    def submission(self, job: int, piece: int) -> Submission | None:
         """Return the last attempt to submit a job, if one was made."""
 
         def build(document: Any) -> Submission:
@@ -150,7 +168,7 @@ class RunFolder:
             tag, local = field(document, "tag", str), field(document, "local", bool)
             return Submission(tag, optional_field(document, "id", str), local)
 
-        file = self.file("job", job)
+        file = self.file("job", job, piece)
         return load_document(file, build) if file.exists() else None
 
     def save_counts(self, job: int, job_id: str, rows: list[Row]) -> None:
@@ -197,7 +215,7 @@ def _continue_run(experiment: BaseExperiment, metadata: dict[str, Any]) -> None:
             _continue_run(child, own)
 
 
-def _as_used(analysis: Any) -> Any:
+def _as_used(analysis: BaseAnalysis | None) -> BaseAnalysis | None:
     """Return an analysis whose configuration has the options that its children now have."""
     if not isinstance(analysis, CompositeAnalysis) or "analyses" not in analysis.__init_args__:
         return analysis
@@ -206,9 +224,19 @@ def _as_used(analysis: Any) -> Any:
     return analysis
 
 
-def _encode(value: Any) -> str:
+class _Encoder(ExperimentEncoder):
+    """Notes whether a circuit has what a reader of format version 1 could not restore."""
+
+    saw_stand_ins = False
+
+    def default(self, value: object) -> object:
+        self.saw_stand_ins |= isinstance(value, QuantumCircuit) and has_stand_ins(value)
+        return super().default(value)
+
+
+def _encode(value: Any, encoder: _Encoder | None = None) -> str:
     try:
-        return json.dumps(value, cls=ExperimentEncoder, separators=(",", ":"))
+        return str((encoder or _Encoder(separators=(",", ":"))).encode(value))
     except Exception as error:
         raise XplatError(f"The experiment cannot be stored in a folder: {error}") from error
 

@@ -1,0 +1,208 @@
+"""All that the package needs to know of a backend. A vendor's subclass says where it differs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Set
+from enum import Enum
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import Gate
+from qiskit.exceptions import QiskitError
+from qiskit.primitives import BaseSamplerV2
+from qiskit.providers import BackendV2, JobV1
+from qiskit.quantum_info import Operator
+from qiskit.transpiler import CouplingMap, Target
+
+from ...core.checks import amount, whole_number
+from ...core.errors import XplatError
+from ..circuits.program import Program
+from ..circuits.pulses import Pulses
+from ..circuits.structure import NOISE_NAMES, nested
+from .request import Request
+from .samplers import sampler_seed, sampler_shots
+
+if TYPE_CHECKING:
+    from .simulation import Simulation
+
+DEFAULT_SHOTS = 1024
+
+
+class Seeding(Enum):
+    """What a backend does with a seed."""
+
+    BY_JOB = "gives each circuit of a job other random numbers"
+    BY_CIRCUIT = "may give all circuits of a job the same random numbers"
+    UNDECLARED = "has no seed among its options, and may ignore or reuse one"
+    IGNORED = "ignores seeds"
+
+    @classmethod
+    def one_by_one(cls) -> tuple[Seeding, ...]:
+        """Return the kinds for which each seeded circuit needs a job of its own."""
+        return cls.BY_CIRCUIT, cls.UNDECLARED
+
+
+class Platform:
+    """A backend that takes bound circuits in its target's gates, and of which no more is known."""
+
+    local = False
+    """Whether jobs run in this process, and so end with it."""
+
+    runs_on_aer = False
+    """Whether Aer may give neighbouring circuits the same shots."""
+
+    takes_channels = False
+    """Whether circuits may hold noise channels."""
+
+    has_qutrits = False
+    """Whether qutrit gates are instructions of their own."""
+
+    numbers_qubits = True
+    """False if the width limits only how many qubits are used, whatever their numbers."""
+
+    quarter_turn_gates: tuple[str, ...] = ()
+    """Two-qubit rotations whose angle must be from 0 to pi/2."""
+
+    def __init__(self, backend: BackendV2) -> None:
+        self.backend = backend
+        self.name: str = backend.name
+
+    # Native gates
+
+    @cached_property
+    def target(self) -> Target:
+        """The backend's target, which some build anew each time that they are asked."""
+        return self.backend.target
+
+    @cached_property
+    def coupling(self) -> CouplingMap | None:
+        """The coupled pairs; None if all are."""
+        return self.target.build_coupling_map()
+
+    @cached_property
+    def pulses(self) -> Pulses | None:
+        """How one-qubit gates are driven, if not as Z rotations around SX gates."""
+        if "r" in self.target and "sx" not in self.target:
+            return Pulses(has_rz="rz" in self.target)
+        return None
+
+    def transpiler_arguments(self) -> dict[str, object]:
+        """Return what tells Qiskit's transpiler about the backend."""
+        # With no couplings in its target, a backend's own map would widen every circuit.
+        return {"target": self.target} if self.coupling is None else {"backend": self.backend}
+
+    def native(self, gate: Gate) -> Gate | None:
+        """Return the backend's own gate of this name, if it does the same."""
+        if gate.name not in self.target:
+            return None
+        try:
+            twin = self.target.operation_from_name(gate.name).base_class(*gate.params)
+            return twin if Operator(twin).equiv(Operator(gate.definition)) else None
+        except (AttributeError, TypeError, QiskitError):
+            return None
+
+    def supports(self, name: str, qubits: tuple[int, ...]) -> bool:
+        """Say whether an instruction can run on some qubits."""
+        return bool(self.target.instruction_supported(name, qubits))
+
+    def check(self, circuit: QuantumCircuit) -> None:
+        """Refuse a transpiled circuit that cannot run; IBM's sampler would send it."""
+        for name, qubits in sorted({(item.name, qubits) for item, qubits in nested(circuit)}):
+            exempt = name == "barrier" or (name in NOISE_NAMES and self.takes_channels)
+            if not exempt and not self.supports(name, qubits):
+                raise XplatError(
+                    f"{self.name!r} has no instruction {name!r} on qubits {list(qubits)}. "
+                    "Check the circuit, the transpile options and physical_qubits."
+                )
+
+    def finished(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """Return a whole circuit as it is sent, once parallel experiments have been joined."""
+        return circuit
+
+    def barrier_advice(self, request: Request) -> str | None:
+        """Say what to do if the vendor's compiler does not see barriers; None if it does."""
+        return None
+
+    # Limits and time
+
+    @property
+    def default_shots(self) -> int:
+        """The shots of a run that asks for no number."""
+        shots = getattr(self.backend.options, "shots", None)
+        return shots if isinstance(shots, int) else DEFAULT_SHOTS
+
+    @property
+    def max_shots(self) -> int | None:
+        """The most shots that one job takes of a circuit."""
+        bounds = getattr(self.backend.options, "validator", {}).get("shots")
+        limits = [getattr(self.backend, name, None) for name in ("max_shots", "MAX_SHOTS")]
+        limits.append(bounds[1] if isinstance(bounds, tuple) else None)
+        return min((limit for limit in limits if isinstance(limit, int) and limit), default=None)
+
+    def max_circuits(self, program: Program) -> int | None:
+        """Return the most circuits that one job takes."""
+        return self.backend.max_circuits or None
+
+    def shot_seconds(self, circuit: QuantumCircuit, request: Request) -> float | None:
+        """Return the billed time of one shot, if the vendor says how to find it."""
+        return None
+
+    def max_seconds(self, request: Request) -> float | None:
+        """Return the longest that the shots of one job may take."""
+        return None
+
+    # Seeds
+
+    @property
+    def seeding(self) -> Seeding:
+        """What the backend does with a seed."""
+        declared = hasattr(self.backend.options, "seed_simulator")
+        return Seeding.BY_CIRCUIT if declared else Seeding.UNDECLARED
+
+    @property
+    def own_seed(self) -> int | None:
+        """The seed that is set on the backend."""
+        return getattr(self.backend.options, "seed_simulator", None)
+
+    def noise_name(self, qubits: Set[int]) -> list[str]:
+        """Return what tells apart simulators of one name, so that their shots differ."""
+        return []
+
+    # Submission and retrieval
+
+    def request(
+        self, run_options: Mapping[str, Any], sampler: BaseSamplerV2 | None, backend_run: bool
+    ) -> Request:
+        """Return what some run options ask for, with the defaults of the sampler or backend."""
+        options = {name: value for name, value in run_options.items() if value is not None}
+        shots = options.pop("shots", sampler_shots(sampler) or self.default_shots)
+        seeds = (options.pop("seed_simulator", None), sampler_seed(sampler), self.own_seed)
+        seed = next((whole_number(s, "seed_simulator", 0) for s in seeds if s is not None), None)
+        own = None if backend_run else sampler
+        return Request(amount(shots, "shots"), seed, options, own, backend_run)
+
+    def sampler(self, request: Request) -> BaseSamplerV2 | None:
+        """Return the sampler to submit through, if any."""
+        return request.sampler
+
+    def simulation(self, request: Request) -> Simulation | None:
+        """Return a way to simulate skeletons directly, if there is one."""
+        return None
+
+    def run(self, circuits: list[QuantumCircuit], seed: int | None, **options: object) -> JobV1:
+        """Submit bound circuits as one job."""
+        seeded = {} if seed is None else {"seed_simulator": seed}
+        return self.backend.run(circuits, **options, **seeded)
+
+    def retrieve(self, job_id: str) -> JobV1 | None:
+        """Return a job that was sent earlier; None says that it failed."""
+        if hasattr(self.backend, "retrieve_job"):
+            return self.backend.retrieve_job(job_id)
+        if getattr(self.backend, "service", None) is None:
+            raise XplatError(f"{self.name!r} has no service to ask; pass service=")
+        return self.backend.service.job(job_id)
+
+    def first_sampler_options(self, job: JobV1) -> dict[str, Any] | None:
+        """Return the `device_options` with which a job was sent, if the provider keeps them."""
+        return None

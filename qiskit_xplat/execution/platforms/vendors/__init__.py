@@ -1,0 +1,1 @@
+"""One module for each kind of backend: where it differs from the plain `Platform`."""

@@ -1,0 +1,128 @@
+"""Aer's simulators, and the fake devices that run on them."""
+
+from __future__ import annotations
+
+from collections.abc import Set
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import Gate, Instruction
+from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.transpiler import CouplingMap
+
+from ....core.errors import XplatError
+from ...circuits.structure import NOISE_NAMES, names_in, nested
+from ..noise import noise_digest, noise_from_target, restricted
+from ..platform import Seeding
+from ..request import Request
+from ..simulation import Simulation
+from .ibm import IbmRules
+
+if TYPE_CHECKING:
+    from qiskit_aer.noise import NoiseModel
+
+_STANDARD_NAMES = frozenset({*get_standard_gate_name_mapping(), "barrier", *NOISE_NAMES})
+
+
+class FakeDevice(IbmRules):
+    """A target with errors, simulated by Aer. Its jobs and cost are those of an IBM device."""
+
+    local = runs_on_aer = takes_channels = True
+    seeding = Seeding.BY_JOB
+
+    def simulation(self, request: Request) -> Simulation | None:
+        """Return the direct way, unless a subclass has a ``run`` that may do anything."""
+        stock = type(self.backend).run.__module__.split(".")[0].startswith("qiskit")
+        return Simulation(self, request) if stock else None
+
+    def aer_options(self) -> dict[str, Any]:
+        """Return the options that the backend sets on Aer."""
+        return {}
+
+    def noise_on(self, qubits: Set[int], backend_run: bool) -> NoiseModel | None:
+        """Return the noise that the stock route would simulate on some qubits."""
+        return noise_from_target(self.target, qubits)
+
+    def lowered(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """Return a circuit with the backend's custom operations as Aer's own."""
+        return circuit
+
+
+class FakeIbmDevice(FakeDevice):
+    """A snapshot of an IBM device."""
+
+    def noise_on(self, qubits: Set[int], backend_run: bool) -> NoiseModel | None:
+        """Its own model has asymmetric readout errors, which its target lacks."""
+        if not backend_run:
+            return super().noise_on(qubits, backend_run)
+        if self.backend.sim is None:
+            self.backend._setup_sim()
+        return restricted(self.backend.options.noise_model, qubits)
+
+
+class Aer(FakeDevice):
+    """One of Aer's simulators."""
+
+    quarter_turn_gates = ()
+    pulses = None
+
+    @cached_property
+    def coupling(self) -> CouplingMap | None:
+        """The target's couplings, or those given as an option."""
+        coupling, listed = (
+            self.target.build_coupling_map(),
+            self.backend.configuration().coupling_map,
+        )
+        return CouplingMap(listed) if coupling is None and listed else coupling
+
+    @property
+    def numbers_qubits(self) -> bool:  # type: ignore[override]
+        """Only couplings give a qubit's number a meaning."""
+        return self.coupling is not None
+
+    def transpiler_arguments(self) -> dict[str, object]:
+        """Return the backend, and couplings that its target lacks."""
+        extra = self.coupling is not None and self.target.build_coupling_map() is None
+        return {"backend": self.backend, **({"coupling_map": self.coupling} if extra else {})}
+
+    def native(self, gate: Gate) -> Gate | None:
+        """Return None: Aer would take a foreign gate for its own of that name."""
+        return None
+
+    def supports(self, name: str, qubits: tuple[int, ...]) -> bool:
+        """Say whether an instruction can run; it then can on any qubits."""
+        return bool(self.target.instruction_supported(name))
+
+    def check(self, circuit: QuantumCircuit) -> None:
+        """Also refuse what has the name of one of Aer's instructions but not its data."""
+        super().check(circuit)
+        special = names_in(circuit) - _STANDARD_NAMES
+        for item, _ in nested(circuit) if special else ():
+            bare = item.name in special and type(item.operation) in (Gate, Instruction)
+            if bare and not item.name.startswith(("save_", "set_", "qutrit_")):
+                raise XplatError(
+                    f"The instruction {item.name!r} has only the name of one of Aer's, and could "
+                    "crash it. Decompose it, or give it another name and a definition."
+                )
+
+    @property
+    def default_shots(self) -> int:
+        """The simulator's option."""
+        return self.backend.options.shots or super().default_shots
+
+    def max_seconds(self, request: Request) -> float | None:
+        """Return None: idle time costs a simulator nothing."""
+        return None
+
+    def noise_name(self, qubits: Set[int]) -> list[str]:
+        """Return a hash of the noise."""
+        return [noise_digest(self.noise_on(qubits, False))]
+
+    def aer_options(self) -> dict[str, Any]:
+        """Return the simulator's options."""
+        return dict(self.backend.options.items())
+
+    def noise_on(self, qubits: Set[int], backend_run: bool) -> NoiseModel | None:
+        """Return the simulator's noise model on some qubits."""
+        return restricted(self.backend.options.noise_model, qubits)

@@ -1,0 +1,68 @@
+"""AQT's ion traps."""
+
+from __future__ import annotations
+
+import logging
+
+from qiskit import QuantumCircuit
+from qiskit.providers import JobV1
+
+from ....core.errors import XplatError
+from ...circuits.program import Program
+from ...circuits.structure import measures_midway
+from ..platform import Platform, Seeding
+from ..request import Request
+
+
+class Aqt(Platform):
+    """A device in AQT's cloud."""
+
+    quarter_turn_gates = ("rxx",)
+    seeding = Seeding.IGNORED
+
+    def finished(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """Put all measurements last, as the ions are read together."""
+        if measures_midway(circuit):
+            raise XplatError(f"{self.name!r} measures only at the end. Remove the measurements.")
+        result = circuit.copy_empty_like()
+        for item in sorted(circuit.data, key=lambda item: item.name == "measure"):
+            result._append(item)
+        return result
+
+    def barrier_advice(self, request: Request) -> str | None:
+        """The payload has no barriers."""
+        return "Ask AQT whether the device runs the gates as they are sent."
+
+    def run(self, circuits: list[QuantumCircuit], seed: int | None, **options: object) -> JobV1:
+        """Submit a job, and let the provider keep what it needs to read the result later."""
+        job = super().run(circuits[0] if len(circuits) == 1 else circuits, seed, **options)
+        try:
+            if hasattr(job, "persist"):
+                job.persist()
+        except Exception as error:
+            message = "Job %s was submitted, but another process cannot fetch it. %s"
+            logging.getLogger("qiskit_xplat").warning(message, job.job_id(), error)
+        return job
+
+    def retrieve(self, job_id: str) -> JobV1 | None:
+        """Return a job that was sent from this computer."""
+        return self.backend.restore_job(job_id)
+
+
+class AqtDirect(Aqt):
+    """A device on the lab's own network."""
+
+    def max_circuits(self, program: Program) -> int | None:
+        """Return 1: a list of circuits is sent one by one, and has no id to fetch it by."""
+        return 1
+
+
+class AqtOffline(Aqt):
+    """One of AQT's offline simulators."""
+
+    local = runs_on_aer = True
+    seeding = Seeding.BY_JOB
+
+    def barrier_advice(self, request: Request) -> str | None:
+        """Return None: it runs the gates as they are."""
+        return None

@@ -1,0 +1,102 @@
+"""What IBM's service may do to a run, through the local stand-in."""
+
+import json
+import pickle
+import time
+
+import pytest
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit_experiments.framework import ParallelExperiment
+from qiskit_ibm_runtime import SamplerV2
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+
+import qiskit_xplat as xp
+from tests.execution.experiments import measurement, tomography
+from tests.execution.ibm_stand_in import StandIn
+from tests.execution.test_resume import DEVICE, outcome, three_jobs, uninterrupted
+from tests.oracles import assert_near, complete_settings, json_copy, result, result_rows
+
+
+def teleportation(qubits):
+    z, x = ClassicalRegister(1, "z"), ClassicalRegister(1, "a")
+    circuit, sent = QuantumCircuit(QuantumRegister(3), z, x), QuantumCircuit(1)
+    sent.u(1, 0.4, 0, 0)
+    circuit.compose(sent, inplace=True)
+    circuit.h(1), circuit.cx(1, 2), circuit.cx(0, 1), circuit.h(0)
+    circuit.measure(0, z), circuit.measure(1, x)
+    with circuit.if_test((x, 1)):
+        circuit.x(2)
+    with circuit.if_test((z, 1)):
+        circuit.z(2)
+    return xp.RandomizedMeasurement(
+        circuit, complete_settings(1), reference=sent, measured_qubits=[2], physical_qubits=qubits
+    )
+
+
+@pytest.mark.parametrize("order", [list, sorted, reversed])
+def test_registers_in_any_order(order):
+    both = ParallelExperiment([teleportation([0, 1, 2]), measurement(physical_qubits=[3, 4])])
+    data = xp.run_experiment(both, StandIn(FakeManilaV2(), order=order).backend, shots=2000)
+    values = result_rows(data, "fidelity_gm").value
+    assert len(values) == 2
+    for value in values:
+        assert_near(value, 1, largest_error=0.02)
+
+
+@pytest.mark.parametrize("drops", [(1,), (2, 3), (4, 5, 7, 9)])
+def test_dropped_connections_lose_nothing(drops):
+    service = StandIn(DEVICE, drops=drops)
+    assert outcome(three_jobs().run(service.backend)) == uninterrupted()
+    assert service.requests > max(drops)
+    assert service.paid() == 12
+
+
+def test_a_rate_limit_is_waited_out(monkeypatch):
+    pauses, sleep = [], time.sleep
+    monkeypatch.setattr(time, "sleep", lambda s: pauses.append(s) if s >= 1 else sleep(s))
+    service = StandIn(DEVICE, faults=dict.fromkeys([1, 2, 3], "Limited"))
+    assert outcome(three_jobs().run(service.backend)) == uninterrupted()
+    assert (pauses, service.paid()) == ([1, 2, 4], 12)
+
+
+@pytest.mark.parametrize("kind", [three_jobs, lambda: tomography(readout_calibration=True)])
+def test_the_experiment_and_the_job_ids_are_enough(kind):
+    service, experiment = StandIn(DEVICE), kind()
+    experiment.set_experiment_options(max_circuits=5)
+    first = experiment.run(service.backend).block_for_results()
+    ids, paid = first.job_ids, service.paid()
+    data = xp.recover_experiment(json_copy(experiment), ids[::-1], service.backend)
+    name = "fidelity_max" if kind is three_jobs else "process_fidelity"
+    assert repr(result(data, name)) == repr(result(first, name))
+    assert repr(result(pickle.loads(pickle.dumps(data)), name)) == repr(result(first, name))
+    assert service.paid() == paid
+    with pytest.raises(xp.XplatError, match="ids of all its jobs"):
+        xp.recover_experiment(experiment, ids[1:], service.backend)
+    with pytest.raises(xp.XplatError, match="another experiment"):
+        xp.recover_experiment(tomography(seed=5), ids, service.backend)
+
+
+OPTIONS = {"execution": {"rep_delay": 4e-4}, "dynamical_decoupling": {"enable": True}}
+
+
+@pytest.mark.parametrize("in_folder", [True, False], ids=["folder", "version 1"])
+def test_a_job_is_sent_again_with_the_first_samplers_options(in_folder, tmp_path):
+    service = StandIn(DEVICE, faults={1: "Failed"})
+    sampler = SamplerV2(service.backend, OPTIONS)
+    xp.submit_experiment(three_jobs(), sampler=sampler, folder=tmp_path)
+    stored = json.loads((tmp_path / "run.json").read_text())
+    assert stored["version"] == 2
+    if not in_folder:
+        del stored["sampler_options"]
+        (tmp_path / "run.json").write_text(json.dumps(stored | {"version": 1}))
+    other = SamplerV2(service.backend, {"execution": {"rep_delay": 3e-4}})
+    with pytest.raises(xp.XplatError, match=r"rep_delay = 0.0003, but the run began with 0.0004"):
+        xp.resume_experiment(tmp_path, sampler=other)
+    assert_near(result(xp.resume_experiment(tmp_path, service.backend), "fidelity_gm"), 1)
+    failed, again = (json.loads(service.submitted[f"job-{k}"].payload) for k in (2, 4))
+    assert again["options"] == failed["options"]
+    for payload in (failed, again):
+        options = payload["quantum_program"]["passthrough_data"]["post_processor"]["options"]
+        assert options["execution"]["rep_delay"] == 4e-4
+        assert options["dynamical_decoupling"]["enable"]
+    assert service.paid() == 12
