@@ -9,6 +9,7 @@ from tests.brydges import FOLDER, MISSING
 TUTORIALS = sorted((Path(__file__).parents[1] / "tutorials").glob("*.ipynb"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", TUTORIALS, ids=lambda path: path.stem)
 def test_tutorial_runs_and_draws(path, tmp_path, monkeypatch):
     if path.stem == "ion_traps" and not FOLDER.is_dir():

@@ -150,6 +150,7 @@ three_jobs().run(service.backend, folder=folder / "run").block_for_results()
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
 @pytest.mark.parametrize(
     "moment", ["service.attempts == 2", "any(folder.glob('run/counts*'))"], ids=["id", "counts"]

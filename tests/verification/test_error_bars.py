@@ -7,6 +7,7 @@ from tests.oracles import assert_near, coverage, measure
 from tests.verification.scenarios import SCENARIOS, equal_states, misread, repeated
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", SCENARIOS)
 def test_one_sigma_covers_and_the_mean_is_right(scenario):
     truth, results = repeated(scenario, 300)

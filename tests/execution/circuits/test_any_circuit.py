@@ -40,6 +40,7 @@ def test_each_piece_equals_itself(piece):
     assert_equals_itself(circuit_of([piece, "standard"], 1), AerSimulator())
 
 
+@pytest.mark.slow
 @settings(max_examples=30, phases=[Phase.generate])
 @given(st.lists(st.sampled_from(PIECES), min_size=2, max_size=5), st.integers(0, 99), st.booleans())
 def test_any_mixture_equals_itself_or_is_refused(pieces, seed, routed):
