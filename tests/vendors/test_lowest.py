@@ -2,18 +2,27 @@
 
 import pytest
 from qiskit_aer import AerSimulator
+from qiskit_aer.primitives import SamplerV2
+from qiskit_experiments.framework import ParallelExperiment
 from qiskit_ibm_runtime import IBMBackend
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qiskit_xplat as xp
 from qiskit_xplat.execution.platforms.lookup import platform_of
 from tests.oracles import result
-from tests.vendors.protocols import PROTOCOLS, overlap_experiment
+from tests.vendors.protocols import PROTOCOLS, assert_overlap, overlap_experiment
 
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 def test_protocols(protocol):
     protocol(AerSimulator(), [1, 0, 4, 2])
+
+
+def test_aers_sampler_gets_the_right_angles():
+    parts = [overlap_experiment(physical_qubits=pair) for pair in ([0, 1], [2, 3])]
+    both = ParallelExperiment(parts, flatten_results=False)
+    data = xp.run_experiment(both, sampler=SamplerV2(), shots=2000).block_for_results()
+    assert_overlap(data.child_data(1))
 
 
 def test_a_fake_device_and_a_folder(tmp_path):

@@ -27,7 +27,13 @@ from .platform import Platform, Seeding
 from .request import Request
 from .results import circuit_counts, pub_counts
 from .samplers import DEVICE_OPTIONS, configured, is_runtime_sampler
-from .simulation import MAX_INDEPENDENT_SHOTS, Simulation, derived_seed, shot_pieces
+from .simulation import (
+    MAX_INDEPENDENT_SHOTS,
+    Simulation,
+    aer_binds_angles,
+    derived_seed,
+    shot_pieces,
+)
 
 
 @dataclass(frozen=True)
@@ -231,6 +237,8 @@ class SamplerRoute(ProviderRoute):
                 kept = None if self.platform.local else tag
                 sampler = configured(self.sampler, self.request.options, next(seeds), kept)
                 inputs = [self._input(program, own, pub) for pub in group]
+                if self.platform.runs_on_aer and not aer_binds_angles():
+                    inputs = [(circuit,) for pub in group for circuit in pub.bound()]
                 remote = when_allowed(partial(sampler.run, inputs, shots=shots))
                 yield remote, np.concatenate([pub.rows for pub in group])
 

@@ -181,6 +181,14 @@ def _bytes(circuit: QuantumCircuit) -> int:
 
 
 @cache
+def aer_binds_angles() -> bool:
+    """Say whether Aer may be given parameters. Before 0.18 it binds them after moving gates."""
+    from qiskit_aer import __version__
+
+    return tuple(map(int, __version__.split(".")[:2])) >= (0, 18)
+
+
+@cache
 def _defaults() -> dict[str, Any]:
     from qiskit_aer import AerSimulator
 
@@ -200,9 +208,14 @@ def _simulate(chunk: _Chunk) -> dict[int, Counts]:
 
     circuits, binds, widths = [], [], []
     for circuit, values in chunk.pubs:
-        copies = 1 if values.size else len(values)
-        circuits += [circuit] * copies
-        binds += [dict(zip(circuit.parameters, values.T.tolist(), strict=True))] * copies
+        if values.size and aer_binds_angles():
+            circuits.append(circuit)
+            binds.append(dict(zip(circuit.parameters, values.T.tolist(), strict=True)))
+        else:
+            circuits += [
+                circuit.assign_parameters(row) if row else circuit for row in values.tolist()
+            ]
+            binds += [{}] * len(values)
         widths += [circuit.num_clbits] * len(values)
     # Rows share their key strings, which are most of the memory that counts take.
     spell = cache(lambda key, width: format(int(key, 16), f"0{width}b"))
