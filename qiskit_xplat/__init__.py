@@ -36,16 +36,16 @@ from .tomography.chi import ChiEstimate
 from .tomography.experiment import SelectiveProcessTomography
 from .tomography.external import estimate_chi
 from .tomography.projection import project_cptp
-from .verification.adaptive import AdaptiveResult, run_adaptive
 from .verification.analysis import (
     RandomizedMeasurementAnalysis,
     RandomizedProcessMeasurementAnalysis,
 )
+from .verification.budget.adaptive import AdaptiveResult, run_adaptive
+from .verification.budget.decision import NextStep, next_step
+from .verification.budget.planning import MeasurementPlan, plan_measurements
 from .verification.comparison import Comparison, SubsystemComparisons, compare, compare_subsystems
-from .verification.decision import NextStep, next_step
 from .verification.experiment import RandomizedMeasurement, RandomizedProcessMeasurement
 from .verification.matrix import FidelityMatrix, fidelity_matrix
-from .verification.planning import MeasurementPlan, plan_measurements
 from .verification.record import MeasurementRecord
 from .verification.settings import MeasurementSettings
 

@@ -12,10 +12,10 @@ from ..core.resampling import proportion
 from ..execution.analysis import CountsAnalysis
 from .comparison import compared
 from .design import reference_record
-from .fidelities import renyi_entropy
+from .estimators.fidelities import renyi_entropy
+from .estimators.shot_noise import variance_floor
 from .plots import MAX_PLOTTED_SITES, plot_subsystems
 from .record import MeasurementRecord
-from .shot_noise import variance_floor
 
 
 class RandomizedMeasurementAnalysis(CountsAnalysis):

@@ -13,13 +13,13 @@ from ..core import checks
 from ..core.display import format_estimate, format_table
 from ..core.errors import XplatError, warn
 from ..core.resampling import estimate
-from .ensembles import difference
-from .fidelities import fidelity, renyi_entropy, shortage
+from .estimators.ensembles import difference
+from .estimators.fidelities import fidelity, renyi_entropy, shortage
+from .estimators.overlaps import View
+from .estimators.uncertainty import estimate_overlaps, subsystem_list
 from .merging import sources
-from .overlaps import View
 from .plots import plot_subsystems
 from .record import MeasurementRecord
-from .uncertainty import estimate_overlaps, subsystem_list
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

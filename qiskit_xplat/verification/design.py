@@ -20,7 +20,7 @@ from ..execution.circuits.structure import circuit_digest, empty_like
 from ..execution.platforms.device import Device
 from ..qutrit.circuit import QutritCircuit
 from ..qutrit.cycles import QutritDevice
-from .ensembles import difference
+from .estimators.ensembles import difference
 from .intake import PROTOCOL, check_process_settings
 from .record import MeasurementRecord
 from .settings import MeasurementSettings

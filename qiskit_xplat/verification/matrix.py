@@ -15,10 +15,10 @@ from ..core.display import format_estimate, format_table
 from ..core.errors import XplatError, warn
 from ..core.resampling import estimate
 from .comparison import check_comparable
-from .fidelities import fidelity, shortage
+from .estimators.fidelities import fidelity, shortage
+from .estimators.uncertainty import estimate_overlaps
 from .plots import plot_matrix
 from .record import MeasurementRecord
-from .uncertainty import estimate_overlaps
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,7 +11,7 @@ from ..core.digest import digest
 from ..core.errors import XplatError
 from ..core.outcomes import OutcomeTable
 from ..core.readout import ReadoutCalibration
-from .ensembles import difference
+from .estimators.ensembles import difference
 from .settings import MeasurementSettings
 
 if TYPE_CHECKING:

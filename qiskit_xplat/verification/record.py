@@ -15,12 +15,13 @@ from ..core.errors import XplatError, warn
 from ..core.outcomes import OutcomeTable
 from ..core.readout import ReadoutCalibration
 from ..core.resampling import estimate
-from . import intake, merging, npz, record_file
-from .fidelities import renyi_entropy, shortage
-from .overlaps import View
+from . import intake, merging
+from .estimators.fidelities import renyi_entropy, shortage
+from .estimators.overlaps import View
+from .estimators.uncertainty import estimate_overlaps, subsystem_list
+from .formats import npz, record_file
 from .settings import MeasurementSettings
 from .states import ExactState, choi_state, exact_state
-from .uncertainty import estimate_overlaps, subsystem_list
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -10,8 +10,8 @@ from scipy.optimize import brentq
 
 import qiskit_xplat as xp
 from qiskit_xplat.core.resampling import bootstrap_deviations, estimate, student_factor
-from qiskit_xplat.verification.adaptive import _FIRST_SETTINGS, _FIRST_SHOTS
-from qiskit_xplat.verification.fidelities import fidelity
+from qiskit_xplat.verification.budget.adaptive import _FIRST_SETTINGS, _FIRST_SHOTS
+from qiskit_xplat.verification.estimators.fidelities import fidelity
 from tests import oracles
 from tests.benchmarks.measure import main
 

@@ -18,7 +18,7 @@ from qiskit_xplat import (
     fidelity_matrix,
 )
 from qiskit_xplat.core.bases import unbiased_bases
-from qiskit_xplat.verification import forms
+from qiskit_xplat.verification.estimators import forms
 from tests.oracles import (
     assert_near,
     complete_settings,

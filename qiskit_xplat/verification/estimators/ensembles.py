@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.arrays import ComplexArray, FloatArray, IntArray
-from .settings import MeasurementSettings
+from ...core.arrays import ComplexArray, FloatArray, IntArray
+from ..settings import MeasurementSettings
 
 _TOLERANCE = 2e-5
 # Random settings pass this many times their expected deviation in under one case in a million.

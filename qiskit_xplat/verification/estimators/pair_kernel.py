@@ -11,8 +11,8 @@ import numba
 import numpy as np
 from numba.extending import intrinsic
 
-from ..core.arrays import Array, FloatArray, slices, tensor_product
-from ..core.outcomes import OutcomeTable
+from ...core.arrays import Array, FloatArray, slices, tensor_product
+from ...core.outcomes import OutcomeTable
 
 _TABLE_SIZE = 81
 

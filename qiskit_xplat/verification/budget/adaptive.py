@@ -9,20 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from ..core import checks
-from ..core.display import progress_bar
-from ..core.errors import XplatError, warn
-from ..core.files import PathLike
-from ..execution.platforms.lookup import platform_of
-from ..execution.platforms.simulation import derived_seed
-from ..execution.runs.plan import make_plan
-from ..execution.runs.running import run_experiment
-from .comparison import Comparison
+from ...core import checks
+from ...core.display import progress_bar
+from ...core.errors import XplatError, warn
+from ...core.files import PathLike
+from ...execution.platforms.lookup import platform_of
+from ...execution.platforms.simulation import derived_seed
+from ...execution.runs.plan import make_plan
+from ...execution.runs.running import run_experiment
+from ..comparison import Comparison
+from ..design import MeasurementDesign
+from ..estimators.ensembles import complete_on, difference
+from ..record import MeasurementRecord
+from ..settings import MeasurementSettings
 from .decision import NextStep, next_step
-from .design import MeasurementDesign
-from .ensembles import complete_on, difference
-from .record import MeasurementRecord
-from .settings import MeasurementSettings
 
 _FIRST_SETTINGS, _FIRST_SHOTS = 16, 20
 

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ..core import checks
-from ..core.errors import XplatError
-from .comparison import Comparison, compared
-from .ensembles import complete_on
-from .overlaps import View, overlaps
-from .record import MeasurementRecord
-from .shot_noise import shot_covariances
+from ...core import checks
+from ...core.errors import XplatError
+from ..comparison import Comparison, compared
+from ..estimators.ensembles import complete_on
+from ..estimators.overlaps import View, overlaps
+from ..estimators.shot_noise import shot_covariances
+from ..record import MeasurementRecord
 
 _LEAST_GROWTH, _MOST_GROWTH = 1.1, 2.0
 _LEAST_SHOTS = 10

@@ -8,13 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.arrays import FloatArray
-from ..core.errors import XplatError
-from ..core.outcomes import OutcomeTable
-from ..core.readout import ReadoutCalibration
+from ...core.arrays import FloatArray
+from ...core.errors import XplatError
+from ...core.outcomes import OutcomeTable
+from ...core.readout import ReadoutCalibration
+from ..settings import MeasurementSettings
+from ..states import ExactState
 from .forms import Signal, diagonal_sums, forms, kernel_root, site_kernels
-from .settings import MeasurementSettings
-from .states import ExactState
 
 
 @dataclass(frozen=True, eq=False)

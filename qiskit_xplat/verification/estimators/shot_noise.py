@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.arrays import FloatArray
-from ..core.outcomes import OutcomeTable
-from ..core.resampling import shot_fluctuation
+from ...core.arrays import FloatArray
+from ...core.outcomes import OutcomeTable
+from ...core.resampling import shot_fluctuation
 from .forms import forms
 from .overlaps import View
 

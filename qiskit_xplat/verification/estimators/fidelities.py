@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from uncertainties import UFloat, umath
 
-from ..core.arrays import FloatArray
-from ..core.resampling import estimate
+from ...core.arrays import FloatArray
+from ...core.resampling import estimate
 from .overlaps import View
 from .shot_noise import TOLERATED_ERROR, shots_needed
 

@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from ..core import checks
-from ..core.arrays import FloatArray, slices, transform_sites
-from ..core.errors import XplatError
-from .settings import MeasurementSettings
-from .states import exact_state, num_sites_of
+from ...core import checks
+from ...core.arrays import FloatArray, slices, transform_sites
+from ...core.errors import XplatError
+from ..settings import MeasurementSettings
+from ..states import exact_state, num_sites_of
 
 _MIN_SETTINGS = 50
 _MIN_SHOTS = 2

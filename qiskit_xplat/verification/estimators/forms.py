@@ -13,8 +13,8 @@ from functools import cache, cached_property
 import numpy as np
 from scipy.linalg import helmert
 
-from ..core.arrays import FloatArray, site_blocks, slices, transform_sites
-from ..core.outcomes import OutcomeTable
+from ...core.arrays import FloatArray, site_blocks, slices, transform_sites
+from ...core.outcomes import OutcomeTable
 
 _MAX_DENSE_OUTCOMES = 2**26
 _CHUNK_ENTRIES = 2**16

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core import checks
-from ..core.arrays import FloatArray
-from ..core.errors import XplatError, warn
-from ..core.resampling import STEP, bootstrap_deviations, matrix_root, student_factor
+from ...core import checks
+from ...core.arrays import FloatArray
+from ...core.errors import XplatError, warn
+from ...core.resampling import STEP, bootstrap_deviations, matrix_root, student_factor
 from .ensembles import complete_on, unfair_sites
 from .overlaps import View, overlaps
 from .shot_noise import shot_covariances, variance_floor

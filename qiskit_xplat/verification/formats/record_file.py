@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..core import checks, files
-from ..core.errors import XplatError
-from ..core.readout import ReadoutCalibration
-from . import intake
-from .settings import MeasurementSettings
-from .states import ExactState
+from ...core import checks, files
+from ...core.errors import XplatError
+from ...core.readout import ReadoutCalibration
+from .. import intake
+from ..settings import MeasurementSettings
+from ..states import ExactState
 
 if TYPE_CHECKING:
-    from .record import MeasurementRecord
+    from ..record import MeasurementRecord
 
 _STATE_FIELDS = {1: "statevector", 2: "density_matrix"}
 

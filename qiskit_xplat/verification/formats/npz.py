@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ..core import checks, files
-from ..core.arrays import Array
-from ..core.errors import XplatError, warn
-from ..core.outcomes import OutcomeTable
-from .intake import outcomes_table
-from .overlaps import View
-from .settings import MeasurementSettings
+from ...core import checks, files
+from ...core.arrays import Array
+from ...core.errors import XplatError, warn
+from ...core.outcomes import OutcomeTable
+from ..estimators.overlaps import View
+from ..intake import outcomes_table
+from ..settings import MeasurementSettings
 
 
 def read(path: files.PathLike, stored_as: Any) -> tuple[MeasurementSettings, OutcomeTable]:

@@ -1,0 +1,1 @@
+"""How much to measure: planned beforehand, or decided from the data so far."""

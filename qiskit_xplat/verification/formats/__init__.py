@@ -1,0 +1,1 @@
+"""The files that hold a record: our own, and those of other tools."""
