@@ -6,7 +6,7 @@ import math
 import reprlib
 from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from qiskit.quantum_info import Pauli
@@ -15,6 +15,8 @@ from .arrays import ComplexArray
 from .errors import XplatError
 
 _T = TypeVar("_T")
+
+SeedLike: TypeAlias = int | np.integer[Any] | np.random.Generator | np.random.SeedSequence | None
 
 TOLERANCE = 1e-6
 """How far a matrix may be from unitary, Hermitian or normalised; admits single precision."""

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from itertools import chain
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from qiskit.primitives import BitArray
@@ -15,6 +15,12 @@ from .arrays import FloatArray, IntArray
 from .checks import one_of, shown
 from .errors import XplatError
 from .outcomes import DIGITS, OutcomeTable
+
+Counts: TypeAlias = Mapping[str, float] | Mapping[int, float]
+"""The outcomes of one circuit."""
+
+CountsLike: TypeAlias = Iterable[Counts | BitArray] | BitArray
+"""The outcomes of several circuits."""
 
 _DIGIT_VALUES = np.full(256, 255, dtype=np.uint8)
 _DIGIT_VALUES[list(DIGITS.encode())] = np.arange(len(DIGITS))

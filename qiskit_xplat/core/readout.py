@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .arrays import FloatArray, all_outcomes, read_only, slices, transform_sites
 from .checks import complex_array, shown
-from .counts import counts_list, key_width, read_counts
+from .counts import Counts, CountsLike, counts_list, key_width, read_counts
 from .errors import XplatError
 from .outcomes import DIGITS, OutcomeTable, labels
 from .resampling import STEP, matrix_root
@@ -31,7 +32,7 @@ class ReadoutCalibration:
         {'0': 0.5, '1': 0.5}
     """
 
-    def __init__(self, tallies: Any) -> None:
+    def __init__(self, tallies: ArrayLike) -> None:
         array = complex_array(tallies, "The calibration").real
         if array.ndim != 3 or not array.size or not 2 <= array.shape[1] == array.shape[2]:
             raise XplatError(
@@ -45,7 +46,7 @@ class ReadoutCalibration:
         self._inverses = invert_confusion(self.matrices)
 
     @classmethod
-    def from_counts(cls, counts: Sequence[Mapping[Any, int]]) -> ReadoutCalibration:
+    def from_counts(cls, counts: CountsLike) -> ReadoutCalibration:
         """Build a calibration from ``counts[level]``, taken with every site in that level."""
         rows = counts_list(counts)
         if not 2 <= len(rows) <= len(DIGITS):
@@ -70,7 +71,7 @@ class ReadoutCalibration:
         """The number of levels of a site."""
         return int(self._tallies.shape[1])
 
-    def correct(self, counts: Mapping[Any, float]) -> dict[str, float]:
+    def correct(self, counts: Counts) -> dict[str, float]:
         """Return the quasi-probabilities before readout. They can be negative, and sum to one.
 
         Past 2^20 possible outcomes only the observed ones are returned. Each value is still exact,

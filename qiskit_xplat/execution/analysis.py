@@ -24,7 +24,7 @@ class CountsAnalysis(BaseAnalysis):
         options.plot = True
         return options
 
-    def set_options(self, **fields: Any) -> None:
+    def set_options(self, **fields: object) -> None:
         """Set analysis options. A misspelt one is refused, where it would change nothing."""
         known = [name for name, _ in self.options.items()]
         for name in fields:

@@ -21,6 +21,7 @@ from qiskit_experiments.framework import (
 
 from ..core.checks import indices
 from ..core.errors import XplatError
+from ..core.files import PathLike
 from .circuits.program import Program
 from .circuits.storage import storable
 from .platforms.device import Device
@@ -100,7 +101,7 @@ class TemplateExperiment(BaseExperiment, Generic[_DesignT]):
         if isinstance(getattr(self._design, "circuit", None), QuantumCircuit):
             self._design.name = metadata["design"]
 
-    def set_experiment_options(self, **fields: Any) -> None:
+    def set_experiment_options(self, **fields: object) -> None:
         """Set experiment options. If they are refused, the experiment stays as it was."""
         known = dict(self._experiment_options.items())
         for name in fields:
@@ -144,15 +145,17 @@ class TemplateExperiment(BaseExperiment, Generic[_DesignT]):
         analysis: AnalysisChoice = "default",
         timeout: float | None = None,
         backend_run: bool | None = None,
-        **run_options: Any,
+        folder: PathLike | None = None,
+        **run_options: object,
     ) -> ExperimentData:
-        """Run the experiment through `run_experiment`, which also takes ``folder=``."""
+        """Run the experiment through `run_experiment`."""
         return run_experiment(
             self,
             backend,
             sampler=sampler,
             analysis=analysis,
             timeout=timeout,
+            folder=folder,
             backend_run=backend_run,
             **run_options,
         )

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+from qiskit.providers import Backend
 from qiskit_experiments.framework import BaseAnalysis, Options
 
-from ..core.checks import fixed_seed, whole_number
+from ..core.checks import SeedLike, fixed_seed, whole_number
 from ..execution.experiment import TemplateExperiment, chosen_qubits
 from ..qutrit.circuit import QutritCircuit, qutrit_circuit
 from .analysis import (
@@ -16,6 +17,7 @@ from .analysis import (
     RandomizedCompilingAnalysis,
 )
 from .design import CalibrationDesign, ExpectationDesign, StateDesign
+from .observables import Observable
 from .state_analysis import QutritStateTomographyAnalysis
 
 _PAIRS = "the low and the high qubit of each qutrit, in turn"
@@ -26,7 +28,7 @@ class _CircuitExperiment(TemplateExperiment[ExpectationDesign | StateDesign]):
         self,
         circuit: QutritCircuit,
         analysis: BaseAnalysis,
-        backend: Any,
+        backend: Backend | None,
         physical_qubits: Sequence[int] | None,
         **options: Any,
     ) -> None:
@@ -61,13 +63,13 @@ class RandomizedCompiling(_CircuitExperiment):
         self,
         circuit: QutritCircuit,
         *,
-        observables: Any = None,
+        observables: Observable | Sequence[Observable] | None = None,
         num_randomizations: int = 20,
         twirl: bool = True,
         readout_calibration: bool | int = True,
-        backend: Any = None,
+        backend: Backend | None = None,
         physical_qubits: Sequence[int] | None = None,
-        seed: Any = None,
+        seed: SeedLike = None,
     ) -> None:
         super().__init__(
             circuit,
@@ -104,14 +106,14 @@ class NoiselessOutputExtrapolation(_CircuitExperiment):
         self,
         circuit: QutritCircuit,
         *,
-        observables: Any = None,
+        observables: Observable | Sequence[Observable] | None = None,
         num_randomizations: int = 20,
         num_identities: int | Sequence[int] = 1,
         extrapolation: str = "linear",
         readout_calibration: bool | int = True,
-        backend: Any = None,
+        backend: Backend | None = None,
         physical_qubits: Sequence[int] | None = None,
-        seed: Any = None,
+        seed: SeedLike = None,
     ) -> None:
         super().__init__(
             circuit,
@@ -157,9 +159,9 @@ class QutritStateTomography(_CircuitExperiment):
         num_identities: int | Sequence[int] = 1,
         purify: bool = False,
         readout_calibration: bool | int = True,
-        backend: Any = None,
+        backend: Backend | None = None,
         physical_qubits: Sequence[int] | None = None,
-        seed: Any = None,
+        seed: SeedLike = None,
     ) -> None:
         super().__init__(
             circuit,
@@ -197,9 +199,9 @@ class QutritReadoutCalibration(TemplateExperiment[CalibrationDesign]):
         self,
         num_qutrits: int,
         *,
-        backend: Any = None,
+        backend: Backend | None = None,
         physical_qubits: Sequence[int] | None = None,
-        seed: Any = None,
+        seed: SeedLike = None,
     ) -> None:
         qubits = chosen_qubits(
             physical_qubits, 2 * whole_number(num_qutrits, "num_qutrits"), _PAIRS

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import SuperOp
+from qiskit.quantum_info.operators.base_operator import BaseOperator
 from qiskit.result import QuasiDistribution
+from uncertainties import UFloat
 
 from ..core import checks
 from ..core.arrays import FloatArray
 from ..core.errors import XplatError
+
+Distribution: TypeAlias = Mapping[str, float | UFloat]
 
 
 def _normalised(distribution: Any) -> dict[Any, float]:
@@ -29,7 +33,7 @@ def _normalised(distribution: Any) -> dict[Any, float]:
     return {key: value / total for key, value in values.items()}
 
 
-def variation_distance(p: Mapping[str, Any], q: Mapping[str, Any]) -> float:
+def variation_distance(p: Distribution, q: Distribution) -> float:
     """Return half the summed absolute difference of two distributions (Eq. 11).
 
     Each maps outcomes to counts, probabilities or estimates, and is normalised first.
@@ -51,7 +55,7 @@ def nearest_simplex_point(values: FloatArray) -> FloatArray:
     return np.array([nearest.get(place, 0.0) for place in range(len(values))])
 
 
-def nearest_distribution(quasi_probabilities: Mapping[str, Any]) -> dict[str, float]:
+def nearest_distribution(quasi_probabilities: Distribution) -> dict[str, float]:
     """Return the true distribution nearest to a mitigated one. Unlike that, it is biased.
 
     Example:
@@ -63,7 +67,7 @@ def nearest_distribution(quasi_probabilities: Mapping[str, Any]) -> dict[str, fl
     return dict(zip(values, nearest.tolist(), strict=True))
 
 
-def coherent_fraction(error: Any) -> float:
+def coherent_fraction(error: BaseOperator) -> float:
     """Return the share of an error channel's infidelity that is coherent (Eqs. 12, 13 and 21).
 
     It holds to first order in the infidelity, for a ``qiskit.quantum_info`` channel or operator

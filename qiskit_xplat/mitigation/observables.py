@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from qiskit.quantum_info import DensityMatrix, Operator
 
 from ..core import checks
@@ -15,6 +16,10 @@ from ..core.bases import unbiased_bases
 from ..core.errors import XplatError
 from ..qutrit.weyl import Weyl
 from .frames import outcome_weights
+
+_Operator: TypeAlias = Weyl | str | Operator | DensityMatrix | ArrayLike
+Observable: TypeAlias = _Operator | tuple[_Operator, Sequence[int]]
+"""A Weyl string, an outcome or a Hermitian matrix; alone, or with the qutrits that it acts on."""
 
 _MAX_DENSE_QUTRITS = 5
 _UNBIASED = unbiased_bases(3)[[3, 0, 1, 2]]

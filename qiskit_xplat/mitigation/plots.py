@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from uncertainties import unumpy
 
 from ..core import checks
@@ -71,7 +72,7 @@ def plot_confusion(matrices: FloatArray) -> Figure:
     return figure
 
 
-def plot_variation_distances(depths: Sequence[int], distances: Mapping[str, Any]) -> Figure:
+def plot_variation_distances(depths: Sequence[int], distances: Mapping[str, ArrayLike]) -> Figure:
     """Draw variation distances against depth: each instance, and their mean with its error.
 
     Args:

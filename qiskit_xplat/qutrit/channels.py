@@ -7,6 +7,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from qiskit.quantum_info import Kraus
 
 from ..core import checks
@@ -70,7 +71,7 @@ class QutritChannels:
         return QutritChannels.weyl({Weyl(1, 0): share, Weyl(2, 0): share})
 
     @staticmethod
-    def cross_kerr(phases: Any) -> Kraus:
+    def cross_kerr(phases: ArrayLike) -> Kraus:
         """Multiply excited levels (j, k) of two qutrits by exp(i ``phases[j - 1][k - 1]``)."""
         angles = checks.complex_array(phases, "phases")
         if angles.shape != (2, 2) or angles.imag.any():

@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
 from qiskit.circuit import Gate
 from qiskit.quantum_info import Operator, Statevector, random_unitary
 
 from ..core import checks, files
 from ..core.arrays import ComplexArray, nearest_unitaries, read_only
+from ..core.checks import SeedLike
 from ..core.errors import XplatError
 from .cycles import Cycles
 from .encoding import append_cz, append_ideal_gate, gate_angles
 from .weyl import Weyl, clock_shift, fourier
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from qiskit.visualization.circuit.text import TextDrawing
 
 _POWERS = {"CZ": 1, "CZ†": -1, "CSUM": 1}
 _NO_GATES = np.zeros((0, 3), dtype=int)
@@ -52,7 +58,7 @@ class QutritCircuit:
         return circuit
 
     @classmethod
-    def random(cls, num_qutrits: int, depth: int, *, seed: Any = None) -> QutritCircuit:
+    def random(cls, num_qutrits: int, depth: int, *, seed: SeedLike = None) -> QutritCircuit:
         """Return Haar-random gates around `depth` cycles of CZ-dagger on alternating neighbours."""
         circuit = cls(checks.whole_number(num_qutrits, "num_qutrits", 2))
         rng = checks.generator(seed)
@@ -99,7 +105,7 @@ class QutritCircuit:
         operator = Weyl([p], [q])
         return self._append(f"W{operator.p[0]}{operator.q[0]}", [k], operator.to_matrix())
 
-    def unitary(self, matrix: Any, k: int) -> QutritCircuit:
+    def unitary(self, matrix: ArrayLike | Operator, k: int) -> QutritCircuit:
         """Apply any 3 x 3 unitary."""
         array = checks.complex_array(matrix, "The matrix")
         if array.shape != (3, 3):
@@ -191,7 +197,7 @@ class QutritCircuit:
                 append_cz(circuit, int(a), int(b), int(power), None)
         return circuit
 
-    def draw(self, output: str = "text", **options: Any) -> Any:
+    def draw(self, output: str = "text", **options: object) -> TextDrawing | Figure | str:
         """Draw the circuit with one wire per qutrit, as ``QuantumCircuit.draw`` does."""
         picture = QuantumCircuit(self._num_qutrits)
         for label, qutrits, _ in self._operations:

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Kraus
 from qiskit.quantum_info.operators.base_operator import BaseOperator
@@ -85,7 +86,7 @@ class QutritNoiseModel:
 
     def add_gate_error(
         self,
-        channel: Any,
+        channel: BaseOperator | ArrayLike,
         gates: str | Sequence[str] = ("cz", "cz_dagger"),
         *,
         qutrits: Sequence[int] | None = None,
@@ -115,7 +116,7 @@ class QutritNoiseModel:
         return self
 
     def add_cycle_error(
-        self, channel: Any, *, qutrits: Sequence[int] | None = None
+        self, channel: BaseOperator | ArrayLike, *, qutrits: Sequence[int] | None = None
     ) -> QutritNoiseModel:
         """Add a channel after every hard cycle, whichever gates it has.
 
@@ -129,7 +130,7 @@ class QutritNoiseModel:
         return self
 
     def add_readout_error(
-        self, matrix: Any, *, qutrits: Sequence[int] | None = None
+        self, matrix: ArrayLike, *, qutrits: Sequence[int] | None = None
     ) -> QutritNoiseModel:
         """Add a confusion matrix, (measured, prepared), to each of `qutrits`, by default to all."""
         array = checks.complex_array(matrix, "The confusion matrix")

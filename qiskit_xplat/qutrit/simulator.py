@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import psutil
 from qiskit import QuantumCircuit
-from qiskit.circuit import Instruction, ParameterVector, Qubit
+from qiskit.circuit import Instruction, Parameter, ParameterVector, Qubit
 from qiskit.circuit.library import DiagonalGate, UnitaryGate, get_standard_gate_name_mapping
 from qiskit.transpiler import Target
-from qiskit_aer import AerSimulator
+from qiskit_aer import AerJob, AerSimulator
 
 from ..core import checks
 from ..core.errors import XplatError, warn
@@ -67,7 +67,7 @@ class QutritSimulator(AerSimulator):
     _xplat_platform = _QutritPlatform
 
     def __init__(
-        self, num_qutrits: int, *, noise: QutritNoiseModel | None = None, **options: Any
+        self, num_qutrits: int, *, noise: QutritNoiseModel | None = None, **options: object
     ) -> None:
         self._num_qutrits = checks.whole_number(num_qutrits, "num_qutrits")
         noise = QutritNoiseModel() if noise is None else noise
@@ -101,7 +101,12 @@ class QutritSimulator(AerSimulator):
     def __repr__(self) -> str:
         return f"QutritSimulator({self._num_qutrits}, noise={self._noise!r})"
 
-    def run(self, circuits: Any, parameter_binds: Any = None, **run_options: Any) -> Any:
+    def run(
+        self,
+        circuits: QuantumCircuit | QutritCircuit | Sequence[QuantumCircuit | QutritCircuit],
+        parameter_binds: list[dict[Parameter, list[float]]] | None = None,
+        **run_options: object,
+    ) -> AerJob:
         """Run an experiment's circuits, or `QutritCircuit` objects with all qutrits measured."""
         listed = circuits if isinstance(circuits, list | tuple) else [circuits]
         lowered = [

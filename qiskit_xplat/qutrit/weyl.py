@@ -54,7 +54,9 @@ class Weyl:
         Weyl([0, 1], [1, 0])
     """
 
-    def __init__(self, p: Any, q: Any, *, dimension: int = 3, phase: int = 0) -> None:
+    def __init__(
+        self, p: int | Iterable[int], q: int | Iterable[int], *, dimension: int = 3, phase: int = 0
+    ) -> None:
         self._dimension = checks.whole_number(dimension, "dimension", 2)
         if not is_prime(dimension):
             raise XplatError(f"Weyl operators need a prime dimension here, not {dimension}.")
@@ -107,14 +109,14 @@ class Weyl:
         phase = -self._full_phase() - 2 * np.dot(self._p, self._q)
         return self._with(np.negative(self._p), np.negative(self._q), phase)
 
-    def conjugated(self, gates: Iterable[Sequence[Any]]) -> Weyl:
+    def conjugated(self, gates: Iterable[Sequence[str | int]]) -> Weyl:
         """Return C W C^dagger, for gates such as ``("h", 0)`` and ``("cz", 0, 1)`` in order.
 
         The gates are "h", "cz", "cz_dagger" and "csum", whose control comes first.
         """
         p, q, phase = np.array(self._p), np.array(self._q), self._full_phase()
-        for name, *places in gates:
-            checks.one_of(name, "A gate's name", [*_GATE_SIZES])
+        for given, *places in gates:
+            name = checks.one_of(given, "A gate's name", [*_GATE_SIZES])
             sites = checks.indices(places, f"The gate {name}", len(p))
             if len(sites) != _GATE_SIZES[name]:
                 raise XplatError(f"The gate {name} acts on {_GATE_SIZES[name]} sites.")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
@@ -31,7 +31,11 @@ class ChiEstimate:
     same data determines: ``("XX", "YY") in chi`` tests for one, and iterating yields them all.
     """
 
-    def __init__(self, groups: Mapping[str, ExactGroup | SampledGroup], requested: Any) -> None:
+    def __init__(
+        self,
+        groups: Mapping[str, ExactGroup | SampledGroup],
+        requested: str | Sequence[Sequence[str]],
+    ) -> None:
         self._groups = dict(groups)
         self._requested = requested
 
@@ -88,7 +92,7 @@ class ChiEstimate:
         """Return the requested elements, or the largest where they are many, and a title."""
         width = self.num_qubits
         if not isinstance(self._requested, str):
-            pairs, title = [tuple(pair) for pair in self._requested], "Elements of chi"
+            pairs, title = [(m, n) for m, n in self._requested], "Elements of chi"
         elif width <= _MAX_RANKED_QUBITS or isinstance(self._groups["I" * width], ExactGroup):
             labels = map("".join, product(LETTERS, repeat=width))
             pairs, title = [(label, label) for label in labels], "Diagonal of chi"

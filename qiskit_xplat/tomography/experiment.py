@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from qiskit.providers import Backend
 from qiskit_experiments.framework import Options
 
-from ..core.checks import one_of
+from ..core.checks import SeedLike, one_of
 from ..core.errors import XplatError
 from ..execution.circuits.reading import ProcessLike, QubitsLike, read_process
 from ..execution.experiment import TemplateExperiment, chosen_qubits
 from .analysis import SelectiveProcessTomographyAnalysis
 from .design import TomographyDesign
+from .paulis import ElementsLike
 
 
 class SelectiveProcessTomography(TemplateExperiment[TomographyDesign]):
@@ -40,7 +39,7 @@ class SelectiveProcessTomography(TemplateExperiment[TomographyDesign]):
     def __init__(
         self,
         circuit: ProcessLike,
-        elements: Any = "all",
+        elements: ElementsLike = "all",
         *,
         preparation: str = "product",
         readout: str = "parity",
@@ -50,7 +49,7 @@ class SelectiveProcessTomography(TemplateExperiment[TomographyDesign]):
         readout_calibration: bool | int = False,
         backend: Backend | None = None,
         physical_qubits: QubitsLike | None = None,
-        seed: Any = None,
+        seed: SeedLike = None,
     ) -> None:
         reading = read_process(circuit)
         self._circuit = reading.circuit

@@ -4,25 +4,24 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
 from ..core import checks
-from ..core.counts import counts_list, read_counts
+from ..core.counts import Counts, counts_list, read_counts
 from ..core.errors import XplatError
 from ..core.readout import ReadoutCalibration
 from .chi import ChiEstimate
 from .estimator import ExactEstimator
-from .paulis import checked_elements, codes_of
+from .paulis import ElementsLike, checked_elements, codes_of
 from .planner import MAX_EXACT_QUBITS, Method, Rows
 
 _STATES = {"+": (1, 0), "-": (1, 1), "r": (2, 0), "l": (2, 1), "0": (3, 0), "1": (3, 1)}
 
 
 def estimate_chi(
-    data: Iterable[tuple[str, str, Any]],
-    elements: Any = "all",
+    data: Iterable[tuple[str, str, Counts]],
+    elements: ElementsLike = "all",
     *,
     calibration: ReadoutCalibration | None = None,
 ) -> ChiEstimate:

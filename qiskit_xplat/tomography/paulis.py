@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
-from qiskit.quantum_info import Clifford, PauliList
+from qiskit.quantum_info import Clifford, Pauli, PauliList
 
 from ..core.arrays import Array, ComplexArray, FloatArray, IntArray, all_outcomes
 from ..core.checks import one_of, pauli_label, shown
 from ..core.errors import XplatError
+
+ElementsLike: TypeAlias = str | Iterable[Sequence[str | Pauli]]
+"""Either "all", "diagonal", or pairs of Pauli labels."""
 
 LETTERS = "IXYZ"
 COMMUTATION = np.array([[1.0, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]])

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Choi
+from qiskit.quantum_info.operators.base_operator import BaseOperator
 from scipy.sparse.linalg import LinearOperator, cg
 
 from ..core import checks
@@ -19,7 +20,9 @@ _TOLERANCE = 1e-9
 _MAX_HALVINGS = 50
 
 
-def project_cptp(channel: Any, *, method: str = "dual", max_iterations: int | None = None) -> Choi:
+def project_cptp(
+    channel: ChiEstimate | BaseOperator, *, method: str = "dual", max_iterations: int | None = None
+) -> Choi:
     """Return the CPTP channel whose Choi matrix is nearest in Frobenius norm.
 
     Args:

@@ -10,13 +10,14 @@ import numpy as np
 from uncertainties import UFloat
 
 from ..core import checks
+from ..core.checks import SeedLike
 from ..core.display import format_estimate, format_table
 from ..core.errors import XplatError, warn
 from ..core.resampling import estimate
 from .estimators.ensembles import difference
 from .estimators.fidelities import fidelity, renyi_entropy, shortage
-from .estimators.overlaps import View
 from .estimators.uncertainty import estimate_overlaps, subsystem_list
+from .estimators.view import View
 from .merging import sources
 from .plots import plot_subsystems
 from .record import MeasurementRecord
@@ -185,7 +186,7 @@ def compared(
     *,
     bias_correction: bool = True,
     readout_correction: bool = True,
-    seed: Any = None,
+    seed: SeedLike = None,
 ) -> SubsystemComparisons:
     """Do the work of `compare_subsystems`, without its warning. None is the whole of `sites`."""
     records = [checks.instance(r, "Each record", MeasurementRecord) for r in (a, b)]
@@ -223,7 +224,7 @@ def compare(
     subsystem_b: Sequence[int] | None = None,
     bias_correction: bool = True,
     readout_correction: bool = True,
-    seed: Any = None,
+    seed: SeedLike = None,
 ) -> Comparison:
     """Return the overlap, purities and fidelities of two records of the same settings.
 
@@ -268,7 +269,7 @@ def compare_subsystems(
     sites_b: Sequence[int] | None = None,
     bias_correction: bool = True,
     readout_correction: bool = True,
-    seed: Any = None,
+    seed: SeedLike = None,
 ) -> SubsystemComparisons:
     """Compare two records on many subsystems at once. Other arguments are as in `compare`.
 

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..core import checks
 from ..core.arrays import FloatArray
+from ..core.checks import SeedLike
 from ..core.display import format_estimate, format_table
 from ..core.errors import XplatError, warn
 from ..core.resampling import estimate
@@ -60,7 +61,7 @@ def fidelity_matrix(
     kind: str = "max",
     bias_correction: bool = True,
     readout_correction: bool = True,
-    seed: Any = None,
+    seed: SeedLike = None,
 ) -> FidelityMatrix:
     """Return F_max or, with ``kind="gm"``, F_GM of all pairs. Other arguments are as in `compare`.
 

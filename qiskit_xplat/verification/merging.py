@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,17 +11,15 @@ from ..core.digest import digest
 from ..core.errors import XplatError
 from ..core.outcomes import OutcomeTable
 from ..core.readout import ReadoutCalibration
+from .contents import Contents
 from .estimators.ensembles import difference
 from .settings import MeasurementSettings
-
-if TYPE_CHECKING:
-    from .record import MeasurementRecord
 
 # With this many counts free to vary, two runs agree by chance less than once in a million.
 _DISTINCTIVE = 20
 
 
-def sources(record: MeasurementRecord) -> frozenset[str]:
+def sources(record: Contents) -> frozenset[str]:
     """Return the fingerprints of a record's counts and of all that were merged into them."""
     table = record._data
     if not isinstance(table, OutcomeTable):
@@ -31,7 +29,7 @@ def sources(record: MeasurementRecord) -> frozenset[str]:
     return record._merged_from | {table.fingerprint}
 
 
-def merged_fields(a: MeasurementRecord, b: MeasurementRecord, more: str) -> dict[str, Any]:
+def merged_fields(a: Contents, b: Contents, more: str) -> dict[str, Any]:
     """Return the fields in which the merged record differs from the first."""
     checks.one_of(more, "more", ("shots", "settings"))
     both = f"Records {a.name!r} and {b.name!r}"
@@ -40,7 +38,7 @@ def merged_fields(a: MeasurementRecord, b: MeasurementRecord, more: str) -> dict
         raise XplatError(f"{both} cannot be merged: exact probabilities have no shots.")
     for label, left, right in [
         ("kind", a.kind, b.kind),
-        ("number of sites", a.num_sites, b.num_sites),
+        ("number of sites", a.settings.num_sites, b.settings.num_sites),
         ("dimension", a.settings.dimension, b.settings.dimension),
         ("backend", a.backend or b.backend, b.backend or a.backend),
         ("qubits", a.qubits or b.qubits, b.qubits or a.qubits),
@@ -52,7 +50,7 @@ def merged_fields(a: MeasurementRecord, b: MeasurementRecord, more: str) -> dict
             )
     if sources(a) & sources(b):
         raise XplatError(f"{both} hold the same shots, which merging would count twice.")
-    sites = range(a.num_sites)
+    sites = range(a.settings.num_sites)
     conflict = difference(a.settings, sites, b.settings, sites)
     if more == "shots":
         if conflict:

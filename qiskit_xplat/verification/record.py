@@ -2,30 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+from qiskit_experiments.framework import ExperimentData
 from uncertainties import UFloat
 
 from ..core import checks, files
 from ..core.arrays import IntArray
-from ..core.errors import XplatError, warn
-from ..core.outcomes import OutcomeTable
+from ..core.counts import CountsLike
+from ..core.errors import warn
 from ..core.readout import ReadoutCalibration
 from ..core.resampling import estimate
+from ..execution.circuits.reading import ProcessLike, StateLike
+from ..qutrit.circuit import QutritCircuit
 from . import intake, merging
+from .contents import Contents, counts_by_setting
 from .estimators.fidelities import renyi_entropy, shortage
-from .estimators.overlaps import View
 from .estimators.uncertainty import estimate_overlaps, subsystem_list
+from .estimators.view import View
 from .formats import npz, record_file
 from .settings import MeasurementSettings
-from .states import ExactState, choi_state, exact_state
+from .states import choi_state, exact_state
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MeasurementRecord:
+class MeasurementRecord(Contents):
     """The outcomes of every setting on one platform. Build it with a ``from_`` method.
 
     Attributes:
@@ -46,35 +51,11 @@ class MeasurementRecord:
         0.68
     """
 
-    settings: MeasurementSettings
-    _data: OutcomeTable | ExactState
-    name: str = ""
-    kind: str = "state"
-    backend: str | None = None
-    qubits: tuple[int, ...] | None = None
-    date: str | None = None
-    calibration: ReadoutCalibration | None = None
-    leaked_shots: int = 0
-    _merged_from: frozenset[str] = field(default_factory=frozenset)
-
-    def __post_init__(self) -> None:
-        checks.instance(self.name, "name", str)
-        if self.calibration is None:
-            return
-        calibration = checks.instance(self.calibration, "calibration", ReadoutCalibration)
-        sites = self.num_sites // (2 if self.kind == "process" else 1)
-        if (calibration.num_sites, calibration.dimension) != (sites, self.settings.dimension):
-            raise XplatError(
-                f"The calibration is of {calibration.num_sites} sites of dimension "
-                f"{calibration.dimension}, but the record measured {sites} of dimension "
-                f"{self.settings.dimension}. Calibrate the measured sites, in their order."
-            )
-
     @classmethod
     def from_counts(
         cls,
         settings: MeasurementSettings,
-        counts: Any,
+        counts: CountsLike,
         *,
         name: str = "",
         bit_order: str = "little",
@@ -98,7 +79,7 @@ class MeasurementRecord:
     def from_outcomes(
         cls,
         settings: MeasurementSettings,
-        outcomes: Any,
+        outcomes: ArrayLike | Iterable[ArrayLike],
         *,
         name: str = "",
         calibration: ReadoutCalibration | None = None,
@@ -109,7 +90,7 @@ class MeasurementRecord:
 
     @classmethod
     def from_state(
-        cls, settings: MeasurementSettings, state: Any, *, name: str = ""
+        cls, settings: MeasurementSettings, state: StateLike | QutritCircuit, *, name: str = ""
     ) -> MeasurementRecord:
         """Take the exact probabilities of a ``Statevector``, a ``DensityMatrix`` or a circuit."""
         sites, dimension = _checked(settings).num_sites, settings.dimension
@@ -117,14 +98,16 @@ class MeasurementRecord:
 
     @classmethod
     def from_channel(
-        cls, settings: MeasurementSettings, channel: Any, *, name: str = ""
+        cls, settings: MeasurementSettings, channel: ProcessLike, *, name: str = ""
     ) -> MeasurementRecord:
         """Take the exact probabilities of a process: a circuit, gate, operator or channel."""
         intake.check_process_settings(_checked(settings))
         return cls(settings, choi_state(channel, settings.num_sites), name, "process")
 
     @classmethod
-    def from_experiment_data(cls, data: Any, *, name: str | None = None) -> MeasurementRecord:
+    def from_experiment_data(
+        cls, data: ExperimentData, *, name: str | None = None
+    ) -> MeasurementRecord:
         """Take the data of a randomized measurement, waiting for its jobs if need be."""
         fields = intake.experiment_fields(data)
         return cls(**fields, name=fields["backend"] or "" if name is None else name)
@@ -158,10 +141,7 @@ class MeasurementRecord:
     @property
     def counts(self) -> list[dict[str, int]] | None:
         """One dictionary per setting, site 0 on the right; None for exact probabilities."""
-        if isinstance(self._data, ExactState):
-            return None
-        step = self._data.num_rows // len(self.settings)
-        return replace(self._data, offsets=self._data.offsets[::step]).to_counts()
+        return counts_by_setting(self)
 
     @property
     def leakage(self) -> float:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit, qasm3
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford, Pauli, PauliList, random_clifford
@@ -14,6 +15,7 @@ from qiskit.quantum_info import Clifford, Pauli, PauliList, random_clifford
 from ..core import checks, files
 from ..core.arrays import Array, ComplexArray, FloatArray, read_only
 from ..core.bases import unbiased_bases
+from ..core.checks import SeedLike
 from ..core.errors import XplatError
 from ..core.outcomes import DIGITS
 from ..execution.circuits.rotations import euler_angles
@@ -45,7 +47,7 @@ class MeasurementSettings:
         *,
         ensemble: str = "haar",
         dimension: int = 2,
-        seed: Any = None,
+        seed: SeedLike = None,
     ) -> MeasurementSettings:
         """Draw settings.
 
@@ -76,7 +78,7 @@ class MeasurementSettings:
         return cls(draws.reshape(*shape, dimension, dimension), ensemble)
 
     @classmethod
-    def from_unitaries(cls, unitaries: Any) -> MeasurementSettings:
+    def from_unitaries(cls, unitaries: ArrayLike) -> MeasurementSettings:
         """Take unitaries of shape (settings, sites, d, d), each applied before measuring."""
         array = checks.complex_array(unitaries, "unitaries")
         if array.ndim != 4 or not array.size or array.shape[2] != array.shape[3]:

@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from qiskit.providers import Backend
 
 from ...core import checks
+from ...core.checks import SeedLike
 from ...core.display import progress_bar
 from ...core.errors import XplatError, warn
 from ...core.files import PathLike
@@ -20,6 +22,7 @@ from ...execution.runs.running import run_experiment
 from ..comparison import Comparison
 from ..design import MeasurementDesign
 from ..estimators.ensembles import complete_on, difference
+from ..experiment import RandomizedMeasurement, RandomizedProcessMeasurement
 from ..record import MeasurementRecord
 from ..settings import MeasurementSettings
 from .decision import NextStep, next_step
@@ -54,16 +57,16 @@ class AdaptiveResult:
 
 
 def run_adaptive(
-    experiments: Sequence[Any],
-    backends: Sequence[Any] | None = None,
+    experiments: Sequence[RandomizedMeasurement | RandomizedProcessMeasurement],
+    backends: Sequence[Backend] | None = None,
     *,
     std_error: float,
     max_shots: int,
     subsystem: Sequence[int] | None = None,
     kind: str = "max",
     folder: PathLike | None = None,
-    seed: Any = None,
-    **run_options: Any,
+    seed: SeedLike = None,
+    **run_options: object,
 ) -> AdaptiveResult:
     """Run two experiments in rounds, as `next_step` advises, until an error or a budget is reached.
 

@@ -5,16 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ...core import checks
+from ...core.checks import SeedLike
 from ...core.errors import XplatError
 from ..comparison import Comparison, compared
 from ..estimators.ensembles import complete_on
-from ..estimators.overlaps import View, overlaps
+from ..estimators.overlaps import overlaps
 from ..estimators.shot_noise import shot_covariances
+from ..estimators.view import View
 from ..record import MeasurementRecord
 
 _LEAST_GROWTH, _MOST_GROWTH = 1.1, 2.0
@@ -47,7 +48,7 @@ def next_step(
     subsystem: Sequence[int] | None = None,
     *,
     kind: str = "max",
-    seed: Any = None,
+    seed: SeedLike = None,
 ) -> NextStep:
     """Return the step towards a wanted standard error that gains the most per shot.
 

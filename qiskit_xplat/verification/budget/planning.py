@@ -15,7 +15,10 @@ import numpy as np
 
 from ...core import checks
 from ...core.arrays import FloatArray, slices, transform_sites
+from ...core.checks import SeedLike
 from ...core.errors import XplatError
+from ...execution.circuits.reading import StateLike
+from ...qutrit.circuit import QutritCircuit
 from ..settings import MeasurementSettings
 from ..states import exact_state, num_sites_of
 
@@ -40,7 +43,12 @@ class MeasurementPlan:
 
 
 def plan_measurements(
-    state: Any, std_error: float, *, other: Any = None, dimension: int = 2, seed: Any = None
+    state: int | StateLike | QutritCircuit,
+    std_error: float,
+    *,
+    other: StateLike | QutritCircuit | None = None,
+    dimension: int = 2,
+    seed: SeedLike = None,
 ) -> MeasurementPlan:
     """Return the cheapest settings and shots that give F_max with a standard error.
 
@@ -100,7 +108,7 @@ def _product_moments(d: int) -> FloatArray:
     return np.array([1, 1, *[square] * 3, *[3 * d / (d + 2)] * 4, *[2 * d - 1] * 2])
 
 
-def _simulated_moments(first: Any, second: Any, dimension: int, seed: Any) -> FloatArray:
+def _simulated_moments(first: Any, second: Any, dimension: int, seed: SeedLike) -> FloatArray:
     """Return means over settings of products of the distributions a, of the purer state, and b.
 
     With K the kernel, x_a = a K a and x_b = a K b, they are: x_a and x_b; their three products;

@@ -9,8 +9,8 @@ from uncertainties import UFloat, umath
 
 from ...core.arrays import FloatArray
 from ...core.resampling import estimate
-from .overlaps import View
 from .shot_noise import TOLERATED_ERROR, shots_needed
+from .view import View
 
 # A ratio has a bias worth correcting only if its denominator is this many errors from zero.
 _RESOLVED = 4

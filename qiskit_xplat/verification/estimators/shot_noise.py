@@ -11,7 +11,7 @@ from ...core.arrays import FloatArray
 from ...core.outcomes import OutcomeTable
 from ...core.resampling import shot_fluctuation
 from .forms import forms
-from .overlaps import View
+from .view import View
 
 _MIN_DRAWS, _MAX_DRAWS = 8, 200
 # Of the variance that uniform outcomes give, no state has less than this share.

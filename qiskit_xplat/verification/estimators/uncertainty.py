@@ -14,8 +14,9 @@ from ...core.arrays import FloatArray
 from ...core.errors import XplatError, warn
 from ...core.resampling import STEP, bootstrap_deviations, matrix_root, student_factor
 from .ensembles import complete_on, unfair_sites
-from .overlaps import View, overlaps
+from .overlaps import overlaps
 from .shot_noise import shot_covariances, variance_floor
+from .view import View
 
 NUM_RESAMPLES = 400
 _MAX_ALL_SUBSYSTEMS = 2**26

@@ -13,7 +13,7 @@ from ...core import checks, files
 from ...core.arrays import Array
 from ...core.errors import XplatError, warn
 from ...core.outcomes import OutcomeTable
-from ..estimators.overlaps import View
+from ..estimators.view import View
 from ..intake import outcomes_table
 from ..settings import MeasurementSettings
 

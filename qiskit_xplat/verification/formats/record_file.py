@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ...core import checks, files
 from ...core.errors import XplatError
 from ...core.readout import ReadoutCalibration
 from .. import intake
+from ..contents import Contents, counts_by_setting
 from ..settings import MeasurementSettings
 from ..states import ExactState
-
-if TYPE_CHECKING:
-    from ..record import MeasurementRecord
 
 _STATE_FIELDS = {1: "statevector", 2: "density_matrix"}
 
 
-def document_of(record: MeasurementRecord) -> dict[str, Any]:
+def document_of(record: Contents) -> dict[str, Any]:
     """Return a record's document."""
     calibration = record.calibration
     document = {
@@ -35,7 +33,7 @@ def document_of(record: MeasurementRecord) -> dict[str, Any]:
     if isinstance(record._data, ExactState):
         state = record._data.data
         return {**document, _STATE_FIELDS[state.ndim]: files.encode_complex(state)}
-    return {**document, "counts": record.counts}
+    return {**document, "counts": counts_by_setting(record)}
 
 
 def fields_of(document: Any) -> dict[str, Any]:
