@@ -27,9 +27,10 @@ def estimate(value: float, std_error: float) -> UFloat:
 
 
 def proportion(hits: float, shots: float) -> UFloat:
-    """Return a share of independent shots, with its binomial error."""
+    """Return a share of independent shots, with its binomial error or else that of one shot."""
     share = hits / shots
-    return estimate(share, np.sqrt(share * (1 - share) / shots))
+    # That no shot hit does not show that none would.
+    return estimate(share, max(np.sqrt(share * (1 - share) / shots), 1 / shots))
 
 
 def student_factor(num_samples: int) -> float:
