@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,14 @@ from .chi import ChiEstimate
 from .design import PROTOCOL
 from .estimator import ExactEstimator
 from .planner import Method, Rows
+from .plausibility import (
+    advice_on_rates,
+    diagonal_rates,
+    lowest_rate,
+    negative_rate_warning,
+    readout_loss,
+    readout_warning,
+)
 from .plots import plot_matrices
 from .projection import project_cptp
 from .sampling import SampledEstimator
@@ -33,6 +42,9 @@ class SelectiveProcessTomographyAnalysis(CountsAnalysis):
     CPTP ``Choi``; ``process_fidelity``, from the linear estimate; and ``chi_correlation`` and
     ``chi_correlation_projected``, the paper's Eq. 11, which is no fidelity and has no error bar.
     The diagonal of an error channel gives ``process_fidelity`` too.
+
+    It warns if uncorrected readout explains much of the result, and if an error rate is negative
+    beyond chance. The text is kept in the column ``warning`` of ``chi`` and ``process_fidelity``.
 
     Its options are ``target`` (a unitary or a circuit; by default the circuit's gates, or the
     identity for an error channel), ``readout_correction`` and ``plot``.
@@ -60,36 +72,63 @@ class SelectiveProcessTomographyAnalysis(CountsAnalysis):
         )
         chi = ChiEstimate(estimator.groups(), elements)
         results: dict[str, Any] = {"chi": chi}
-        identity = ("I" * width,) * 2
-        if elements != "all":
-            if method.tableau is not None and identity in chi:
-                error = chi.std_error(*identity).real
-                results["process_fidelity"] = estimate(chi[identity].real, error)
-            return _rows(results), [chi.plot()] if self._plotting else []
+        identity, rates = ("I" * width,) * 2, diagonal_rates(chi)
+        num_candidates, figures = len(rates), []
+        if elements == "all":
+            results["state"] = project_cptp(chi)
+            channels = {"measured": chi.to_chi(), "projected": Chi(results["state"])}
+            target = self._target(description, width)
+            if target is not None:
+                ideal = Chi(target)
+                results["process_fidelity"] = estimator.overlap(PTM(target).data.real)
+                results["chi_correlation"] = _correlation(channels["measured"].data, ideal.data)
+                results["chi_correlation_projected"] = _correlation(
+                    channels["projected"].data, ideal.data
+                )
+                rates |= lowest_rate(channels["measured"], target, estimator.overlap)
+                num_candidates += 4**width
+                channels = {"ideal": ideal, **channels}
+            matrices = {name: channel.data / 2**width for name, channel in channels.items()}
+            figures = [plot_matrices(matrices)] if self._plotting else []
+        elif method.tableau is not None and identity in chi:
+            results["process_fidelity"] = estimate(
+                chi[identity].real, chi.std_error(*identity).real
+            )
 
-        results["state"] = project_cptp(chi)
-        channels = {"measured": chi.to_chi(), "projected": Chi(results["state"])}
+        fidelity = results.get("process_fidelity")
+        rates |= {} if fidelity is None else {"the infidelity": 1 - fidelity}
+        num_samples = None if samples is None else num_rows // len(samples["products"])
+        advice = advice_on_rates(method, calibration is not None)
+        warnings = [negative_rate_warning(rates, num_candidates, num_samples, advice)]
+        if calibration is None and self.options.readout_correction:
+            loss = readout_loss(description.get("readout_errors", []), method.single)
+            warnings.append(readout_warning(chi, fidelity, loss))
+        rows_found = _rows(results, [text for text in warnings if text])
+        return rows_found, [*figures, chi.plot()] if self._plotting else []
+
+    def _target(self, description: Mapping[str, Any], width: int) -> Operator | None:
         target = self.options.target
         if target is None:
-            target = description["target"] if method.tableau is None else np.eye(2**width)
+            whole = description["method"]["tableau"] is None
+            target = description["target"] if whole else np.eye(2**width)
         if target is None:
             reason = description.get("why_no_target") or "The circuit has no unitary."
             warn(f"{reason} For a process_fidelity, set the analysis option target.")
-        else:
-            unitary = _unitary(target, width)
-            ideal = Chi(unitary)
-            results["process_fidelity"] = estimator.overlap(PTM(unitary).data.real)
-            results["chi_correlation"] = _correlation(channels["measured"].data, ideal.data)
-            results["chi_correlation_projected"] = _correlation(
-                channels["projected"].data, ideal.data
-            )
-            channels = {"ideal": ideal, **channels}
-        matrices = {name: channel.data / 2**width for name, channel in channels.items()}
-        return _rows(results), [plot_matrices(matrices), chi.plot()] if self._plotting else []
+            return None
+        return _unitary(target, width)
 
 
-def _rows(results: dict[str, Any]) -> list[AnalysisResultData]:
-    return [AnalysisResultData(name, value) for name, value in results.items()]
+def _rows(results: dict[str, Any], warnings: list[str]) -> list[AnalysisResultData]:
+    """Issue some warnings, and return results that keep them."""
+    for text in warnings:
+        warn(text)
+    kept = ("chi", "process_fidelity") if warnings else ()
+    return [
+        AnalysisResultData(
+            name, value, extra={"warning": " ".join(warnings)} if name in kept else {}
+        )
+        for name, value in results.items()
+    ]
 
 
 def _unitary(target: Any, width: int) -> Operator:

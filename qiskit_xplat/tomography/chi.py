@@ -88,18 +88,25 @@ class ChiEstimate:
             )
         return Chi(2**width * matrix)
 
+    def _diagonal_labels(self) -> list[str]:
+        """Return the Paulis of the measured diagonal; of a wide, sampled one, the lightest."""
+        width = self.num_qubits
+        group = self._groups.get("I" * width)
+        if group is None:
+            return []
+        if width <= _MAX_RANKED_QUBITS or isinstance(group, ExactGroup):
+            return list(map("".join, product(LETTERS, repeat=width)))
+        singles = ["I" * k + p + "I" * (width - k - 1) for k in range(width) for p in "XYZ"]
+        return ["I" * width, *singles]
+
     def _shown(self) -> tuple[list[tuple[str, str]], str]:
         """Return the requested elements, or the largest where they are many, and a title."""
         width = self.num_qubits
         if not isinstance(self._requested, str):
             pairs, title = [(m, n) for m, n in self._requested], "Elements of chi"
-        elif width <= _MAX_RANKED_QUBITS or isinstance(self._groups["I" * width], ExactGroup):
-            labels = map("".join, product(LETTERS, repeat=width))
-            pairs, title = [(label, label) for label in labels], "Diagonal of chi"
         else:
-            singles = ["I" * k + p + "I" * (width - k - 1) for k in range(width) for p in "XYZ"]
-            pairs = [(label, label) for label in ["I" * width, *singles]]
-            title = "Diagonal of chi, up to weight one"
+            pairs = [(label, label) for label in self._diagonal_labels()]
+            title = "Diagonal of chi" + ", up to weight one" * (len(pairs) < 4**width)
         if len(pairs) > _MAX_SHOWN:
             pairs = sorted(pairs, key=lambda pair: -abs(self[pair]))[:_MAX_SHOWN]
             title += f": the {_MAX_SHOWN} largest"

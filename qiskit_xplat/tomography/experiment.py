@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from qiskit.providers import Backend
 from qiskit_experiments.framework import Options
 
@@ -9,6 +11,7 @@ from ..core.checks import SeedLike, one_of
 from ..core.errors import XplatError
 from ..execution.circuits.reading import ProcessLike, QubitsLike, read_process
 from ..execution.experiment import TemplateExperiment, chosen_qubits
+from ..execution.platforms.device import Device
 from .analysis import SelectiveProcessTomographyAnalysis
 from .design import TomographyDesign
 from .paulis import ElementsLike
@@ -26,6 +29,7 @@ class SelectiveProcessTomography(TemplateExperiment[TomographyDesign]):
         num_samples: Random terms for each product E_m E_n, one circuit each, in place of all 4^n.
         error_channel: For a Clifford circuit, measure the error that follows its ideal gate.
         readout_calibration: True to add calibration circuits, or how often to repeat them.
+            Without them, readout errors count as the gate's.
         backend: Where to run.
         physical_qubits: The circuit's n qubits, followed by n - 1 ancillas if they are used.
         seed: Of the random terms.
@@ -83,6 +87,14 @@ class SelectiveProcessTomography(TemplateExperiment[TomographyDesign]):
                 "preparation='ancilla'."
             )
         return TomographyDesign(self._circuit, options)
+
+    def _metadata(self) -> dict[str, Any]:
+        if self._design.repeats or self.backend is None:
+            return super()._metadata()
+        device = Device(self.physical_qubits, self.backend, dict(self.transpile_options.items()))
+        # Routing decides which qubits are read.
+        errors = device.readout_errors(device.route(self._circuit)[1])
+        return super()._metadata() | {"readout_errors": errors}
 
 
 def _num_ancillas(preparation: object, width: int) -> int:

@@ -9,12 +9,13 @@ import numpy as np
 
 from ..core import checks
 from ..core.counts import Counts, counts_list, read_counts
-from ..core.errors import XplatError
+from ..core.errors import XplatError, warn
 from ..core.readout import ReadoutCalibration
 from .chi import ChiEstimate
 from .estimator import ExactEstimator
 from .paulis import ElementsLike, checked_elements, codes_of
 from .planner import MAX_EXACT_QUBITS, Method, Rows
+from .plausibility import advice_on_rates, diagonal_rates, negative_rate_warning
 
 _STATES = {"+": (1, 0), "-": (1, 1), "r": (2, 0), "l": (2, 1), "0": (3, 0), "1": (3, 1)}
 
@@ -26,6 +27,8 @@ def estimate_chi(
     calibration: ReadoutCalibration | None = None,
 ) -> ChiEstimate:
     """Return elements of chi from any product inputs and Pauli measurements that determine them.
+
+    It warns if a diagonal element is negative beyond chance.
 
     Args:
         data: Triples of a preparation, a basis and counts, such as ``("0+r", "XYZ", {...})``, with
@@ -61,4 +64,8 @@ def estimate_chi(
     rows = Rows(states[..., 0], states[..., 1], np.array([codes_of(b, width) for b in bases]))
     table = read_counts(counts_list(counts), width, 2, whole=False)
     estimator = ExactEstimator(rows, table, Method(), calibration, elements)
-    return ChiEstimate(estimator.groups(), elements)
+    chi = ChiEstimate(estimator.groups(), elements)
+    rates, advice = diagonal_rates(chi), advice_on_rates(Method(), calibration is not None)
+    if text := negative_rate_warning(rates, len(rates), None, advice):
+        warn(text)
+    return chi

@@ -1,15 +1,25 @@
+import warnings
+
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import CCXGate, CXGate, SwapGate
+from qiskit.circuit.library import CCXGate, CXGate, CZGate, SwapGate
 from qiskit.quantum_info import Chi, Choi, Operator, random_hermitian, random_unitary
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel, amplitude_damping_error, depolarizing_error
+from qiskit_aer.noise import NoiseModel, ReadoutError, amplitude_damping_error, depolarizing_error
 from qiskit_experiments.library import ProcessTomography
+from qiskit_ibm_runtime.fake_provider import FakeTorino
 
 import qiskit_xplat as xp
 from tests.benchmarks.measure import in_new_process, main, timed
 from tests.oracles import finished, result
-from tests.tomography.channels import exact_chi, exact_data, pulls, random_channel, resampled
+from tests.tomography.channels import (
+    exact_chi,
+    exact_data,
+    pulls,
+    random_channel,
+    resampled,
+    thermal_data,
+)
 
 
 def toffoli():
@@ -99,6 +109,81 @@ def all_of_three_qubits():
         print(f"{fast:.2f} s against {slow:.1f} s {options}: {slow / fast:.1f}x; F {fidelity:.3f}")
 
 
+def _warned(data):
+    """Whether the analysis warns, and its results."""
+    analysis = data.experiment.analysis
+    analysis.set_options(plot=False)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", xp.XplatWarning)
+        rows, _ = analysis._run_analysis(data)
+    return any(w.category is xp.XplatWarning for w in caught), {r.name: r.value for r in rows}
+
+
+def _noisy_cx(infidelity):
+    circuit = QuantumCircuit(2)
+    circuit.cx(0, 1)
+    if infidelity:
+        circuit.append(depolarizing_error(infidelity * 16 / 15, 2), [0, 1])
+    return circuit
+
+
+def uncorrected_readout():
+    """How often a CX of fidelity 0.994 warns, and how often it is three errors off in silence."""
+    experiment = xp.SelectiveProcessTomography(CZGate(), "diagonal", error_channel=True)
+    found = _warned(experiment.run(FakeTorino(), analysis=None, shots=4000, seed_simulator=1))
+    print(f"FakeTorino: warned {found[0]}, {found[1]['process_fidelity']:.3f}")
+    for infidelity, misread in [(0.006, e) for e in (0, 1e-4, 5e-4, 1e-3, 2e-3, 0.01)] + [
+        (0.1, 5e-3)
+    ]:
+        noise = NoiseModel()
+        if misread:
+            flips = [[1 - misread, misread], [misread, 1 - misread]]
+            noise.add_all_qubit_readout_error(ReadoutError(flips))
+        experiment = xp.SelectiveProcessTomography(
+            _noisy_cx(infidelity), "diagonal", error_channel=True
+        )
+        run = {"backend": AerSimulator(noise_model=noise), "analysis": None, "shots": 1024}
+        found = [_warned(experiment.run(seed_simulator=seed, **run)) for seed in range(50)]
+        values = [(warned, rows["process_fidelity"]) for warned, rows in found]
+        silent = [not warned and abs(f.n - 1 + infidelity) > 3 * f.s for warned, f in values]
+        print(
+            f"infidelity {infidelity}, misread {misread}: {values[0][1]:.4f}, "
+            f"warned {np.mean([warned for warned, _ in values]):.0%}, silent {np.mean(silent):.0%}",
+            flush=True,
+        )
+
+
+def negative_rates():
+    """How often a CX with readout calibration warns, with and without thermal population."""
+    rng, diagonal = np.random.default_rng(1), {"elements": "diagonal", "error_channel": True}
+    sampled = {"num_samples": 20, **diagonal}
+    cases = [(0, 0, shots, options) for shots in (10, 1024) for options in (diagonal, {}, sampled)]
+    cases += [(0.0045, population, 1024, diagonal) for population in (0, 0.003, 0.01, 0.03)]
+    cases += [(0.0045, population, 10_000, diagonal) for population in (0, 0.003, 0.01)]
+    for infidelity, population, shots, options in cases:
+        found = []
+        for seed in range(20 if "num_samples" in options else 1):
+            experiment = xp.SelectiveProcessTomography(
+                _noisy_cx(infidelity), readout_calibration=True, seed=seed, **options
+            )
+            data = thermal_data(experiment, population)
+            misread = np.kron(*[[[0.99, 0.02], [0.01, 0.98]]] * 2)
+            for datum in data.data():
+                values = misread @ list(datum["counts"].values())
+                datum["counts"] = dict(zip(datum["counts"], values, strict=True))
+            repeats = 10 if "num_samples" in options else 200
+            found += [_warned(resampled(data, shots, rng)) for _ in range(repeats)]
+        line = f"warned {np.mean([warned for warned, _ in found]):.1%}"
+        if options is diagonal:
+            truth = exact_chi(depolarizing_error(infidelity * 16 / 15, 2).to_quantumchannel())
+            far = [not warned and pulls(rows["chi"], truth).max() > 4 for warned, rows in found]
+            line += f", a rate four errors off in silence {np.mean(far):.1%}"
+        print(
+            f"{options}, infidelity {infidelity}, thermal {population}, {shots} shots: {line}",
+            flush=True,
+        )
+
+
 def _noisy_gate(width):
     choi = Choi(Operator(random_unitary(2**width, 1))).data
     noise = random_hermitian(4**width, seed=1).data
@@ -128,5 +213,7 @@ if __name__ == "__main__":
         thirty_qubits,
         shots_for_one_element,
         all_of_three_qubits,
+        uncorrected_readout,
+        negative_rates,
         projection,
     )

@@ -13,7 +13,7 @@ from tests.devices import depolarizing_simulator
 from tests.execution.experiments import KINDS, extrapolation, measurement, tomography
 from tests.oracles import finished, json_copy, result, result_rows
 
-pytestmark = pytest.mark.filterwarnings("ignore:Too few shots")
+pytestmark = pytest.mark.filterwarnings("ignore:Too few")
 each_kind = pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
 
 
@@ -130,7 +130,7 @@ def test_a_batch_on_a_large_device_agrees_with_each_run_alone():
     line = xp.best_line(backend, 4)
     children = {
         "fidelity_max": measurement(physical_qubits=line[:2]),
-        "process_fidelity": tomography(physical_qubits=line[2:], seed=1),
+        "process_fidelity": tomography(physical_qubits=line[2:], readout_calibration=True, seed=1),
         "expectation_value": extrapolation(physical_qubits=line, seed=1),
         "T1": T1(line[:1], np.linspace(1e-6, 5e-4, 8)),
     }

@@ -13,6 +13,7 @@ from qiskit.quantum_info import (
     random_quantum_channel,
 )
 from qiskit_aer import AerSimulator
+from qiskit_aer.noise import pauli_error
 from qiskit_experiments.framework import ExperimentData
 
 from tests.oracles import kron
@@ -53,6 +54,16 @@ def exact_data(experiment, circuits=None):
         counts = {f"{k:0{circuit.num_clbits}b}": round(1e12 * p) for k, p in enumerate(values)}
         data.add_data({"counts": counts, "metadata": circuit.metadata})
     return data
+
+
+def thermal_data(experiment, population):
+    """Exact data of qubits that each start in 1 with some probability."""
+    circuits = experiment.circuits()
+    flip = Kraus(pauli_error([("X", population), ("I", 1 - population)]))
+    for circuit in circuits:
+        for qubit in circuit.qubits:
+            circuit.compose(flip.to_instruction(), [qubit], front=True, inplace=True)
+    return exact_data(experiment, circuits)
 
 
 def resampled(data, shots, rng):

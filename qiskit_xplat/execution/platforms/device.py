@@ -91,6 +91,12 @@ class Device:
             ) from None
         return wide, [places[start[wire]] for wire in order]
 
+    def readout_errors(self, places: Sequence[int]) -> list[float]:
+        """Return how often some of the qubits are misread, by the backend's own figures."""
+        if self._platform is None:
+            return [0.0] * len(places)
+        return self._platform.readout_errors([self.qubits[place] for place in places])
+
     def compile(self, program: Program) -> Program:
         """Return a routed program in the backend's instructions, on its physical qubits."""
         platform = self._platform

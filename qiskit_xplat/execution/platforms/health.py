@@ -18,7 +18,7 @@ BROKEN_ERROR = 0.25
 """IBM reports an error of 1 for a gate it could not calibrate; from here on, little is left."""
 
 
-def _error(target: Target, name: str, qubits: tuple[int, ...]) -> float:
+def reported_error(target: Target, name: str, qubits: tuple[int, ...]) -> float:
     """Return a reported error. IBM takes a qubit that is out of order out of the target."""
     if name not in target:
         return 0
@@ -31,11 +31,11 @@ def broken_parts(target: Target, circuits: Iterable[QuantumCircuit]) -> list[str
     """Describe each gate and readout that the circuits use and a target reports as broken."""
     used = {(item.name, qubits) for circuit in circuits for item, qubits in nested(circuit)}
     return [
-        f"{name} on {list(qubits)} has error {_error(target, name, qubits):.2f}"
+        f"{name} on {list(qubits)} has error {reported_error(target, name, qubits):.2f}"
         for name, qubits in sorted(used)
         if name in target
         and qubits in target[name]
-        and _error(target, name, qubits) >= BROKEN_ERROR
+        and reported_error(target, name, qubits) >= BROKEN_ERROR
     ]
 
 
@@ -56,7 +56,7 @@ def best_line(backend: Backend, num_qubits: int) -> list[int]:
         raise XplatError(f"A backend is needed, not a {type(backend).__name__}.")
 
     def cost(name: str, qubits: tuple[int, ...]) -> float:
-        error = _error(target, name, qubits)
+        error = reported_error(target, name, qubits)
         return -math.log1p(-error) if error < BROKEN_ERROR else math.inf
 
     qubits = range(target.num_qubits or num_qubits)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Set
+from collections.abc import Sequence, Set
 from types import SimpleNamespace
 from typing import TYPE_CHECKING
 
@@ -51,6 +51,16 @@ def noise_from_target(full: Target, qubits: Set[int]) -> NoiseModel | None:
         return None
     part = SimpleNamespace(version=2, operation_names=list(target), target=target, dt=full.dt)
     return NoiseModel.from_backend(part)
+
+
+def readout_errors(model: NoiseModel | None, qubits: Sequence[int]) -> list[float]:
+    """Return how often a model misreads each qubit, on average over 0 and 1."""
+    if model is None:
+        return [0.0] * len(qubits)
+    errors = [model._local_readout_errors.get((q,), model._default_readout_error) for q in qubits]
+    return [
+        0.0 if error is None else float(1 - error.probabilities.trace() / 2) for error in errors
+    ]
 
 
 def noise_digest(model: NoiseModel | None) -> str:

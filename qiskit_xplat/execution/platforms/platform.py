@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Set
+from collections.abc import Mapping, Sequence, Set
 from enum import Enum
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -20,6 +20,7 @@ from ...core.errors import XplatError
 from ..circuits.program import Program
 from ..circuits.pulses import Pulses
 from ..circuits.structure import NOISE_NAMES, nested
+from .health import reported_error
 from .request import Request
 from .samplers import sampler_seed, sampler_shots
 
@@ -123,6 +124,10 @@ class Platform:
     def barrier_advice(self, request: Request) -> str | None:
         """Say what to do if the vendor's compiler does not see barriers; None if it does."""
         return None
+
+    def readout_errors(self, qubits: Sequence[int]) -> list[float]:
+        """Return how often the backend says that each qubit is misread; zero if it does not say."""
+        return [reported_error(self.target, "measure", (qubit,)) for qubit in qubits]
 
     # Limits and time
 

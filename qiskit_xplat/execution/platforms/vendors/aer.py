@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Set
+from collections.abc import Sequence, Set
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +13,7 @@ from qiskit.transpiler import CouplingMap
 
 from ....core.errors import XplatError
 from ...circuits.structure import NOISE_NAMES, names_in, nested
-from ..noise import noise_digest, noise_from_target, restricted
+from ..noise import noise_digest, noise_from_target, readout_errors, restricted
 from ..platform import Seeding
 from ..request import Request
 from ..simulation import Simulation
@@ -105,6 +105,10 @@ class Aer(FakeDevice):
                     f"The instruction {item.name!r} has only the name of one of Aer's, and could "
                     "crash it. Decompose it, or give it another name and a definition."
                 )
+
+    def readout_errors(self, qubits: Sequence[int]) -> list[float]:
+        """Return those of the noise model, for a simulator ignores the errors in its target."""
+        return readout_errors(self.backend.options.noise_model, qubits)
 
     @property
     def default_shots(self) -> int:
