@@ -27,6 +27,7 @@ class RandomizedCompilingAnalysis(CountsAnalysis):
     (past eight qutrits, of the 32 most frequent outcomes); ``leakage``; and a row
     ``expectation_value`` for each observable, with its index as ``observable``. The value is the
     real part; a Weyl string also has an ``imaginary`` one. All are conditioned on no leakage.
+    Where readout is corrected, so is ``leakage``, and ``raw_leakage`` is the share read as leaked.
 
     Its options are ``readout_correction`` and ``plot``.
     """
@@ -43,11 +44,14 @@ class RandomizedCompilingAnalysis(CountsAnalysis):
         copies, terms, method = (description[key] for key in ("copies", "terms", "extrapolation"))
         if method and self.options.get("extrapolation") is not None:
             method = one_of(self.options.extrapolation, "extrapolation", ("linear", "exponential"))
-        final, plain = probabilities(measured, copies)
+        outcomes = probabilities(measured, copies)
+        final, plain = outcomes.final, outcomes.plain
         results = [AnalysisResultData("probabilities", final)]
         if method:
+            moved = sum(abs(final[key].nominal_value - plain[key].nominal_value) for key in final)
+            results[0].extra = {"correction": moved / 2, "second_order": outcomes.second_order}
             results.append(AnalysisResultData("rc_probabilities", plain))
-        results.append(AnalysisResultData("leakage", measured.leakage()))
+        results += [AnalysisResultData(*row) for row in measured.leakage().items()]
         for index, found in enumerate(
             expectations(measured, terms, copies, method) if terms else []
         ):
@@ -56,11 +60,14 @@ class RandomizedCompilingAnalysis(CountsAnalysis):
                 extra = {"observable": index, "imaginary": imaginary}
                 if method and name == "expectation_value":
                     extra["extrapolation"] = found.extrapolation
+                    extra["correction"] = real.nominal_value - found.plain[0].nominal_value
+                    extra["second_order"] = found.second_order
                 results.append(AnalysisResultData(name, real, extra=extra))
             if method and found.extrapolation != method:
                 warn(
-                    f"Observable {index} is not clearly of one sign in all circuits, so an "
-                    "exponential is undefined. It was extrapolated linearly."
+                    f"Observable {index} is not clearly on one side of its fully mixed value in "
+                    "all circuits, so an exponential is undefined. It was extrapolated linearly. "
+                    "More shots or fewer identities may resolve it."
                 )
         if not self._plotting:
             return results, []
@@ -81,6 +88,10 @@ class NoiselessOutputExtrapolationAnalysis(RandomizedCompilingAnalysis):
     Its results are those of `RandomizedCompilingAnalysis`, extrapolated, and beside them
     ``rc_probabilities`` and ``rc_expectation_value``, which are not. An expectation value says
     which ``extrapolation`` it got. The further option ``extrapolation`` overrides the experiment's.
+
+    Beside an extrapolated value, ``correction`` is how far it was moved, and ``second_order`` the
+    rough size of what extrapolation leaves, which no error bar includes. For ``probabilities`` both
+    are variation distances.
     """
 
     @classmethod
@@ -94,7 +105,8 @@ class QutritReadoutCalibrationAnalysis(CountsAnalysis):
     """The analysis of `QutritReadoutCalibration`.
 
     Results are ``readout_calibration``, a `ReadoutCalibration` from the shots in which no qutrit
-    leaked, and ``leakage``, the fraction of the others. Its option is ``plot``.
+    leaked, and ``leakage``, the fraction of the others, misread ones included.
+    Its option is ``plot``.
     """
 
     def _run_analysis(self, data: ExperimentData) -> tuple[list[AnalysisResultData], list[Any]]:

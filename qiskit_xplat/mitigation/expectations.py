@@ -14,11 +14,11 @@ from ..core.arrays import Array, FloatArray, all_outcomes, transform_sites
 from ..core.outcomes import OutcomeTable, labels
 from ..qutrit.encoding import LEAKED
 from .design import MAX_DENSE_QUTRITS
-from .extrapolation import conditioned, distributions, exponential, linear
+from .extrapolation import conditioned, distributions, exponential, linear, second_order
 from .measured import MeasuredVariants
 
 _MAX_LISTED_OUTCOMES = 32
-# An exponential needs every value this many standard errors from zero, on the same side.
+# An exponential needs every value this many standard errors to one side of the fully mixed one.
 _RESOLVED = 3
 
 
@@ -29,6 +29,32 @@ class Expectation:
     final: Sequence[UFloat]
     plain: Sequence[UFloat]
     extrapolation: str
+    second_order: float
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """Quasi-probabilities, extrapolated and plain; `second_order` is a variation distance."""
+
+    final: dict[str, UFloat]
+    plain: dict[str, UFloat]
+    second_order: float
+
+
+def _mixed_value(term: Mapping[str, Any]) -> list[float]:
+    """Return a term's real and imaginary part in the fully mixed state."""
+    value = np.mean(term["factors"], axis=1).prod() if "factors" in term else term["weights"].mean()
+    return [value.real, value.imag]
+
+
+def _reach(term: Mapping[str, Any]) -> list[float]:
+    """Return about how far the real and the imaginary weights of a term's outcomes lie apart."""
+    if "factors" not in term:
+        return [np.ptp(term["weights"]), 0.0]
+    # Projectors and Weyl strings have weights of size one; only the identity's are all alike.
+    factors = np.asarray(term["factors"])
+    varies = not np.allclose(factors, factors[:, :1])
+    return [float(varies), float(varies and np.iscomplexobj(factors))]
 
 
 def _term_sums(term: Mapping[str, Any], weights: OutcomeTable, inverses: FloatArray) -> Array:
@@ -56,6 +82,9 @@ def expectations(
     num_variants = measured.shape[2]
     owners = np.array([term["observable"] for term in terms])
     membership = (owners == np.arange(owners.max() + 1)[:, None]).astype(float)
+    mixed = membership @ np.array([_mixed_value(term) for term in terms])
+    one_shot = np.array([np.divide(_reach(t), measured.shots[t["setting"]]) for t in terms])
+    least = np.array([one_shot[own > 0].max(axis=0) for own in membership])
     settings = sorted({term["setting"] for term in terms})
 
     def features(weights: OutcomeTable, inverses: FloatArray) -> FloatArray:
@@ -71,28 +100,31 @@ def expectations(
     def function(sums: FloatArray) -> FloatArray:
         # Only an exponential needs each amplified circuit's value by itself.
         each = totals(sums if method == "exponential" else sums[:, [0] * num_variants])
-        candidates = [totals(linear(sums, copies)), exponential(each, copies)]
+        candidates = [totals(linear(sums, copies)), exponential(each, copies, mixed)]
         return np.concatenate([np.stack(candidates, axis=1), each], axis=1).ravel()
 
+    least_errors = np.repeat(least[:, None], 2 + num_variants, axis=1).ravel()
     with np.errstate(invalid="ignore"):
-        found = np.array(measured.estimates(features, function), dtype=object)
+        found = np.array(measured.estimates(features, function, least_errors), dtype=object)
+    left = second_order(lambda sums: (totals(sums) - mixed)[:, :1], measured.mean(features), copies)
     results = []
-    for straight, curved, *each in found.reshape(len(membership), -1, 2):
-        final, used = list(straight), "linear"
+    for index, (straight, curved, *each) in enumerate(found.reshape(len(membership), -1, 2)):
+        # A multiple of the identity is its own extrapolation, by any method.
+        final, used = list(straight), "linear" if least[index].any() else method
         for part in range(2 if method == "exponential" else 0):
-            values = np.array([variant[part].nominal_value for variant in each])
-            errors = np.array([variant[part].std_dev for variant in each])
+            values = np.array([v[part].nominal_value for v in each]) - mixed[index, part]
+            errors = np.array([v[part].std_dev for v in each])
             if (values * np.sign(values[0]) > _RESOLVED * errors + 1e-12).all():
                 final[part] = curved[part]
                 used = "exponential" if part == 0 else used
-        results.append(Expectation(final, list(each[0]), used))
+        # An exponential takes out the half that is due to the mean rate of decay.
+        rest = float(left[index]) / (2 if used == "exponential" else 1)
+        results.append(Expectation(final, list(each[0]), used, rest))
     return results
 
 
-def probabilities(
-    measured: MeasuredVariants, copies: Sequence[int]
-) -> tuple[dict[str, UFloat], dict[str, UFloat]]:
-    """Return the extrapolated and the plain quasi-probabilities in the computational basis."""
+def probabilities(measured: MeasuredVariants, copies: Sequence[int]) -> Distribution:
+    """Return the quasi-probabilities in the computational basis."""
     width, rows = measured.width, np.arange(measured.shape[2])
     if width > MAX_DENSE_QUTRITS:
         keys = [key for key, _ in seen_outcomes(measured).most_common(_MAX_LISTED_OUTCOMES)]
@@ -103,14 +135,25 @@ def probabilities(
         ]
         found = expectations(measured, terms, copies, "linear")
         values = [*(value.final[0] for value in found), *(value.plain[0] for value in found)]
+        left = sum(value.second_order for value in found)
     else:
+
+        def features(weights: OutcomeTable, inverses: FloatArray) -> FloatArray:
+            return measured.distributions(weights.take(rows), inverses)
+
         keys = labels(all_outcomes(width, 3))
         values = measured.estimates(
-            lambda weights, inverses: measured.distributions(weights.take(rows), inverses),
-            lambda weights: distributions(weights, copies).ravel(),
+            features, lambda weights: distributions(weights, copies).ravel(), 1 / measured.shots[0]
         )
-    final, plain = values[: len(keys)], values[len(keys) :]
-    return dict(zip(keys, final, strict=True)), dict(zip(keys, plain, strict=True))
+        [left] = second_order(
+            lambda weights: conditioned(weights, weights.sum()) - 1 / len(keys),
+            measured.mean(features),
+            copies,
+        )
+    final, plain = (
+        dict(zip(keys, half, strict=True)) for half in (values[: len(keys)], values[len(keys) :])
+    )
+    return Distribution(final, plain, float(left) / 2)
 
 
 def seen_outcomes(measured: MeasuredVariants) -> Counter[str]:

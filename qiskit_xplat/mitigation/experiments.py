@@ -95,7 +95,8 @@ class NoiselessOutputExtrapolation(_CircuitExperiment):
     Args:
         circuit: What to run.
         num_identities: For all hard cycles or for each: k makes a cycle stand 3k + 1 times.
-        extrapolation: Of observables: "linear", or "exponential" for those that decay to zero.
+        extrapolation: Of observables: "linear", or "exponential" for those that decay towards
+            their value in the fully mixed state.
 
     Example:
         >>> len(NoiselessOutputExtrapolation(QutritCircuit.ghz(3)).circuits())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -16,10 +16,41 @@ def linear(values: Array, copies: Sequence[int]) -> Array:
     return np.asarray(np.tensordot(values, [1 + steps.sum(), *-steps], axes=(1, 0)))
 
 
-def exponential(values: FloatArray, copies: Sequence[int]) -> FloatArray:
-    """Return E prod (E / E_j)^(1 / (copies_j - 1)), for values of one sign."""
+def exponential(values: FloatArray, copies: Sequence[int], mixed: FloatArray) -> FloatArray:
+    """Return mixed + D prod (D / D_j)^(1 / (copies_j - 1)), for distances D of one sign.
+
+    Noise draws a value towards `mixed`, that of the fully mixed state, so D = E - mixed decays.
+    """
+    distances = values - mixed[:, None]
     with np.errstate(all="ignore"):
-        return np.asarray(np.sign(values[:, 0]) * np.exp(linear(np.log(np.abs(values)), copies)))
+        size = np.exp(linear(np.log(np.abs(distances)), copies))
+    return np.asarray(mixed + np.sign(distances[:, 0]) * size)
+
+
+def second_order(
+    distances: Callable[[FloatArray], FloatArray], features: FloatArray, copies: Sequence[int]
+) -> FloatArray:
+    """Return the rough size of the second order in the noise that `linear` leaves, per quantity.
+
+    If each cycle shrinks a distance D by a factor, and undoing cycle j to first order adds c_j, a
+    line misses by ((sum of c_j)^2 + sum of (copies_j - 1) c_j^2) / 2D. But the parts of D decay at
+    different rates, and one amplification does not show their spread. It is taken to equal their
+    mean, which doubles the miss. Sizes are summed over a quantity's components.
+
+    Args:
+        distances: From one variant's features to how far each quantity is from its fully mixed
+            value, shape (quantities, components).
+        features: Of all variants.
+        copies: Of each hard cycle, when amplified.
+    """
+    plain = distances(features[:, 0])
+    total, squares, scale = np.zeros_like(plain), 0.0, np.abs(plain).sum(axis=1)
+    for cycle, number in enumerate(copies, 1):
+        step = distances(linear(features[:, [0, cycle]], [number])) - plain
+        total, squares = total + step, squares + (number - 1) * np.abs(step).sum(axis=1) ** 2
+        # A distance that noise brings about must not be divided by what little there is of it.
+        scale = np.maximum(scale, np.abs(plain - (number - 1) * step).sum(axis=1))
+    return np.asarray((np.abs(total).sum(axis=1) ** 2 + squares) / np.where(scale, scale, 1))
 
 
 def conditioned(values: Array, unleaked: FloatArray) -> Array:

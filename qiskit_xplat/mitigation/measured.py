@@ -13,10 +13,11 @@ from uncertainties import UFloat
 from ..core.arrays import FloatArray, slices, transform_sites
 from ..core.errors import XplatError
 from ..core.outcomes import OutcomeTable
-from ..core.readout import invert_confusion, shifted_confusion, site_tallies
+from ..core.readout import site_tallies
 from ..core.resampling import STEP, estimate, propagate, shot_fluctuation, student_factor
 from ..execution.calibration import measured_tables
 from ..qutrit.encoding import ALL_LEAKED, LEAKED, levels_of
+from ..qutrit.leakage import leaked_shares, level_inverses, shifted_level_inverses
 
 Features = Callable[[OutcomeTable, FloatArray], FloatArray]
 """A linear map from weights, with rows by setting and variant, and from readout inverses."""
@@ -37,10 +38,16 @@ class MeasuredVariants:
         self.counts = levels_of(bits)
         self._check_leakage()
         self._tallies = None
-        self._inverses: FloatArray = np.tile(np.eye(4)[:3], (self.width, 1, 1))
+        self._uncorrected: FloatArray = np.tile(np.eye(4)[:3], (self.width, 1, 1))
+        self._inverses: FloatArray = self._uncorrected
         if repeats is not None and corrected:
             self._tallies = site_tallies(levels_of(repeats), 3)
-            self._inverses = _inverses(self._tallies / self._tallies.sum(axis=1, keepdims=True))
+            self._inverses = level_inverses(self._tallies)
+
+    @property
+    def shots(self) -> FloatArray:
+        """The shots of each setting, in the circuits that are not amplified."""
+        return np.asarray(self.counts.totals.reshape(self.shape)[..., 0].sum(axis=0))
 
     def _check_leakage(self) -> None:
         kept = self.counts.row_sums(
@@ -58,9 +65,14 @@ class MeasuredVariants:
         self,
         features: Features,
         function: Callable[[FloatArray], FloatArray],
+        least_error: float | FloatArray,
         calibrated: bool = True,
     ) -> list[UFloat]:
-        """Return a function of the mean features, with errors of shots, twirls and calibration."""
+        """Return a function of the mean features, with errors of shots, twirls and calibration.
+
+        No error is below `least_error`, the weight of one shot: that all shots agree does not show
+        that the next one would.
+        """
         frequencies = self.counts.frequencies()
         pooled = self._pooled(frequencies)
         center = features(pooled, self._inverses)
@@ -80,10 +92,11 @@ class MeasuredVariants:
                 for _ in range(draws):
                     yield features(shot_fluctuation(counts, rng), self._inverses) / np.sqrt(draws)
             if self._tallies is not None and calibrated:
-                for matrices in shifted_confusion(self._tallies, range(self.width)):
-                    yield (features(pooled, _inverses(matrices)) - center) / STEP
+                for inverses in shifted_level_inverses(self._tallies):
+                    yield (features(pooled, inverses) - center) / STEP
 
-        return list(map(estimate, *propagate(function, center, deviations())))
+        values, errors = propagate(function, center, deviations())
+        return list(map(estimate, values, np.maximum(errors, least_error)))
 
     def mean(self, features: Features) -> FloatArray:
         """Return the mean features."""
@@ -95,23 +108,20 @@ class MeasuredVariants:
         values = np.concatenate([transform_sites(weights.dense(part), inverses) for part in parts])
         return values.reshape(-1, self.shape[2], 3**self.width)
 
-    def leakage(self) -> UFloat:
-        """Return the fraction of shots with any qutrit read as 11, without amplified circuits."""
+    def leakage(self) -> dict[str, UFloat]:
+        """Return the share of shots in which any qutrit leaked, without amplified circuits.
 
-        def leaked(weights: OutcomeTable, _: FloatArray) -> FloatArray:
-            sums = weights.row_sums(weights.weights * (weights.digits == LEAKED).any(axis=1))
+        Where readout is corrected, the share that was read as leaked is ``raw_leakage``.
+        """
+
+        def leaked(weights: OutcomeTable, inverses: FloatArray) -> FloatArray:
+            sums = weights.row_sums(weights.weights * leaked_shares(weights, inverses))
             return np.array([sums.reshape(self.shape[1:])[:, 0].mean()])
 
-        return self.estimates(leaked, np.array, calibrated=False)[0]
-
-
-def _inverses(matrices: FloatArray) -> FloatArray:
-    """Return the rows of the three levels in the inverse of each 4 x 4 confusion matrix.
-
-    No circuit prepares 11. It is taken to be read as two qubits, each as well as when alone in 1.
-    """
-    invert_confusion(matrices[:, :3])
-    low = np.maximum(matrices[:, 1, 1] + matrices[:, 3, 1], 0.5)
-    high = np.maximum(matrices[:, 2, 2] + matrices[:, 3, 2], 0.5)
-    leaked = [(1 - low) * (1 - high), low * (1 - high), (1 - low) * high, low * high]
-    return invert_confusion(np.dstack([matrices, np.transpose(leaked)]))[:, :3]
+        least = 1 / self.shots.sum()
+        found = {"leakage": self.estimates(leaked, np.array, least)[0]}
+        if self._tallies is not None:
+            [found["raw_leakage"]] = self.estimates(
+                lambda weights, _: leaked(weights, self._uncorrected), np.array, least, False
+            )
+        return found

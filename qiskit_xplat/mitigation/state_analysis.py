@@ -15,7 +15,7 @@ from ..core.errors import XplatError
 from ..execution.analysis import CountsAnalysis, description_of
 from ..qutrit.circuit import QutritCircuit
 from .design import StateDesign
-from .extrapolation import distributions
+from .extrapolation import conditioned, distributions, second_order
 from .frames import dual_frame, linear_state, tomography_bases
 from .measured import MeasuredVariants
 from .metrics import nearest_simplex_point
@@ -28,7 +28,9 @@ class QutritStateTomographyAnalysis(CountsAnalysis):
     Results are ``state``, the nearest physical ``DensityMatrix``; ``state_fidelity``, from the
     linear estimate, which has no bias and can pass 1; and ``leakage``. With purification there are
     also ``purified_state`` and ``purified_state_fidelity``. After NOX, each fidelity has a twin
-    such as ``rc_state_fidelity`` that is not extrapolated.
+    such as ``rc_state_fidelity`` that is not extrapolated, and ``state_fidelity`` has the columns
+    ``correction`` and ``second_order`` of `NoiselessOutputExtrapolationAnalysis`. Where readout is
+    corrected, so is ``leakage``, and ``raw_leakage`` is the share read as leaked.
 
     Its options are ``target`` (a state vector or a circuit; by default the one that ran),
     ``purify`` (overrides the experiment's), ``readout_correction`` and ``plot``.
@@ -58,18 +60,31 @@ class QutritStateTomographyAnalysis(CountsAnalysis):
             found += [_purified(state) for state in found] if purify else []
             return np.array([np.vdot(target, state @ target).real for state in found])
 
+        def from_mixed(weights: FloatArray) -> FloatArray:
+            unleaked = weights.sum(axis=1, keepdims=True)
+            state = linear_state(conditioned(weights, unleaked), duals, width)
+            return np.array([[np.vdot(target, state @ target).real - 1 / len(target)]])
+
         names = [
             f"{p}{kind}state_fidelity" for kind in ["", "purified_"][: 1 + purify] for p in prefixes
         ]
-        values = dict(
-            zip(names, measured.estimates(measured.distributions, fidelities), strict=True)
-        )
-        linear = states(measured.mean(measured.distributions))
+        found = measured.estimates(measured.distributions, fidelities, 1 / measured.shots.sum())
+        values = dict(zip(names, found, strict=True))
+        mean, extras = measured.mean(measured.distributions), {}
+        linear = states(mean)
+        if description["mitigation"] == "nox":
+            extras["state_fidelity"] = {
+                "correction": found[0].nominal_value - found[1].nominal_value,
+                "second_order": float(second_order(from_mixed, mean, description["copies"])[0]),
+            }
         results = {"state": DensityMatrix(_physical(linear[0]), (3,) * width), **values}
         if purify:
             results["purified_state"] = DensityMatrix(_purified(linear[0]), (3,) * width)
-        results["leakage"] = measured.leakage()
-        rows = [AnalysisResultData(name, value) for name, value in results.items()]
+        results |= measured.leakage()
+        rows = [
+            AnalysisResultData(name, value, extra=extras.get(name, {}))
+            for name, value in results.items()
+        ]
         if not self._plotting:
             return rows, []
         panels = {"Ideal": np.outer(target, target.conj())}

@@ -5,7 +5,7 @@ import qiskit_xplat as xp
 from tests.benchmarks.measure import main
 from tests.devices import depolarizing_simulator
 from tests.mitigation.exact import ideal_distribution
-from tests.oracles import result
+from tests.oracles import result, result_rows
 
 
 def transmon():
@@ -24,7 +24,34 @@ def ghz_table():
     experiment = xp.NoiselessOutputExtrapolation(
         ghz, observables=projector, extrapolation="exponential", seed=1
     )
-    print(f"exponential {result(experiment.run(shots=4096, **run), 'expectation_value'):.4f}")
+    row = result_rows(experiment.run(shots=4096, **run), "expectation_value").iloc[0]
+    print(
+        f"exponential {row.value:.4f}, by {row.correction:.4f}, second order {row.second_order:.4f}"
+    )
+
+
+def second_order():
+    """What NOX leaves of a state's fidelity, against what it says it leaves."""
+    cases = [("GHZ", xp.QutritCircuit.ghz(2), 1), ("GHZ", xp.QutritCircuit.ghz(2), 2)]
+    for depth, strength in [(1, 1.5), (3, 0.7), (3, 1.5)]:
+        cases += [(f"depth {depth}", xp.QutritCircuit.random(2, depth, seed=depth), strength)]
+    for name, circuit, strength in cases:
+        experiment = xp.NoiselessOutputExtrapolation(
+            circuit,
+            observables=circuit.to_statevector().to_operator(),
+            num_randomizations=150,
+            seed=1,
+        )
+        backend = xp.QutritSimulator(2, noise=xp.QutritNoiseModel.transmon(strength))
+        data = experiment.run(backend, analysis=None, shots=1000, seed_simulator=1)
+        line = f"{name}, strength {strength}:"
+        for method in ("linear", "exponential"):
+            experiment.analysis.set_options(plot=False, extrapolation=method)
+            row = result_rows(
+                experiment.analysis.run(data, replace_results=True), "expectation_value"
+            ).iloc[0]
+            line += f" {method} leaves {1 - row.value:.4f} and says {row.second_order:.4f};"
+        print(line, flush=True)
 
 
 def mean_distances(backend, width, depth, shots, **options):
@@ -62,4 +89,4 @@ def qubit_pairs():
 
 
 if __name__ == "__main__":
-    main(ghz_table, random_circuits, qubit_pairs)
+    main(ghz_table, second_order, random_circuits, qubit_pairs)

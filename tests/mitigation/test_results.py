@@ -24,7 +24,7 @@ from qiskit_xplat import (
 )
 from tests.devices import depolarizing_simulator
 from tests.mitigation.exact import exact_data, ideal_distribution
-from tests.oracles import assert_near, coverage, kron, result, result_rows
+from tests.oracles import assert_near, coverage, finished, json_copy, kron, result, result_rows
 
 CIRCUIT = QutritCircuit.random(2, 2, seed=1)
 SPIN_X = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]) / np.sqrt(2)
@@ -112,6 +112,43 @@ def test_exponential_is_exact_for_a_pure_decay_and_falls_back_at_zero():
     assert result_rows(data, "rc_expectation_value").value.iloc[0].n == pytest.approx(-0.9)
 
 
+def test_exponential_is_exact_whatever_the_offset():
+    circuit, matrix = QutritCircuit.random(2, 1, seed=3), random_hermitian((3, 3), seed=1).data
+    state = circuit.to_statevector().data
+    projector = np.outer(state, state.conj())
+    matrices = [projector, np.eye(9) - projector, matrix + 5 * np.eye(9), 2 * np.eye(9)]
+    experiment = NoiselessOutputExtrapolation(
+        circuit, observables=[*matrices, "12"], num_randomizations=1, extrapolation="exponential"
+    )
+    noise = QutritNoiseModel().add_gate_error(QutritChannels.depolarizing(0.1, 2))
+    rows = result_rows(exact_data(experiment, QutritSimulator(2, noise=noise)), "expectation_value")
+    truth = [*(np.vdot(state, m @ state).real for m in matrices), abs(state[5]) ** 2]
+    assert [value.n for value in rows.value] == pytest.approx(truth, abs=1e-8)
+
+
+def test_correction_and_second_order_account_for_the_ideal_value():
+    """Under depolarisation all decay rates are equal, so half of `second_order` is left."""
+    noise = QutritNoiseModel().add_gate_error(QutritChannels.depolarizing(0.02, 2))
+    backend, state = QutritSimulator(2, noise=noise), CIRCUIT.to_statevector()
+    options = {"num_randomizations": 1, "num_identities": [1, 2], "seed": 1}
+    opposite = np.eye(9) - state.to_operator().data
+    experiment = NoiselessOutputExtrapolation(CIRCUIT, observables=opposite, **options)
+    data = exact_data(experiment, backend)
+    tomography = exact_data(QutritStateTomography(CIRCUIT, **options), backend)
+    lost = (1 - 0.98**2) * 8 / 9
+    for source, name, truth, correction in [
+        (data, "expectation_value", 0, -lost),
+        (tomography, "state_fidelity", 1, lost),
+    ]:
+        row = result_rows(json_copy(finished(source)), name).iloc[0]
+        assert row.value.n - row.correction == pytest.approx(truth - correction)
+        assert row.second_order / 2 == pytest.approx(abs(row.value.n - truth), rel=0.15)
+    row, ideal = result_rows(data, "probabilities").iloc[0], ideal_distribution(CIRCUIT)
+    assert row.second_order / 2 == pytest.approx(variation_distance(row.value, ideal), rel=0.15)
+    before = variation_distance(result(data, "rc_probabilities"), ideal)
+    assert row.correction + row.second_order / 2 == pytest.approx(before, rel=0.02)
+
+
 @pytest.mark.parametrize("twirl", [True, False])
 def test_error_bars_cover_shots_twirls_and_calibration(twirl):
     noise = misreading(
@@ -149,9 +186,25 @@ def test_readout_of_qubit_pairs_is_corrected_with_its_false_leakage():
         noise.add_readout_error(ReadoutError([[1 - up, up], [down, 1 - down]]), [qubit])
     experiment = RandomizedCompiling(CIRCUIT, num_randomizations=5, seed=1)
     data = experiment.run(AerSimulator(noise_model=noise), shots=40_000, seed_simulator=1)
-    assert result(data, "leakage").n > 0.02
+    assert result(data, "raw_leakage").n > 0.02
+    assert_near(result(data, "leakage"), 0, largest_error=0.003)
     for key, truth in ideal_distribution(CIRCUIT).items():
         assert_near(result(data, "probabilities")[key], truth, largest_error=0.003)
+
+
+def test_outcomes_on_which_all_shots_agree_keep_the_error_of_one_shot():
+    circuit, backend = QutritCircuit(2).x(0).cz(0, 1), QutritSimulator(2)
+    observables = ["01", "22", Weyl([1, 0], [0, 0]), (np.diag([5, 7, 9]), [1])]
+    experiment = NoiselessOutputExtrapolation(
+        circuit, observables=observables, num_randomizations=2, seed=1
+    )
+    data = experiment.run(backend, shots=50, seed_simulator=1)
+    rows = result_rows(data, "expectation_value")
+    assert [value.s for value in rows.value] == pytest.approx([0.01, 0.01, 0.01, 0.04])
+    shares = [result(data, "leakage"), result(data, "raw_leakage"), rows.imaginary.iloc[2]]
+    shares += [*result(data, "probabilities").values(), *result(data, "rc_probabilities").values()]
+    shares += [result(QutritReadoutCalibration(1).run(backend, shots=20), "leakage")]
+    assert [share.s for share in shares] == pytest.approx([0.01] * 21 + [1 / 60])
 
 
 def test_a_circuit_with_no_hard_cycle():
