@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -59,6 +59,15 @@ def all_outcomes(num_sites: int, dimension: int) -> IntArray:
     """Return the digits of every outcome in index order, shape (d^n, n)."""
     index = np.arange(dimension**num_sites)[:, None]
     return (index // dimension ** np.arange(num_sites) % dimension).astype(np.uint8)
+
+
+def place_values(columns: Sequence[IntArray], base: int) -> IntArray:
+    """Return the index that one column of digits per site spells, site 0 fastest."""
+    index = columns[-1].astype(np.min_scalar_type(base ** len(columns)))
+    for column in columns[-2::-1]:
+        index *= base
+        np.add(index, column, out=index, casting="unsafe")
+    return index
 
 
 def slices(length: int, size: int) -> Iterator[slice]:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+from functools import cache
 
 import numpy as np
 
-from .arrays import ComplexArray
+from .arrays import ComplexArray, read_only
 from .errors import XplatError
 
 
@@ -15,6 +16,7 @@ def is_prime(number: int) -> bool:
     return number > 1 and all(number % factor for factor in range(2, math.isqrt(number) + 1))
 
 
+@cache
 def unbiased_bases(dimension: int) -> ComplexArray:
     """Return the d + 1 unitaries that turn each basis into the computational one, which is last.
 
@@ -27,4 +29,4 @@ def unbiased_bases(dimension: int) -> ComplexArray:
     else:
         basis, outcome, level = np.ogrid[:dimension, :dimension, :dimension]
         bases = np.exp(-2j * np.pi * ((basis * level + outcome) * level % dimension) / dimension)
-    return np.concatenate([bases / np.sqrt(dimension), np.eye(dimension)[None]])
+    return read_only(np.concatenate([bases / np.sqrt(dimension), np.eye(dimension)[None]]))

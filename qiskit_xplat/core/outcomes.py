@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Array, BoolArray, FloatArray, IntArray
+from .arrays import Array, BoolArray, FloatArray, IntArray, slices
 
 DIGITS = "0123456789abcdefghijklmnopqrstuvwxyz"
 
@@ -67,6 +67,19 @@ class OutcomeTable:
         )
         powers = (self.dimension ** np.arange(self.num_sites)).astype(kind)
         return np.asarray(self.digits.astype(kind) @ powers, dtype=np.int64)
+
+    @cached_property
+    def columns(self) -> IntArray:
+        """The digits with shape (sites, entries), so that one site's are read quickly."""
+        columns = np.empty(self.digits.shape[::-1], dtype=self.digits.dtype)
+        for part in slices(len(self.digits), 1024):
+            columns[:, part] = self.digits[part].T
+        return columns
+
+    @cached_property
+    def shot_range(self) -> tuple[float, float]:
+        """The fewest and the most shots of a row."""
+        return float(self.totals.min()), float(self.totals.max())
 
     def row_sums(self, values: Array) -> FloatArray:
         """Sum one value per entry within each row."""

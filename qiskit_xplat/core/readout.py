@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from .arrays import FloatArray, all_outcomes, read_only, slices, transform_sites
 from .checks import complex_array, shown
 from .counts import Counts, CountsLike, counts_list, key_width, read_counts
-from .errors import XplatError
+from .crosstalk import correlated_pairs, correlation_warning
+from .errors import XplatError, warn
 from .outcomes import DIGITS, OutcomeTable, labels
 from .resampling import STEP, matrix_root
 
@@ -31,6 +32,9 @@ class ReadoutCalibration:
         >>> {key: round(value, 6) for key, value in calibration.correct({"0": 55, "1": 45}).items()}
         {'0': 0.5, '1': 0.5}
     """
+
+    # Two sites that the calibration's joint counts showed to be misread together.
+    _correlated: tuple[tuple[int, int], ...] = ()
 
     def __init__(self, tallies: ArrayLike) -> None:
         array = complex_array(tallies, "The calibration").real
@@ -54,7 +58,20 @@ class ReadoutCalibration:
                 f"A calibration needs one dictionary per level, 2 to {len(DIGITS)} of them, "
                 f"not {len(rows)}."
             )
-        return cls(site_tallies(read_counts(rows, key_width(rows), len(rows)), len(rows)))
+        calibration = cls._from_table(read_counts(rows, key_width(rows), len(rows)))
+        if calibration._correlated:
+            warn(correlation_warning(calibration._correlated))
+        return calibration
+
+    @classmethod
+    def _from_table(cls, table: OutcomeTable) -> ReadoutCalibration:
+        """Take rows that prepare each level in turn, any number of times."""
+        pairs = correlated_pairs(table, table.dimension)
+        return cls(site_tallies(table, table.dimension))._noting(pairs)
+
+    def _noting(self, correlated: Iterable[Sequence[int]]) -> ReadoutCalibration:
+        self._correlated = tuple(sorted({(first, second) for first, second in correlated}))
+        return self
 
     @property
     def matrices(self) -> FloatArray:
@@ -97,6 +114,12 @@ class ReadoutCalibration:
         for shifted in shifted_confusion(self._tallies, sites):
             yield np.linalg.inv(shifted)
 
+    def _site_errors(self, site: int) -> FloatArray:
+        """Return what one error in each direction does to a site's corrected outcomes."""
+        tallies = self._tallies[site : site + 1]
+        shifted = np.reshape([*shifted_confusion(tallies, [0])], (-1, *tallies.shape[1:]))
+        return np.asarray(self._inverses[site] @ (tallies / tallies.sum(axis=1) - shifted) / STEP)
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, ReadoutCalibration) and np.array_equal(
             self._tallies, other._tallies
@@ -110,11 +133,12 @@ class ReadoutCalibration:
         )
 
     def __json_encode__(self) -> dict[str, Any]:
-        return {"tallies": self._tallies.astype(int).tolist()}
+        correlated = {"correlated": list(map(list, self._correlated))} if self._correlated else {}
+        return {"tallies": self._tallies.astype(int).tolist(), **correlated}
 
     @classmethod
     def __json_decode__(cls, value: dict[str, Any]) -> ReadoutCalibration:
-        return cls(value["tallies"])
+        return cls(value["tallies"])._noting(value.get("correlated", ()))
 
 
 def site_tallies(table: OutcomeTable, num_levels: int) -> FloatArray:

@@ -30,6 +30,8 @@ def document_of(record: Contents) -> dict[str, Any]:
         "calibration": None if calibration is None else calibration.__json_encode__()["tallies"],
         "settings": record.settings.__json_encode__(),
     }
+    if calibration is not None and calibration._correlated:
+        document["correlated_readout"] = list(map(list, calibration._correlated))
     if isinstance(record._data, ExactState):
         state = record._data.data
         return {**document, _STATE_FIELDS[state.ndim]: files.encode_complex(state)}
@@ -61,6 +63,10 @@ def fields_of(document: Any) -> dict[str, Any]:
     qubits = files.optional_field(document, "qubits", list)
     leaked = files.optional_field(document, "leaked_shots", int) or 0
     merged = files.optional_field(document, "merged_from", list) or []
+    correlated = files.optional_field(document, "correlated_readout", list) or []
+    pairs = [checks.indices(pair, "correlated_readout", settings.num_sites) for pair in correlated]
+    if any(len(pair) != 2 for pair in pairs):
+        raise XplatError("The field 'correlated_readout' must list pairs of sites.")
     return {
         "settings": settings,
         "_data": data,
@@ -69,7 +75,7 @@ def fields_of(document: Any) -> dict[str, Any]:
         "backend": files.optional_field(document, "backend", str),
         "qubits": None if qubits is None else checks.indices(map(files.whole, qubits), "qubits"),
         "date": files.optional_field(document, "date", str),
-        "calibration": None if tallies is None else ReadoutCalibration(tallies),
+        "calibration": None if tallies is None else ReadoutCalibration(tallies)._noting(pairs),
         "leaked_shots": checks.whole_number(leaked, "leaked_shots", 0),
         "_merged_from": frozenset(checks.instance(s, "Each of 'merged_from'", str) for s in merged),
     }
