@@ -12,7 +12,7 @@ from ..core.errors import XplatError
 from ..core.outcomes import OutcomeTable
 from ..core.readout import ReadoutCalibration
 from .contents import Contents
-from .estimators.ensembles import difference
+from .estimators.ensembles import basis_counts, difference
 from .settings import MeasurementSettings
 
 # With this many counts free to vary, two runs agree by chance less than once in a million.
@@ -70,7 +70,9 @@ def merged_fields(a: Contents, b: Contents, more: str) -> dict[str, Any]:
     )
     calibration = a.calibration
     if calibration is not None and b.calibration is not None and calibration != b.calibration:
-        calibration = ReadoutCalibration(calibration._tallies + b.calibration._tallies)
+        correlated = calibration._correlated + b.calibration._correlated
+        tallies = calibration._tallies + b.calibration._tallies
+        calibration = ReadoutCalibration(tallies)._noting(correlated)
     return {
         "settings": settings,
         "_data": table,
@@ -83,11 +85,14 @@ def merged_fields(a: Contents, b: Contents, more: str) -> dict[str, Any]:
 def _joined(a: MeasurementSettings, b: MeasurementSettings, both: str) -> MeasurementSettings:
     if a.ensemble != b.ensemble:
         raise XplatError(f"{both} mix the ensembles {a.ensemble!r} and {b.ensemble!r}. Use one.")
-    # Finite ensembles repeat single settings by chance.
-    repeats = {row.tobytes() for row in a._array} & {row.tobytes() for row in b._array}
-    if a == b or (repeats and a.ensemble == "haar"):
+    # Finite ensembles repeat single settings by chance, and a complete design is run again.
+    counts = basis_counts(a, range(a.num_sites))
+    again = a == b and (counts is None or not counts.all())
+    if again or (
+        a.ensemble == "haar" and not set(map(bytes, a._array)).isdisjoint(map(bytes, b._array))
+    ):
         raise XplatError(
             f"{both} share settings, which would count as independent. For more shots of the same "
             "settings, pass more='shots'."
         )
-    return MeasurementSettings(np.concatenate([a._array, b._array]), a.ensemble)
+    return a._followed_by(b)

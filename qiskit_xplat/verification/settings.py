@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,13 @@ from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford, Pauli, PauliList, random_clifford
 
 from ..core import checks, files
-from ..core.arrays import Array, ComplexArray, FloatArray, read_only
+from ..core.arrays import Array, ComplexArray, FloatArray, IntArray, all_outcomes, read_only
 from ..core.bases import unbiased_bases
 from ..core.checks import SeedLike
 from ..core.errors import XplatError
 from ..core.outcomes import DIGITS
 from ..execution.circuits.rotations import euler_angles
+from .frames import PauliFrame, find_frame
 
 _MAX_MATRIX_ENTRIES = 2**27
 
@@ -38,6 +40,41 @@ class MeasurementSettings:
         # Unitaries of shape (settings, sites, d, d), or tableaus (settings, 2n, 2n + 1).
         self._array = read_only(array)
         self._ensemble = ensemble
+
+    # Pauli settings are kept as the number of each site's basis, 64 times smaller than matrices.
+    _bases: IntArray | None = None
+    _levels = 2
+
+    @classmethod
+    def _from_bases(cls, bases: IntArray, dimension: int) -> MeasurementSettings:
+        """Take indices into `unbiased_bases`, shape (settings, sites)."""
+        unbiased_bases(dimension)
+        settings = cls.__new__(cls)
+        settings._bases = read_only(np.asfortranarray(bases, dtype=np.uint8))
+        settings._levels, settings._ensemble = dimension, "pauli"
+        return settings
+
+    @cached_property
+    def _array(self) -> Array:
+        return read_only(self._site_unitaries(range(self.num_sites)))
+
+    def _site_unitaries(self, sites: Sequence[int], rows: slice = slice(None)) -> ComplexArray:
+        if self._bases is None:
+            return self._array[rows][:, list(sites)]
+        return np.ascontiguousarray(unbiased_bases(self._levels)[self._bases[rows][:, list(sites)]])
+
+    @cached_property
+    def _frames(self) -> dict[int, PauliFrame | None]:
+        return {}
+
+    def _frame(self, site: int) -> PauliFrame | None:
+        """Return a site's bases by number, if they are Pauli bases up to a common rotation."""
+        if self._bases is not None:
+            return PauliFrame(self._bases[:, site], unbiased_bases(self._levels), standard=True)
+        if site not in self._frames:
+            discrete = self._ensemble not in ("haar", "global")
+            self._frames[site] = find_frame(self._array[:, site]) if discrete else None
+        return self._frames[site]
 
     @classmethod
     def random(
@@ -66,7 +103,7 @@ class MeasurementSettings:
         _check_size(shape[0] * num_sites * dimension**2)
         rng = checks.generator(seed)
         if ensemble == "pauli":
-            return cls(unbiased_bases(dimension)[rng.integers(dimension + 1, size=shape)], ensemble)
+            return cls._from_bases(rng.integers(dimension + 1, size=shape), dimension)
         if ensemble == "global":
             if dimension != 2:
                 raise XplatError("Global settings are for qubits only. Use ensemble='haar'.")
@@ -76,6 +113,36 @@ class MeasurementSettings:
 
         draws = unitary_group.rvs(dimension, size=shape[0] * num_sites, random_state=rng)
         return cls(draws.reshape(*shape, dimension, dimension), ensemble)
+
+    @classmethod
+    def complete(
+        cls, num_sites: int, *, window: int | None = None, repeats: int = 1, dimension: int = 2
+    ) -> MeasurementSettings:
+        """Return all products of Pauli bases, which leave no error from the choice of settings.
+
+        Args:
+            num_sites: The qubits or qudits to measure.
+            window: If given, the design is complete on each run of this many neighbouring sites,
+                and has (d + 1)^window settings however long the line is.
+            repeats: How often the whole design is run, one pass after the other. With two or
+                more, a state that varies from circuit to circuit shows in every basis.
+            dimension: The levels of a site, a prime.
+
+        Example:
+            >>> len(MeasurementSettings.complete(100, window=4, repeats=2))
+            162
+        """
+        num_sites = checks.whole_number(num_sites, "num_sites")
+        period = num_sites if window is None else checks.whole_number(window, "window")
+        period, dimension = min(period, num_sites), _checked_dimension(dimension)
+        repeats = checks.amount(repeats, "repeats")
+        if (dimension + 1) ** period * repeats * num_sites * dimension**2 > _MAX_MATRIX_ENTRIES:
+            raise XplatError(
+                f"{repeats} x {dimension + 1}^{period} settings on {num_sites} sites are too many. "
+                "Give a narrower window, or use MeasurementSettings.random."
+            )
+        bases = all_outcomes(period, dimension + 1)[:, np.arange(num_sites) % period]
+        return cls._from_bases(np.tile(bases, (repeats, 1)), dimension)
 
     @classmethod
     def from_unitaries(cls, unitaries: ArrayLike) -> MeasurementSettings:
@@ -105,7 +172,7 @@ class MeasurementSettings:
             if len(label) != len(rows[0]):
                 raise XplatError(f"Label {place}, {label!r}, is not as long as {rows[0]!r}.")
         bases = [["XYZ".index(letter) for letter in reversed(label)] for label in rows]
-        return cls(unbiased_bases(2)[np.array(bases)], "pauli")
+        return cls._from_bases(np.array(bases), 2)
 
     @property
     def ensemble(self) -> str:
@@ -115,17 +182,20 @@ class MeasurementSettings:
     @property
     def num_settings(self) -> int:
         """The number of settings."""
-        return len(self._array)
+        return len(self._array if self._bases is None else self._bases)
 
     @property
     def num_sites(self) -> int:
         """The number of sites."""
+        if self._bases is not None:
+            return int(self._bases.shape[1])
         return int(self._array.shape[1]) // (2 if self._is_global else 1)
 
     @property
     def dimension(self) -> int:
         """The levels of a site."""
-        return 2 if self._is_global else int(self._array.shape[2])
+        compact = self._is_global or self._bases is not None
+        return self._levels if compact else int(self._array.shape[2])
 
     @property
     def _is_global(self) -> bool:
@@ -179,6 +249,8 @@ class MeasurementSettings:
             raise XplatError("Global settings act on all qubits, and have no part for some sites.")
         chosen = [checks.indices([site], "sites", self.num_sites)[0] for site in sites]
         distinct = len(checks.indices(set(chosen), "sites")) == len(chosen)
+        if distinct and self._bases is not None:
+            return self._from_bases(self._bases[:, chosen], self._levels)
         return MeasurementSettings(
             self._array[:, chosen], self.ensemble if distinct else "explicit"
         )
@@ -187,12 +259,26 @@ class MeasurementSettings:
         return self.num_settings
 
     def __getitem__(self, settings: slice) -> MeasurementSettings:
-        if not isinstance(settings, slice) or not len(self._array[settings]):
+        if not isinstance(settings, slice) or not range(len(self))[settings]:
             raise XplatError("Take a slice with at least one setting, such as settings[:10].")
-        return MeasurementSettings(self._array[settings], self._ensemble)
+        return self._take(settings)
+
+    def _take(self, rows: slice | IntArray) -> MeasurementSettings:
+        if self._bases is not None:
+            return self._from_bases(self._bases[rows], self._levels)
+        return MeasurementSettings(self._array[rows], self._ensemble)
+
+    def _followed_by(self, other: MeasurementSettings) -> MeasurementSettings:
+        if self._bases is not None and other._bases is not None:
+            return self._from_bases(np.concatenate([self._bases, other._bases]), self._levels)
+        return MeasurementSettings(np.concatenate([self._array, other._array]), self._ensemble)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, MeasurementSettings) and np.array_equal(self._array, other._array)
+        if not isinstance(other, MeasurementSettings) or self.dimension != other.dimension:
+            return False
+        if self._bases is not None and other._bases is not None:
+            return np.array_equal(self._bases, other._bases)
+        return np.array_equal(self._array, other._array)
 
     def __deepcopy__(self, memo: Any) -> MeasurementSettings:
         return self

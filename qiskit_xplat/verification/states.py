@@ -91,7 +91,7 @@ class ExactState:
             start = tensor.transpose(np.arange(2 * width).reshape(2, -1).T.ravel()).ravel()
 
         def evaluate(rows: slice) -> FloatArray:
-            unitaries = settings.unitaries[rows][:, list(sites)]
+            unitaries = settings._site_unitaries(sites, rows)
             parts = []
             for part in slices(len(unitaries), _CHUNK_ENTRIES // len(start)):
                 maps = unitaries[part]

@@ -6,7 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...core.arrays import ComplexArray, FloatArray, IntArray
+from ...core.arrays import ComplexArray, FloatArray, IntArray, all_outcomes, place_values
+from ...core.bases import unbiased_bases
+from ..frames import PauliFrame
 from ..settings import MeasurementSettings
 
 _TOLERANCE = 2e-5
@@ -32,7 +34,7 @@ def difference(
         return f"first difference: setting {unequal[0]}" if len(unequal) else None
     if list(sites_a) == list(sites_b) and (a is b or a == b):
         return None
-    left, right = a.unitaries[:, list(sites_a)], b.unitaries[:, list(sites_b)]
+    left, right = a._site_unitaries(sites_a), b._site_unitaries(sites_b)
     # The phase of a row does not change what is measured.
     phases = np.exp(1j * np.angle((left * right.conj()).sum(axis=-1, keepdims=True)))
     places = np.argwhere(np.abs(left - phases * right).max(axis=(-1, -2)) > _TOLERANCE)
@@ -42,39 +44,50 @@ def difference(
     return f"{mixed}first difference: setting {places[0][0]}, site {sites_a[places[0][1]]}"
 
 
+def frames_of(settings: MeasurementSettings, sites: Sequence[int]) -> list[PauliFrame] | None:
+    """Return each site's Pauli bases, if all these sites are measured in such."""
+    frames = []
+    for site in sites:
+        if (frame := settings._frame(site)) is None:
+            return None
+        frames.append(frame)
+    return frames
+
+
+def basis_counts(settings: MeasurementSettings, sites: Sequence[int]) -> IntArray | None:
+    """Return how many settings have each product of Pauli bases, if they can have all."""
+    size = (settings.dimension + 1) ** len(sites)
+    frames = frames_of(settings, sites) if size <= len(settings) else None
+    if frames is None:
+        return None
+    codes = place_values([frame.bases for frame in frames], settings.dimension + 1)
+    return np.bincount(codes, minlength=size)
+
+
 def complete_on(settings: MeasurementSettings, subsystems: Sequence[Sequence[int]]) -> list[bool]:
     """Say for each subsystem whether it sees every product of Pauli bases equally often."""
-    if settings.ensemble in ("haar", "global"):
-        return [False] * len(subsystems)
-    num_bases = settings.dimension + 1
-    sites = {site for subsystem in subsystems for site in subsystem}
-    bases = {site: _basis_indices(settings.unitaries[:, site]) for site in sites}
-    found = []
-    for subsystem in subsystems:
-        size = num_bases ** len(subsystem)
-        columns = [column for site in subsystem if (column := bases[site]) is not None]
-        complete = len(settings) % size == 0 and len(columns) == len(subsystem)
-        if complete:
-            codes = num_bases ** np.arange(len(subsystem)) @ np.array(columns)
-            complete = bool(np.bincount(codes).max() == len(settings) // size)
-        found.append(complete)
-    return found
+    found = (basis_counts(settings, subsystem) for subsystem in subsystems)
+    return [counts is not None and not np.ptp(counts) for counts in found]
 
 
-def _basis_indices(unitaries: ComplexArray) -> IntArray | None:
-    """Number one site's bases, if they are among d + 1 mutually unbiased ones."""
-    dimension = unitaries.shape[-1]
-    indices = np.full(len(unitaries), -1)
-    for basis in range(dimension + 1):
-        left = np.flatnonzero(indices < 0)
-        if not len(left):
-            break
-        overlaps = np.abs(unitaries[left] @ unitaries[left[0]].conj().T) ** 2
-        same = overlaps.max(axis=-1).min(axis=-1) > 1 - _TOLERANCE
-        if np.abs(overlaps[~same] - 1 / dimension).max(initial=0) > _TOLERANCE:
-            return None
-        indices[left[same]] = basis
-    return indices
+def with_missing_bases(
+    new: MeasurementSettings, present: MeasurementSettings, sites: Sequence[int]
+) -> MeasurementSettings:
+    """Return as many of some random Pauli settings as complete a design, if they can be made to."""
+    frames, base = frames_of(present, sites), present.dimension + 1
+    if new._bases is None or frames is None or base ** len(sites) > len(new) + len(present):
+        return new
+    standard = unbiased_bases(present.dimension)
+    numbers = [
+        np.abs(f.unitaries[:, None] - standard).sum(axis=(2, 3)).argmin(axis=1) for f in frames
+    ]
+    seen = place_values([own[f.bases] for own, f in zip(numbers, frames, strict=True)], base)
+    missing = np.delete(all_outcomes(len(sites), base), seen, axis=0)
+    if not 0 < len(missing) <= len(new):
+        return new
+    bases = new._bases[: len(missing)].copy()
+    bases[:, list(sites)] = missing
+    return MeasurementSettings._from_bases(bases, present.dimension)
 
 
 def unfair_sites(settings: MeasurementSettings, sites: Sequence[int]) -> list[int]:
@@ -83,7 +96,7 @@ def unfair_sites(settings: MeasurementSettings, sites: Sequence[int]) -> list[in
     if settings.ensemble in ("haar", "global") or dimension**4 > _MAX_FEATURES:
         return []
     sites = list(sites)[: _MAX_FEATURES // dimension**4]
-    deviations = _moment_deviations(settings.unitaries[:, sites])
+    deviations = _moment_deviations(settings._site_unitaries(sites))
     spread = dimension - 2 * dimension / (dimension + 1)
     single = (deviations.mean(axis=0) ** 2).sum(axis=-1)
     if single.max() > _UNFAIR * spread / size:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ...core.arrays import FloatArray
+from ...core.arrays import FloatArray, IntArray
 from ...core.outcomes import OutcomeTable
 from ...core.readout import ReadoutCalibration
 from ..settings import MeasurementSettings
@@ -55,15 +55,33 @@ class View:
         return np.asarray(self.counts.totals.reshape(len(self.settings), -1).sum(axis=1))
 
     @cached_property
-    def factors(self) -> FloatArray:
-        """What each site's outcomes are multiplied by, shape (sites, d, d)."""
-        dimension = self.settings.dimension
-        corrections = np.tile(np.eye(dimension), (self.settings.num_sites, 1, 1))
+    def corrections(self) -> FloatArray:
+        """The inverse confusion matrix of each site in view, shape (sites, d, d)."""
+        corrections = np.tile(np.eye(self.settings.dimension), (len(self.sites), 1, 1))
         if self.calibration is not None:
             inverses = self.calibration._inverses if self.inverses is None else self.inverses
-            corrections[: len(inverses)] = inverses
-        corrections = corrections[list(self.sites)]
-        return corrections if self.settings._is_global else kernel_root(dimension) @ corrections
+            sites = np.array(self.sites)
+            corrections[sites < len(inverses)] = inverses[sites[sites < len(inverses)]]
+        return corrections
+
+    @cached_property
+    def factors(self) -> FloatArray:
+        """What the same-settings estimator multiplies each site's outcomes by."""
+        if self.settings._is_global:
+            return self.corrections
+        return np.asarray(kernel_root(self.settings.dimension) @ self.corrections)
+
+    def part(self, places: Sequence[int]) -> View:
+        """Return the view of the sites at some places of this one."""
+        sites = tuple(self.sites[place] for place in places)
+        return self if sites == self.sites else replace(self, sites=sites)
+
+    def reordered(self, order: IntArray) -> View:
+        """Return the view with its settings in another order."""
+        data, strata = self.data, self.rows_per_setting
+        if isinstance(data, OutcomeTable):
+            data = data.take((strata * order[:, None] + np.arange(strata)).ravel())
+        return replace(self, settings=self.settings._take(order), data=data)
 
     @cached_property
     def _frequencies(self) -> OutcomeTable | Callable[[slice], FloatArray]:
