@@ -46,9 +46,8 @@ def test_three_files_give_a_matrix(demo, capsys):
 def test_bad_input_gives_one_line_and_a_failure(demo, capsys, tmp_path):
     a, b, _ = demo[1]
     other = tmp_path / "other.json"
-    MeasurementRecord.from_state(MeasurementSettings.random(5, 200), lopsided_circuit(5)).save(
-        other
-    )
+    settings = MeasurementSettings.random(5, 3, ensemble="global")
+    MeasurementRecord.from_state(settings, lopsided_circuit(5)).save(other)
     for arguments, message in [
         ([a, str(other)], "different settings"),
         ([a, str(tmp_path / "none.json")], "No such file"),

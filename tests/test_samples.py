@@ -15,6 +15,8 @@ from qiskit_xplat import MeasurementRecord, MeasurementSettings, resume_experime
 from tests.execution.ibm_stand_in import StandIn, Submitted
 from tests.oracles import result
 
+pytestmark = pytest.mark.filterwarnings("ignore:Too few settings")
+
 FIRST = Path(__file__).parent / "samples" / "v1"
 RUNS = zipfile.ZipFile(FIRST / "runs.zip")
 VALUES = json.loads(RUNS.read("values.json"))
@@ -23,9 +25,9 @@ VALUES = json.loads(RUNS.read("values.json"))
 @pytest.mark.parametrize(
     ("name", "purity"),
     [
-        ("counts", 0.96486947),
+        ("counts", 0.96440123),
         ("statevector", 1),
-        ("process", 0.89270461),
+        ("process", 0.89287071),
         ("density-matrix", 1),
         ("qutrit", 0.90398023),
     ],

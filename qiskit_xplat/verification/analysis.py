@@ -6,16 +6,21 @@ from typing import Any
 
 import numpy as np
 from qiskit_experiments.framework import AnalysisResultData, ExperimentData, Options
+from uncertainties import UFloat
 
-from ..core.errors import warn
 from ..core.resampling import proportion
 from ..execution.analysis import CountsAnalysis
+from ..qutrit.leakage import corrected_leakage
 from .comparison import compared
 from .design import reference_record
+from .estimators.advice import Advice, warn_of
 from .estimators.fidelities import renyi_entropy
 from .estimators.shot_noise import variance_floor
+from .intake import experiment_tables
 from .plots import MAX_PLOTTED_SITES, plot_subsystems
 from .record import MeasurementRecord
+
+_Estimates = list[tuple[tuple[int, ...], dict[str, UFloat], Advice]]
 
 
 class RandomizedMeasurementAnalysis(CountsAnalysis):
@@ -23,8 +28,8 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
 
     Results are ``purity`` and ``renyi_entropy``; with a reference also ``overlap``,
     ``fidelity_max`` and ``fidelity_gm``; and for qutrits ``leakage``. With a readout calibration
-    they are corrected, and each has a twin such as ``raw_purity``. If the shots are too few, a
-    result's quality is "bad" and it has a ``warning`` and ``suggested_shots``.
+    they are corrected, and each has a twin such as ``raw_purity``. Each names its ``estimator``.
+    One that is not to be trusted has the quality "bad", a ``warning`` and ``suggested_shots``.
 
     Its options are ``subsystems`` ("chain", "all" or a list, for one row each; by default the whole
     register), ``reference`` (in place of the experiment's), ``readout_correction``,
@@ -48,46 +53,38 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
                 self.options.reference, record.settings, record.kind, *register
             )
         corrected = self.options.readout_correction
-        results = self._results(record, reference, corrected, "")
-        for warning in [r.extra["warning"] for r in results if "warning" in r.extra][-1:]:
-            warn(warning)
+        found = self._estimates(record, reference, corrected)
+        warn_of([advice for _, _, advice in found])
+        results = _results(found, "")
         if corrected and (record.calibration or (reference and reference.calibration)):
-            results += self._results(record, reference, False, "raw_")
+            results += _results(self._estimates(record, reference, False), "raw_")
         if record.settings.dimension == 3:
             shots = record.leaked_shots + record._view(None).shots.sum()
-            results.append(AnalysisResultData("leakage", proportion(record.leaked_shots, shots)))
+            leakage = proportion(record.leaked_shots, shots)
+            levels, calibration = experiment_tables(data)
+            if corrected and calibration is not None:
+                results.append(AnalysisResultData("raw_leakage", leakage))
+                leakage = corrected_leakage(levels, calibration)
+            results.append(AnalysisResultData("leakage", leakage))
         return results, [self._figure(record, reference)] if self._plotting else []
 
     def _compared(self, record: Any, reference: Any, subsystems: Any, corrected: bool) -> Any:
         options = {"bias_correction": self.options.bias_correction, "seed": self.options.seed}
         return compared(record, reference, subsystems, readout_correction=corrected, **options)
 
-    def _results(
-        self, record: MeasurementRecord, reference: Any, corrected: bool, prefix: str
-    ) -> list[AnalysisResultData]:
+    def _estimates(self, record: MeasurementRecord, reference: Any, corrected: bool) -> _Estimates:
         subsystems = self.options.subsystems
         subsystems = [range(record.num_sites)] if subsystems is None else subsystems
-        found = []
-        for subsystem, (purity, *advice) in record._purities(subsystems, None, corrected).items():
-            values = {"purity": purity, "renyi_entropy": renyi_entropy(purity)}
-            found.append((subsystem, values, advice))
+        found: _Estimates = []
+        for subsystem, purity in record._purities(subsystems, None, corrected).items():
+            values = {"purity": purity.value, "renyi_entropy": renyi_entropy(purity.value)}
+            found.append((subsystem, values, purity.advice))
         if reference is not None:
-            for subsystem, result in self._compared(
-                record, reference, subsystems, corrected
-            ).items():
+            results = self._compared(record, reference, subsystems, corrected)
+            for subsystem, result in results.items():
                 values = {n: getattr(result, n) for n in ("overlap", "fidelity_max", "fidelity_gm")}
-                found.append((subsystem, values, [result.warning, result.suggested_shots]))
-        return [
-            AnalysisResultData(
-                prefix + name,
-                value,
-                quality="bad" if warning else "good",
-                extra={"subsystem": list(subsystem)}
-                | ({"warning": warning, "suggested_shots": shots} if warning else {}),
-            )
-            for subsystem, values, (warning, shots) in found
-            for name, value in values.items()
-        ]
+                found.append((subsystem, values, results._advice(subsystem)))
+        return found
 
     def _figure(self, record: MeasurementRecord, reference: Any) -> Any:
         view, corrected = record._view(None), self.options.readout_correction
@@ -98,9 +95,28 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
             chain = [range(record.num_sites)]
         if reference is not None:
             return self._compared(record, reference, chain, corrected).plot()
-        purities, warnings, _ = zip(*record._purities(chain, None, corrected).values(), strict=True)
-        reliable = [warning is None for warning in warnings]
+        found = record._purities(chain, None, corrected).values()
+        reliable = [purity.advice.warning is None for purity in found]
+        purities = [purity.value for purity in found]
         return plot_subsystems(list(map(len, chain)), reliable, [(record.name, purities)])
+
+
+def _results(found: _Estimates, prefix: str) -> list[AnalysisResultData]:
+    return [
+        AnalysisResultData(
+            prefix + name,
+            value,
+            quality="bad" if advice.warning else "good",
+            extra={"subsystem": list(subsystem), "estimator": advice.estimator}
+            | (
+                {"warning": advice.warning, "suggested_shots": advice.shots}
+                if advice.warning
+                else {}
+            ),
+        )
+        for subsystem, values, advice in found
+        for name, value in values.items()
+    ]
 
 
 class RandomizedProcessMeasurementAnalysis(RandomizedMeasurementAnalysis):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,11 +12,11 @@ from uncertainties import UFloat
 from ..core import checks
 from ..core.checks import SeedLike
 from ..core.display import format_estimate, format_table
-from ..core.errors import XplatError, warn
+from ..core.errors import XplatError
 from ..core.resampling import estimate
-from .estimators.ensembles import difference
-from .estimators.fidelities import fidelity, renyi_entropy, shortage
-from .estimators.uncertainty import estimate_overlaps, subsystem_list
+from .estimators.advice import Advice, advice_on, warn_of
+from .estimators.choice import differing, estimate_overlaps, subsystem_list
+from .estimators.fidelities import fidelity, renyi_entropy
 from .estimators.view import View
 from .merging import sources
 from .plots import plot_subsystems
@@ -40,9 +40,10 @@ class Comparison:
         purity_b: Tr[rho_b^2].
         fidelity_max: The overlap over the larger purity.
         fidelity_gm: The overlap over the purities' geometric mean; NaN unless both are positive.
-        warning: Set if the shots are too few for the subsystem.
+        warning: Set if the result is not to be trusted; says why, and what to do.
         suggested_shots: Per setting, if they are too few.
         raw: The comparison without readout correction, if this one has any.
+        estimator: The one that the data allowed: "same settings", "pooled Paulis" or "shadows".
     """
 
     names: tuple[str, str]
@@ -55,6 +56,7 @@ class Comparison:
     warning: str | None = None
     suggested_shots: int | None = None
     raw: Comparison | None = None
+    estimator: str = "same settings"
 
     @property
     def renyi_entropy_a(self) -> UFloat:
@@ -76,7 +78,8 @@ class Comparison:
         ]
         if self.raw is not None:
             rows.insert(0, ["", "readout corrected", "raw"])
-        title = format_table([[f"{a} against {b}, sites {checks.shown(list(self.subsystem))}"]])
+        sites = checks.shown(list(self.subsystem))
+        title = format_table([[f"{a} against {b}, sites {sites}, by {self.estimator}"]])
         return "\n".join(filter(None, [title, format_table(rows), self.warning]))
 
 
@@ -94,6 +97,7 @@ class SubsystemComparisons(Mapping[tuple[int, ...], Comparison]):
         self._places = {subsystem: place for place, subsystem in enumerate(subsystems)}
         self._raw: SubsystemComparisons | None = None
         found = estimate_overlaps(views, subsystems, rng)
+        self._verdicts = found.verdicts
         order = found.index[[0, 0, 1], [1, 0, 1]]
         linear = found.values[order], found.errors[order], found.deviations.swapaxes(0, 1)[order]
         ratios = np.array([fidelity(kind, *linear, bias_correction) for kind in ("max", "gm")])
@@ -102,31 +106,33 @@ class SubsystemComparisons(Mapping[tuple[int, ...], Comparison]):
 
     @property
     def _names(self) -> tuple[str, str]:
-        return self._views[0].name or "a", self._views[1].name or "b"
+        return self._views[0].name, self._views[1].name
 
-    def _shortage(self, subsystem: tuple[int, ...]) -> tuple[str | None, int | None]:
+    def _advice(self, subsystem: tuple[int, ...]) -> Advice:
         place = self._places[subsystem]
         values, errors = self._values[:, place], self._errors[:, place]
         worst = errors[3:].max()
         error = np.inf if np.isnan(worst) else worst
-        return shortage(self._views, len(subsystem), error, values[1:3], errors[1:3])
+        verdict = self._verdicts[place]
+        return advice_on(verdict, self._views, len(subsystem), error, values[1:3], errors[1:3])
 
     def _warn(self) -> None:
-        warning, _ = self._shortage(max(self._places, key=len))
-        if warning:
-            warn(warning)
+        largest = max(self._places, key=len)
+        doubted = [part for part, k in self._places.items() if self._verdicts[k].warnings]
+        warn_of([self._advice(part) for part in [*doubted, largest]])
 
     def __getitem__(self, subsystem: Sequence[int]) -> Comparison:
         key = tuple(subsystem)
         place = self._places[key]
         estimates = list(map(estimate, self._values[:, place], self._errors[:, place]))
-        warning, shots = self._shortage(key)
+        advice = self._advice(key)
         return Comparison(
             self._names,
             key,
             **dict(zip(QUANTITIES, estimates, strict=True)),
-            warning=warning,
-            suggested_shots=shots,
+            warning=advice.warning,
+            suggested_shots=advice.shots,
+            estimator=advice.estimator,
             raw=None if self._raw is None else self._raw[key],
         )
 
@@ -151,7 +157,7 @@ class SubsystemComparisons(Mapping[tuple[int, ...], Comparison]):
         rows = [["sites", "overlap", *(f"purity of {n}" for n in self._names), "F_max", "F_GM", ""]]
         for subsystem, result in self.items():
             cells = [format_estimate(getattr(result, name)) for name in QUANTITIES]
-            note = "too few shots" if result.warning else ""
+            note = self._advice(subsystem).label
             rows.append([",".join(map(str, subsystem)), *cells, note])
         return format_table(rows)
 
@@ -167,8 +173,11 @@ def check_comparable(records: Sequence[MeasurementRecord], views: Sequence[View]
             f"{both} are compared on {len(view_a.sites)} and {len(view_b.sites)} sites. "
             "Name a subsystem of the same size in each."
         )
-    found = difference(a.settings, view_a.sites, b.settings, view_b.sites)
-    if found:
+    found = differing(view_a, view_b)
+    # Shadows need no common settings, but they need local ones, and shots of their own.
+    alike = a.settings.dimension == b.settings.dimension
+    local = not (a.settings._is_global or b.settings._is_global)
+    if found and not (alike and local and not view_a.shares_shots(view_b)):
         raise XplatError(
             f"{both} used different settings ({found}). Run both from one settings file."
         )
@@ -203,10 +212,13 @@ def compared(
             used_b = [used_b[own.index(site)] for site in used]
         else:
             used = list(own)
-    rng = checks.generator(seed)
+    rng = checks.generator(0 if seed is None else seed)
 
     def solve(corrected: bool) -> SubsystemComparisons:
-        views = [a._view(used, corrected), b._view(used_b, corrected)]
+        views = [
+            replace(a._view(used, corrected), name=a.name or "a"),
+            replace(b._view(used_b, corrected), name=b.name or "b"),
+        ]
         check_comparable(records, views)
         return SubsystemComparisons(views, chosen, bias_correction, rng)
 
@@ -226,7 +238,7 @@ def compare(
     readout_correction: bool = True,
     seed: SeedLike = None,
 ) -> Comparison:
-    """Return the overlap, purities and fidelities of two records of the same settings.
+    """Return the overlap, purities and fidelities of two records.
 
     Args:
         a: A record.
@@ -235,7 +247,7 @@ def compare(
         subsystem_b: The sites of `b` that stand for them, if they are others.
         bias_correction: Whether to remove the fidelities' bias, as the bootstrap finds it.
         readout_correction: Whether to use the calibrations that the records carry.
-        seed: Makes the bootstrap repeatable.
+        seed: Of the resampling. The default is fixed, so the same data gives the same answer.
 
     Example:
         >>> from qiskit.quantum_info import Statevector

@@ -40,7 +40,8 @@ def reference_record(
                 f"The reference must be a {kind} on {len(sites)} sites: {reference!r}."
             )
         found = difference(settings, sites, reference.settings, sites)
-        if found:
+        local = not (settings._is_global or reference.settings._is_global)
+        if found and not (local and settings.dimension == reference.settings.dimension):
             raise XplatError(
                 f"The reference {reference.name!r} used different settings ({found}). Run both "
                 "from one settings file."

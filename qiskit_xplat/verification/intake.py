@@ -12,7 +12,7 @@ from ..core.arrays import all_outcomes
 from ..core.counts import counts_list, read_counts
 from ..core.errors import XplatError
 from ..core.outcomes import OutcomeTable
-from ..core.readout import ReadoutCalibration, site_tallies
+from ..core.readout import ReadoutCalibration
 from ..execution.analysis import description_of
 from ..execution.calibration import measured_tables
 from ..qutrit.encoding import levels_of, without_leakage
@@ -99,19 +99,30 @@ def by_input(table: OutcomeTable) -> OutcomeTable:
     raise XplatError("A process needs shots for every input of every setting.")
 
 
-def experiment_fields(data: Any) -> dict[str, Any]:
-    """Return a record's fields from the data of a randomized measurement."""
+def experiment_tables(data: Any) -> tuple[OutcomeTable, OutcomeTable | None]:
+    """Return a run's own counts and its calibration's. Qutrits have leakage as a fourth level."""
     description = description_of(data, PROTOCOL)
     settings: MeasurementSettings = description["settings"]
     dimension, process = settings.dimension, description["kind"] == "process"
     width = settings.num_sites // (2 if process else 1)
     num_rows = len(settings) * (2**width if process else 1)
     table, repeats = measured_tables(data, num_rows, width * (dimension - 1), dimension)
-    shots = table.weights.sum()
     if dimension == 3:
-        table = without_leakage(levels_of(table))
-        repeats = None if repeats is None else without_leakage(levels_of(repeats))
-    calibration = None if repeats is None else ReadoutCalibration(site_tallies(repeats, dimension))
+        return levels_of(table), None if repeats is None else levels_of(repeats)
+    return table, repeats
+
+
+def experiment_fields(data: Any) -> dict[str, Any]:
+    """Return a record's fields from the data of a randomized measurement."""
+    table, repeats = experiment_tables(data)
+    description = description_of(data, PROTOCOL)
+    settings: MeasurementSettings = description["settings"]
+    dimension, process = settings.dimension, description["kind"] == "process"
+    width, shots = table.num_sites, table.weights.sum()
+    if dimension == 3:
+        table = without_leakage(table)
+        repeats = None if repeats is None else without_leakage(repeats)
+    calibration = None if repeats is None else ReadoutCalibration._from_table(repeats)
     qubits = np.reshape(description["physical_qubits"], (-1, dimension - 1))
     if process:
         inputs = all_outcomes(width, 2)[table.rows % 2**width]

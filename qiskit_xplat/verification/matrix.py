@@ -13,11 +13,12 @@ from ..core import checks
 from ..core.arrays import FloatArray
 from ..core.checks import SeedLike
 from ..core.display import format_estimate, format_table
-from ..core.errors import XplatError, warn
+from ..core.errors import XplatError
 from ..core.resampling import estimate
 from .comparison import check_comparable
-from .estimators.fidelities import fidelity, shortage
-from .estimators.uncertainty import estimate_overlaps
+from .estimators.advice import advice_on, warn_of
+from .estimators.choice import estimate_overlaps
+from .estimators.fidelities import fidelity
 from .plots import plot_matrix
 from .record import MeasurementRecord
 
@@ -34,7 +35,8 @@ class FidelityMatrix:
         kind: "max" or "gm".
         values: Shape (records, records), symmetric.
         std_errors: Their standard errors.
-        warning: Set if the shots of a record are too few for the subsystem.
+        warning: Set if an entry is not to be trusted; says why, and what to do.
+        estimator: As in `Comparison`.
     """
 
     names: list[str]
@@ -42,6 +44,7 @@ class FidelityMatrix:
     values: FloatArray
     std_errors: FloatArray
     warning: str | None = None
+    estimator: str = "same settings"
 
     def plot(self) -> Figure:
         """Return an annotated heat map."""
@@ -90,7 +93,9 @@ def fidelity_matrix(
     for i, j in combinations(range(len(members)), 2):
         if i == 0 or members[i]._merged_from or members[j]._merged_from:
             check_comparable([members[i], members[j]], [views[i], views[j]])
-    found = estimate_overlaps(views, [views[0].sites], checks.generator(seed))
+    found = estimate_overlaps(
+        views, [views[0].sites], checks.generator(0 if seed is None else seed)
+    )
     own = np.diag(found.index)
     order = np.array(np.broadcast_arrays(found.index, own[:, None], own[None, :]))
     linear = found.values[order, 0], found.errors[order, 0]
@@ -99,8 +104,10 @@ def fidelity_matrix(
     worst = np.nan_to_num(errors, nan=np.inf)
     i, j = divmod(int(worst.argmax()), len(views))
     size, purities = len(views[0].sites), [part[1:, i, j] for part in linear]
-    warning, _ = shortage([views[i], views[j]], size, worst[i, j], *purities)
-    if warning:
-        warning = f"Records {views[i].name!r} and {views[j].name!r}: {warning}"
-        warn(warning)
-    return FidelityMatrix([view.name for view in views], kind, values, errors, warning)
+    advice = advice_on(found.verdicts[0], [views[i], views[j]], size, worst[i, j], *purities)
+    if advice.shortage:
+        both = f"Records {views[i].name!r} and {views[j].name!r}"
+        advice = replace(advice, shortage=f"{both}: {advice.shortage}")
+    warn_of([advice])
+    names = [view.name for view in views]
+    return FidelityMatrix(names, kind, values, errors, advice.warning, advice.estimator)

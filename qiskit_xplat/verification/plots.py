@@ -53,7 +53,7 @@ def _draw(axis: Any, sizes: Any, reliable: Any, series: Any, first_colour: int) 
         shown += [*(values + errors), *(values - errors)]
     if not reliable.all():
         handles += axis.plot([], [], "o", color="grey", mfc="white")
-        labels.append("too few shots")
+        labels.append("has a warning")
     axis.axhline(1, color="grey", lw=0.6, ls="--")
     axis.set_ylim(max(np.nanmin(shown), -0.5) - 0.03, min(np.nanmax(shown), 1.6) + 0.05)
     axis.set_xlim(sizes.min() - 0.5, sizes.max() + 0.5)

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 from qiskit_experiments.framework import ExperimentData
 from uncertainties import UFloat
@@ -14,15 +13,15 @@ from uncertainties import UFloat
 from ..core import checks, files
 from ..core.arrays import IntArray
 from ..core.counts import CountsLike
-from ..core.errors import warn
 from ..core.readout import ReadoutCalibration
-from ..core.resampling import estimate
 from ..execution.circuits.reading import ProcessLike, StateLike
 from ..qutrit.circuit import QutritCircuit
 from . import intake, merging
 from .contents import Contents, counts_by_setting
-from .estimators.fidelities import renyi_entropy, shortage
-from .estimators.uncertainty import estimate_overlaps, subsystem_list
+from .estimators.advice import warn_of
+from .estimators.choice import subsystem_list
+from .estimators.fidelities import renyi_entropy
+from .estimators.purities import Purity, estimate_purities
 from .estimators.view import View
 from .formats import npz, record_file
 from .settings import MeasurementSettings
@@ -145,7 +144,7 @@ class MeasurementRecord(Contents):
 
     @property
     def leakage(self) -> float:
-        """The fraction of shots that leaked."""
+        """The fraction of shots that were read as leaked, with no correction for readout."""
         shots = self.shots
         return 0.0 if shots is None else self.leaked_shots / (self.leaked_shots + int(shots.sum()))
 
@@ -179,25 +178,15 @@ class MeasurementRecord(Contents):
         The chain is the first site, the first two, and so on, among `sites` if they are given.
         """
         found = self._purities(subsystems, sites, readout_correction)
-        warnings = [warning for _, warning, _ in found.values() if warning]
-        if warnings:
-            warn(warnings[-1])
-        return {subsystem: purity for subsystem, (purity, _, _) in found.items()}
+        warn_of([purity.advice for purity in found.values()])
+        return {subsystem: purity.value for subsystem, purity in found.items()}
 
     def _purities(
         self, subsystems: Any, sites: Any, corrected: bool
-    ) -> dict[tuple[int, ...], tuple[UFloat, str | None, int | None]]:
-        """Return each purity, with a warning and the shots to take if there were too few."""
+    ) -> dict[tuple[int, ...], Purity]:
         chosen = subsystem_list(subsystems, self._view(sites).sites)
         view = self._view(dict.fromkeys(site for part in chosen for site in part), corrected)
-        found = estimate_overlaps([view], chosen, np.random.default_rng(0))
-        results = {}
-        for place, subsystem in enumerate(chosen):
-            values, errors = found.values[:, place], found.errors[:, place]
-            relative = errors[0] / min(values[0], 1) if values[0] > 0 else np.inf
-            advice = shortage([view], len(subsystem), relative, values, errors)
-            results[subsystem] = (estimate(values[0], errors[0]), *advice)
-        return results
+        return estimate_purities(view, chosen)
 
     def merge(self, other: MeasurementRecord, *, more: str = "shots") -> MeasurementRecord:
         """Return this record joined with another of the same state on the same platform.

@@ -66,13 +66,13 @@ def misread(settings, state, errors, shots, calibration_shots, rng):
     return oracles.sampled_record(settings, seen, shots, rng, calibration=calibration)
 
 
-def readout_corrected():
+def readout_corrected(draw=lambda rng: MeasurementSettings.random(3, 60, seed=rng), shots=100):
     states = oracles.two_states(3)
 
     def repeat(rng):
-        settings = MeasurementSettings.random(3, 60, seed=rng)
+        settings = draw(rng)
         pairs = zip(states, [(0.01, 0.05), (0.03, 0.09)], strict=True)
-        return [misread(settings, state, errors, 100, 500, rng) for state, errors in pairs]
+        return [misread(settings, state, errors, shots, 500, rng) for state, errors in pairs]
 
     return oracles.exact(*states), repeat
 
@@ -87,7 +87,7 @@ def choi_states(channels):
     return [DensityMatrix(Choi(c).data / c.dim[0], (2,) * 2 * c.num_qubits) for c in channels]
 
 
-def processes():
+def processes(draw=lambda rng: MeasurementSettings.random(4, 60, seed=rng)):
     states = choi_states(two_channels(2))
 
     def record(settings, state, rng):
@@ -99,13 +99,83 @@ def processes():
         return MeasurementRecord.__json_decode__(document)
 
     def repeat(rng):
-        settings = MeasurementSettings.random(4, 60, seed=rng)
+        settings = draw(rng)
         return [record(settings, state, rng) for state in states]
 
     return oracles.exact(*states), repeat
 
 
+def pooled_unevenly():
+    """Each side has its own random Pauli bases, and its own shots in each."""
+    states = oracles.two_states(2)
+
+    def record(state, rng):
+        settings = MeasurementSettings.random(2, 120, ensemble="pauli", seed=rng)
+        return oracles.measure(settings, state, rng.choice([1, 5, 100], 120), rng)
+
+    return oracles.exact(*states), lambda rng: [record(state, rng) for state in states]
+
+
+def pooled_qutrits():
+    settings = MeasurementSettings.complete(2, repeats=2, dimension=3)
+    return sampled(oracles.two_states(2, 3), lambda _: settings, 100)
+
+
+def pooled_and_corrected():
+    return readout_corrected(lambda _: MeasurementSettings.complete(3), 500)
+
+
+def pooled_processes():
+    return processes(lambda _: MeasurementSettings.complete(4))
+
+
 SCENARIOS = [haar, complete_pauli, qutrits, global_cliffords, readout_corrected, processes]
+SCENARIOS += [pooled_unevenly, pooled_qutrits, pooled_and_corrected, pooled_processes]
+
+
+def apart(ensemble, width, size, shots, dimension=2):
+    """Each side draws its own settings."""
+    states = oracles.two_states(width, dimension)
+
+    def record(state, rng):
+        options = {"ensemble": ensemble, "dimension": dimension, "seed": rng}
+        return oracles.measure(
+            MeasurementSettings.random(width, size, **options), state, shots, rng
+        )
+
+    return oracles.exact(*states), lambda rng: [record(state, rng) for state in states]
+
+
+def pauli_shadows():
+    return apart("pauli", 3, 3000, 1)
+
+
+def sparse_pauli_shadows():
+    return apart("pauli", 6, 3000, 1)
+
+
+def haar_shadows():
+    return apart("haar", 3, 3000, 1)
+
+
+def shared_shadows():
+    return sampled(oracles.two_states(3), lambda r: MeasurementSettings.random(3, 3000, seed=r), 1)
+
+
+def own_settings():
+    return apart("haar", 3, 400, 30)
+
+
+def qutrit_shadows():
+    return apart("haar", 2, 3000, 1, 3)
+
+
+def corrected_shadows():
+    return readout_corrected(lambda rng: MeasurementSettings.random(3, 5000, seed=rng), 1)
+
+
+SHADOWS = [pauli_shadows, sparse_pauli_shadows, haar_shadows, shared_shadows, own_settings]
+SHADOWS += [qutrit_shadows, corrected_shadows]
 
 
 def repeated(scenario, repeats):

@@ -55,7 +55,7 @@ def by_definition(first, second, kernels, same):
     return values[~np.eye(*values.shape, dtype=bool)].mean() if same else values.mean()
 
 
-@pytest.mark.filterwarnings("ignore:Too few shots")
+@pytest.mark.filterwarnings("ignore:Too few")
 @pytest.mark.parametrize("cost", [0.0, 1e30], ids=["dense", "pairs"])
 @given(st.integers(1, 8), st.sampled_from([2, 3]), st.booleans(), st.integers(0, 1000))
 def test_both_kernels_equal_the_sum_over_pairs_of_shots(cost, width, d, calibrated, seed):
@@ -84,7 +84,7 @@ def test_both_kernels_equal_the_sum_over_pairs_of_shots(cost, width, d, calibrat
         assert estimate.nominal_value == pytest.approx(np.mean(values), abs=1e-8)
 
 
-@pytest.mark.filterwarnings("ignore:Too few shots")
+@pytest.mark.filterwarnings("ignore:Too few")
 @pytest.mark.parametrize("width", [40, 70])
 def test_wide_registers_need_no_array_of_all_outcomes(width):
     shots = np.random.default_rng(width).random((2, 12, width)) < 0.02
@@ -219,29 +219,26 @@ def test_matrix_agrees_with_exact_values_and_with_compare():
 def test_bad_comparisons_are_refused():
     rng, state = np.random.default_rng(9), random_statevector(4, 9)
     settings = MeasurementSettings.random(2, 20, seed=9)
-    changed = settings.unitaries.copy()
-    changed[12, 1] = np.eye(2)
 
     def record(own, name="b", shots=500):
         return measure(own, random_statevector(own.dimension**2, 1), shots, rng, name=name)
 
     a = measure(settings, state, 500, rng, name="a")
-    odd = record(MeasurementSettings.from_unitaries(changed), "odd")
     whole = record(MeasurementSettings.random(2, 20, ensemble="global", seed=1))
     for call, message in [
-        (lambda: compare(a, odd), "'a' and 'odd' used different settings.*setting 12, site 1"),
-        (lambda: fidelity_matrix([a, a, odd]), "'odd'"),
-        (lambda: compare(a, record(settings[:5])), "20 and 5 settings"),
+        (lambda: compare(a, a, [0], subsystem_b=[1]), "different settings.*setting 0, site 0"),
+        (lambda: fidelity_matrix([a, a, whole]), "'a' and 'b'"),
+        (lambda: compare(whole, record(whole.settings[:5])), "20 and 5 settings"),
         (lambda: compare(a, record(MeasurementSettings.random(2, 20, dimension=3))), "dimensions"),
         (lambda: compare(a, whole), "ensembles"),
         (lambda: whole.purity([0]), "nothing of a subsystem"),
         (lambda: compare_subsystems(whole, whole), "nothing of a subsystem"),
-        (lambda: compare(a, record(settings, shots=1)), "one shot"),
+        (lambda: compare(whole, record(whole.settings, shots=1)), "one shot"),
         (lambda: compare(a, a, [0, 2]), "out of range"),
         (lambda: compare(a, a, [1, 1]), "repeat"),
         (lambda: compare(a, a, []), "empty"),
         (lambda: compare(a, state), "MeasurementRecord"),
-        (lambda: MeasurementSettings.from_unitaries(1.01 * changed), "not unitary"),
+        (lambda: MeasurementSettings.from_unitaries(1.01 * settings.unitaries), "not unitary"),
         (lambda: MeasurementSettings.from_paulis(["XI"]), "X, Y and Z"),
         (lambda: MeasurementRecord.from_state(settings, random_statevector(8)), "2 sites"),
         (lambda: MeasurementRecord.from_state(settings, np.diag([2, -1, 0, 0])), "negative"),

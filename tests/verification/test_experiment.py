@@ -44,7 +44,7 @@ def test_routed_state_agrees_with_theory(ensemble):
     circuit = lopsided_circuit(3)
     circuit.cx(0, 2)
     other = Statevector(circuit).evolve(lopsided_circuit(1, 5), [1])
-    settings = MeasurementSettings.random(3, 60, ensemble=ensemble, seed=1)
+    settings = MeasurementSettings.random(3, 70, ensemble=ensemble, seed=1)
     experiment = RandomizedMeasurement(
         circuit, settings, reference=other, physical_qubits=[3, 2, 1], readout_calibration=True
     )
@@ -102,7 +102,7 @@ def test_calibration_travels_in_the_record(tmp_path):
     assert loaded.purity().n == pytest.approx(result(data, "purity").n)
 
 
-@pytest.mark.filterwarnings("ignore:Too few shots")
+@pytest.mark.filterwarnings("ignore:Too few")
 def test_too_few_shots_mark_the_result():
     experiment = RandomizedMeasurement(
         lopsided_circuit(8), MeasurementSettings.random(8, 20, seed=1)
@@ -110,6 +110,16 @@ def test_too_few_shots_mark_the_result():
     [row] = result_rows(experiment.run(AerSimulator(), shots=10, seed_simulator=1), "purity").iloc
     assert row.quality == "bad"
     assert row.suggested_shots > 10
+
+
+def test_readout_errors_of_qubit_pairs_are_no_leakage():
+    noise = NoiseModel()
+    noise.add_all_qubit_readout_error(ReadoutError([[0.98, 0.02], [0.02, 0.98]]))
+    settings = MeasurementSettings.complete(2, dimension=3)
+    experiment = RandomizedMeasurement(QutritCircuit.ghz(2), settings, readout_calibration=4)
+    data = experiment.run(AerSimulator(noise_model=noise), shots=2000, seed_simulator=1)
+    assert_near(result(data, "leakage"), 0, largest_error=0.004)
+    assert result(data, "raw_leakage").n > 0.02
 
 
 def test_process_on_two_machines(tmp_path):
@@ -142,7 +152,7 @@ def test_transmon_qutrits_against_their_emulation_on_qubit_pairs():
     experiment.set_experiment_options(readout_calibration=True)
     transmon = record_of(experiment, QutritSimulator(2, noise=QutritNoiseModel.transmon()))
     data = experiment.run(FakeManilaV2(), **RUN)
-    assert 0.02 < result(data, "leakage").n < 0.3
+    assert 0.02 < result(data, "raw_leakage").n < 0.3
     found = compare(transmon, MeasurementRecord.from_experiment_data(data))
     assert 0.7 < found.fidelity_max.n < 1 - 3 * found.fidelity_max.s
 
@@ -161,7 +171,9 @@ def test_bad_experiments_are_refused_before_submission():
     settings, circuit = complete_settings(2), lopsided_circuit(2)
     unbound = QuantumCircuit(2)
     unbound.rx(Parameter("t"), 0)
-    other = MeasurementRecord.from_state(MeasurementSettings.random(2, 9), circuit)
+    other = MeasurementRecord.from_state(
+        MeasurementSettings.random(2, 9, ensemble="global"), circuit
+    )
     apart = RandomizedMeasurement(circuit, settings, physical_qubits=[0, 2])
     for call, message in [
         (lambda: RandomizedMeasurement(unbound, settings), "unbound parameters"),

@@ -21,13 +21,14 @@ from ...execution.runs.plan import make_plan
 from ...execution.runs.running import run_experiment
 from ..comparison import Comparison
 from ..design import MeasurementDesign
-from ..estimators.ensembles import complete_on, difference
+from ..estimators.doubts import design_doubt, settings_needed
+from ..estimators.ensembles import difference, with_missing_bases
 from ..experiment import RandomizedMeasurement, RandomizedProcessMeasurement
 from ..record import MeasurementRecord
 from ..settings import MeasurementSettings
 from .decision import NextStep, next_step
 
-_FIRST_SETTINGS, _FIRST_SHOTS = 16, 20
+_FIRST_SETTINGS, _MOST_FIRST_SETTINGS, _FIRST_SHOTS = 16, 1000, 20
 
 
 @dataclass(frozen=True)
@@ -70,8 +71,9 @@ def run_adaptive(
 ) -> AdaptiveResult:
     """Run two experiments in rounds, as `next_step` advises, until an error or a budget is reached.
 
-    It begins with 20 shots of the experiments' first 16 settings, or of all if they are not drawn
-    from a continuous or global ensemble, and draws further settings once theirs are used up.
+    It begins with 20 shots of as many of the experiments' Haar or global settings as an error bar
+    needs, or of all other settings. It draws further ones once theirs are used up, and adds the
+    bases that a Pauli design lacks.
 
     Args:
         experiments: Two randomized measurements of the same settings, or one with a state or a
@@ -93,7 +95,10 @@ def run_adaptive(
     if subsystem is not None:
         rounds.pool._checked_sites(subsystem)
     sampled = rounds.pool.ensemble in ("haar", "global")
-    settings = rounds.further(_FIRST_SETTINGS if sampled else len(rounds.pool), rng)
+    width = rounds.pool.num_sites if subsystem is None else len(tuple(subsystem))
+    fewest = settings_needed(rounds.pool.ensemble, width, rounds.pool.dimension)
+    count = max(_FIRST_SETTINGS, min(fewest, max_shots // (4 * _FIRST_SHOTS), _MOST_FIRST_SETTINGS))
+    settings = rounds.further(count if sampled else len(rounds.pool), rng)
     shots = min(_FIRST_SHOTS, rounds.affordable(settings))
     if shots < 2:
         raise XplatError(f"max_shots={max_shots} is too few for two shots of the first settings.")
@@ -110,6 +115,11 @@ def run_adaptive(
                 break
             bar.update(rounds.spent - bar.n)
             if step.more is None:
+                break
+            present = rounds.records[0].settings
+            sites = step.comparison.subsystem
+            if present.ensemble == "explicit" and (doubt := design_doubt(present, sites)):
+                outcome = f"it is clear that no shots will do. {doubt}"
                 break
             more, settings, shots = rounds.fitted(step, rng)
     reached = step is not None and step.more is None
@@ -167,17 +177,17 @@ class _Rounds:
 
     def further(self, count: int, rng: np.random.Generator) -> MeasurementSettings:
         """Return the next unused settings."""
-        pool, arrays = self.pool, [self.pool._array[self._used : self._used + count]]
-        if len(arrays[0]) < count:
-            options: dict[str, Any] = {
-                "ensemble": pool.ensemble,
-                "dimension": pool.dimension,
-                "seed": rng.spawn(1)[0],
-            }
-            arrays.append(
-                type(pool).random(pool.num_sites, count - len(arrays[0]), **options)._array
-            )
-        return MeasurementSettings(np.concatenate(arrays), pool.ensemble)
+        pool, left = self.pool, len(self.pool) - self._used
+        if count <= left:
+            return pool[self._used : self._used + count]
+        drawn = MeasurementSettings.random(
+            pool.num_sites,
+            count - max(left, 0),
+            ensemble=pool.ensemble,
+            dimension=pool.dimension,
+            seed=rng.spawn(1)[0],
+        )
+        return pool[self._used :]._followed_by(drawn) if left > 0 else drawn
 
     def _circuits(self, settings: MeasurementSettings, experiment: Any) -> tuple[Any, int]:
         own = experiment.copy()
@@ -194,11 +204,10 @@ class _Rounds:
     ) -> tuple[str, MeasurementSettings, int]:
         """Return a step as far as the budget goes; it has no shots if that is used up."""
         present = self.records[0].settings
-        fixed = (
-            present.ensemble == "explicit" or complete_on(present, [range(present.num_sites)])[0]
-        )
-        if step.more == "settings" and not fixed:
+        if step.more == "settings" and present.ensemble != "explicit":
             settings = self.further(step.num_settings, rng)
+            if self._used >= len(self.pool):
+                settings = with_missing_bases(settings, present, step.comparison.subsystem)
             count = min(len(settings), len(settings) * self.affordable(settings) // step.shots)
             if count and self.affordable(settings[:count]) >= step.shots:
                 return "settings", settings[:count], step.shots

@@ -12,10 +12,13 @@ from ...core import checks
 from ...core.checks import SeedLike
 from ...core.errors import XplatError
 from ..comparison import Comparison, compared
+from ..estimators.choice import Lineup
+from ..estimators.components import SHADOWS
+from ..estimators.doubts import settings_needed
 from ..estimators.ensembles import complete_on
 from ..estimators.overlaps import overlaps
+from ..estimators.same_settings import SAME_SETTINGS
 from ..estimators.shot_noise import shot_covariances
-from ..estimators.view import View
 from ..record import MeasurementRecord
 
 _LEAST_GROWTH, _MOST_GROWTH = 1.1, 2.0
@@ -52,7 +55,8 @@ def next_step(
 ) -> NextStep:
     """Return the step towards a wanted standard error that gains the most per shot.
 
-    A step at most doubles the data, since the decision rests on noisy variances.
+    A step at most doubles the data, since the decision rests on noisy variances. Settings that may
+    miss part of the state are never enough: the comparison's warning then says what to add.
 
     Args:
         a: A record.
@@ -64,26 +68,36 @@ def next_step(
     """
     wanted = checks.real_number(std_error, "std_error", 1e-9)
     checks.one_of(kind, "kind", ("max", "gm"))
-    rng = checks.generator(seed)
+    rng = checks.generator(0 if seed is None else seed)
     results = compared(a, b, None, subsystem, seed=rng)
     [result], views = results.values(), results._views
+    advice = results._advice(result.subsystem)
     counted = [view for view in views if view.counts is not None]
     if not counted:
         raise XplatError("Both records are exact, so there is nothing to measure.")
-    size, error = len(a.settings), getattr(result, f"fidelity_{kind}").std_dev
     view = min(counted, key=lambda view: view.shots.sum())
+    size, error = len(view.settings), getattr(result, f"fidelity_{kind}").std_dev
     each = view.shots / view.rows_per_setting
     shots = round(each.mean())
     if size < 2:
         return NextStep("settings", 1, shots, result)
+    if advice.verdict.design:
+        needed = settings_needed(view.settings.ensemble, len(view.sites), view.settings.dimension)
+        return NextStep("settings", min(max(needed - size, size // 4, 1), 4 * size), shots, result)
     if not (math.isfinite(error) and result.purity_a.n > 0 and result.purity_b.n > 0):
-        return NextStep("shots", size, shots, result)
-    constant, linear, quadratic = _variance_parts(views, result, kind, rng)
+        return NextStep("settings" if result.estimator == SHADOWS else "shots", size, shots, result)
+    if result.estimator == SAME_SETTINGS:
+        constant, linear, quadratic = _variance_parts(Lineup(views), result, kind, rng)
+    else:
+        constant, linear, quadratic = 0.0, 0.0, 0.0
     variance = max(error**2, constant + linear + quadratic if constant else 0)
-    if variance <= wanted**2 and result.warning is None:
+    if variance <= wanted**2 and advice.shortage is None:
         return NextStep(None, 0, 0, result)
     # This is all that it takes where the variance falls as 1/shots^2, and half the way otherwise.
     growth = min(max(math.sqrt(variance) / wanted, _LEAST_GROWTH), _MOST_GROWTH)
+    # More shots of the same circuits do nothing against a state that varies between circuits.
+    if result.estimator == SHADOWS or advice.verdict.varies:
+        return NextStep("settings", math.ceil(size * (growth - 1)), shots, result)
     if constant <= quadratic:
         return NextStep("shots", size, math.ceil(shots * (growth - 1)), result)
     # A setting's variance times its shots is least where the first and last parts are equal.
@@ -93,9 +107,10 @@ def next_step(
 
 
 def _variance_parts(
-    views: Sequence[View], result: Comparison, kind: str, rng: np.random.Generator
+    lineup: Lineup, result: Comparison, kind: str, rng: np.random.Generator
 ) -> tuple[float, float, float]:
     """Split a fidelity's variance: from the settings, of order 1/shots and of order 1/shots^2."""
+    views = lineup.views if len(lineup.views) == 2 else lineup.views * 2
     size, pairs = len(views[0].settings), [(0, 1), (0, 0), (1, 1)]
     overlap, purities = result.overlap.n, np.array([result.purity_a.n, result.purity_b.n])
     shares = np.array([0.5, 0.5]) if kind == "gm" else np.eye(2)[purities.argmax()]

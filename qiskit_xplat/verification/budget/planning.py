@@ -19,6 +19,8 @@ from ...core.checks import SeedLike
 from ...core.errors import XplatError
 from ...execution.circuits.reading import StateLike
 from ...qutrit.circuit import QutritCircuit
+from ..estimators.doubts import settings_needed
+from ..estimators.shot_noise import product_moments
 from ..settings import MeasurementSettings
 from ..states import exact_state, num_sites_of
 
@@ -52,7 +54,8 @@ def plan_measurements(
 ) -> MeasurementPlan:
     """Return the cheapest settings and shots that give F_max with a standard error.
 
-    At least 50 settings are planned, so that the error bar can be trusted.
+    At least 50 settings are planned, and more from 7 qubits on, so that the error bar can be
+    trusted. The plan does not hold for random Pauli bases, which need more.
 
     Args:
         state: A state or a circuit; or a number of sites, for the costliest pure state on them,
@@ -74,12 +77,15 @@ def plan_measurements(
     if isinstance(state, Integral):
         if other is not None or checks.whole_number(state, "The number of sites") > _MAX_SITES:
             raise XplatError(f"Give at most {_MAX_SITES} sites, and `other` only with a state.")
-        moments = _product_moments(dimension) ** int(state)
+        num_sites = int(state)
+        moments = _product_moments(dimension) ** num_sites
     else:
+        num_sites = num_sites_of(state, dimension)
         moments = _simulated_moments(state, state if other is None else other, dimension, seed)
     constant, linear, quadratic = _variance_parts(moments)
     # The shots at which the fewest settings suffice; more would be wasted.
-    spare = _MIN_SETTINGS * wanted - constant
+    fewest = max(_MIN_SETTINGS, settings_needed("haar", num_sites, dimension))
+    spare = fewest * wanted - constant
     enough = (
         (linear + math.sqrt(linear**2 + 4 * spare * quadratic)) / (2 * spare)
         if spare > 0
@@ -88,7 +94,7 @@ def plan_measurements(
     best = math.sqrt(quadratic / constant) if constant else math.inf
     shots = max(_MIN_SHOTS, math.ceil(min(best, enough)))
     needed = (constant + linear / shots + quadratic / shots**2) / wanted
-    return MeasurementPlan(max(_MIN_SETTINGS, math.ceil(needed)), shots)
+    return MeasurementPlan(max(fewest, math.ceil(needed)), shots)
 
 
 def _variance_parts(moments: FloatArray) -> tuple[float, float, float]:
@@ -104,8 +110,7 @@ def _variance_parts(moments: FloatArray) -> tuple[float, float, float]:
 
 def _product_moments(d: int) -> FloatArray:
     """Return the moments of one site in a pure state; those of a product state are powers."""
-    square = ((d + 1) * (4 * d + 20) / ((d + 2) * (d + 3))) - 3
-    return np.array([1, 1, *[square] * 3, *[3 * d / (d + 2)] * 4, *[2 * d - 1] * 2])
+    return np.repeat([1, *product_moments(d)], [2, 3, 4, 2])
 
 
 def _simulated_moments(first: Any, second: Any, dimension: int, seed: SeedLike) -> FloatArray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,6 +10,8 @@ from uncertainties import UFloat, umath
 
 from ...core.arrays import FloatArray
 from ...core.resampling import estimate
+from .components import SHADOWS
+from .same_settings import SAME_SETTINGS
 from .shot_noise import TOLERATED_ERROR, shots_needed
 from .view import View
 
@@ -65,7 +68,12 @@ def renyi_entropy(purity: UFloat) -> UFloat:
 
 
 def shortage(
-    views: Sequence[View], size: int, error: float, purities: FloatArray, errors: FloatArray
+    views: Sequence[View],
+    size: int,
+    error: float,
+    purities: FloatArray,
+    errors: FloatArray,
+    estimator: str,
 ) -> tuple[str | None, int | None]:
     """Return a warning and the shots to take, if the error is down to too few of them."""
     if error <= TOLERATED_ERROR or len(views[0].settings) < 2:
@@ -74,6 +82,15 @@ def shortage(
     guesses = np.clip(np.fmax(purities, errors), float(view.settings.dimension) ** -size, 1)
     # Near a zero denominator a ratio's error is erratic; the purities' own errors are not.
     error = min(error, max(1.25 * float(np.max(errors / guesses)), 2 * TOLERATED_ERROR))
+    if estimator != SAME_SETTINGS and view.counts is not None:
+        growth = math.ceil((2 * error / TOLERATED_ERROR) ** 2)
+        more = "settings" if estimator == SHADOWS else "shots"
+        return (
+            f"Too few shots for {size} site{'s' * (size > 1)}: {view.shots.sum():,.0f} in all "
+            f"leave the result unreliable. Take up to {growth:,} times the {more}, or a smaller "
+            "subsystem.",
+            None if estimator == SHADOWS else math.ceil(growth * view.shots.mean()),
+        )
     needed = shots_needed(view, size, error, float(np.exp(np.log(guesses).mean())))
     if needed is None:
         return None, None

@@ -87,6 +87,11 @@ def variance_floor(a: View, b: View, sizes: FloatArray) -> FloatArray:
     return np.asarray(_FLOOR_SHARE * pairings * per_pair * growth ** np.minimum(sizes, 150))
 
 
+def product_moments(d: int) -> FloatArray:
+    """Return how a pure product state's variances grow per site: of order 1, 1/M and 1/M^2."""
+    return np.array([(d + 1) * (4 * d + 20) / ((d + 2) * (d + 3)) - 3, 3 * d / (d + 2), 2 * d - 1])
+
+
 def shots_needed(view: View, size: int, error: float, purity: float) -> int | None:
     """Return the shots per setting that a subsystem needs, or None if there were enough.
 

@@ -225,7 +225,7 @@ def test_what_cannot_be_read_is_refused_with_its_reason():
         xp.SelectiveProcessTomography(CXGate(), [(Pauli("-XX"), "XX")])
 
 
-@pytest.mark.filterwarnings("ignore:Too few shots")
+@pytest.mark.filterwarnings("ignore:Too few")
 @pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
 def test_experiment_data_pickles(kind):
     experiment = kind()

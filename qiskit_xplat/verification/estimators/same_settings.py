@@ -1,90 +1,28 @@
-"""Means over settings, with their errors from settings, shots and readout calibration."""
+"""Means over settings that all records share, with errors from settings, shots and readout."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from itertools import combinations, combinations_with_replacement
 from typing import Any
 
 import numpy as np
 
-from ...core import checks
 from ...core.arrays import FloatArray
-from ...core.errors import XplatError, warn
+from ...core.errors import XplatError
 from ...core.resampling import STEP, bootstrap_deviations, matrix_root, student_factor
-from .ensembles import complete_on, unfair_sites
+from .ensembles import complete_on
 from .overlaps import overlaps
 from .shot_noise import shot_covariances, variance_floor
 from .view import View
 
+SAME_SETTINGS = "same settings"
 NUM_RESAMPLES = 400
 _MAX_ALL_SUBSYSTEMS = 2**26
 
 
-@dataclass(frozen=True)
-class Overlaps:
-    """The overlaps of all pairs of some views, on some subsystems.
+class SameSettings:
+    """The overlaps of some pairs of views on some subsystems, named by the first view's sites."""
 
-    Attributes:
-        index: Shape (views, views): where a pair is on the axis "pairs".
-        values: Shape (pairs, subsystems).
-        errors: Their standard errors.
-        deviations: Shape (resamples, pairs, subsystems): how repeats would scatter.
-    """
-
-    index: Any
-    values: FloatArray
-    errors: FloatArray
-    deviations: FloatArray
-
-
-def subsystem_list(subsystems: Any, sites: Sequence[int]) -> list[tuple[int, ...]]:
-    """Return the subsystems that "chain", "all" or a list names among some sites."""
-    if not isinstance(subsystems, str):
-        if not isinstance(subsystems, Sequence) or not subsystems:
-            raise XplatError("subsystems must be 'chain', 'all' or a list such as [[0], [0, 1]].")
-        chosen = list(dict.fromkeys(checks.indices(part, "subsystem") for part in subsystems))
-        for part in chosen:
-            if not set(part) <= set(sites):
-                raise XplatError(f"subsystem {list(part)} is out of range. Use {list(sites)}.")
-        return chosen
-    sizes = range(1, len(sites) + 1)
-    if checks.one_of(subsystems, "subsystems", ("chain", "all")) == "chain":
-        return [tuple(sites[:size]) for size in sizes]
-    if len(sites) > 16:
-        raise XplatError(f"{len(sites)} sites have too many subsystems. Choose at most 16 sites.")
-    return [part for size in sizes for part in combinations(sites, size)]
-
-
-def estimate_overlaps(
-    views: Sequence[View], subsystems: Sequence[tuple[int, ...]], rng: np.random.Generator
-) -> Overlaps:
-    """Estimate overlaps on subsystems, named by the first view's sites."""
-    first = views[0]
-    unfair = unfair_sites(first.settings, first.sites)
-    if unfair:
-        warn(
-            f"The settings on sites {unfair} are not uniform and independent, so their mean is no "
-            "overlap. Use MeasurementSettings.random, or all Pauli bases equally often."
-        )
-    first.settings._checked_sites(min(subsystems, key=len))
-    owners = [next(i for i, seen in enumerate(views) if _alike(seen, view)) for view in views]
-    distinct = sorted(set(owners))
-    pairs = list(combinations_with_replacement(range(len(distinct)), 2))
-    index = np.zeros((len(distinct), len(distinct)), dtype=int)
-    index[tuple(np.transpose(pairs))] = index.T[tuple(np.transpose(pairs))] = range(len(pairs))
-    ranks = [distinct.index(owner) for owner in owners]
-    problem = _Problem([views[owner] for owner in distinct], pairs, subsystems)
-    return Overlaps(index[np.ix_(ranks, ranks)], *problem.solve(rng))
-
-
-def _alike(a: View, b: View) -> bool:
-    same_data = a.data is b.data or a.shares_shots(b)
-    return a is b or (a.sites == b.sites and same_data and a.calibration == b.calibration)
-
-
-class _Problem:
     def __init__(
         self,
         views: Sequence[View],
@@ -105,7 +43,7 @@ class _Problem:
                     "too many. Choose fewer sites, or list the subsystems."
                 )
         else:
-            self.parts = [[_part(view, part) for view in views] for part in self.places]
+            self.parts = [[view.part(part) for view in views] for part in self.places]
 
     def samples(self, calibration: Any = None, inverses: Any = None) -> FloatArray:
         """Return (settings, pairs, subsystems), with other inverses for one calibration."""
@@ -121,6 +59,7 @@ class _Problem:
         return np.dstack([overlaps(adjusted(views), self.pairs, False) for views in self.parts])
 
     def solve(self, rng: np.random.Generator) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Return the values, their errors and their deviations; see `Overlaps`."""
         samples, size = self.samples(), len(self.settings)
         values = samples.mean(axis=0)
         if size < 2:
@@ -136,19 +75,19 @@ class _Problem:
         if len(complete):
             covariance = self._shot_covariance(complete.tolist(), rng)
             variances[:, complete] = np.einsum("spp->ps", covariance)
-            normal = _normal(len(self.pairs), rng)
+            normal = normal_draws(len(self.pairs), rng)
             deviations[..., complete] = (matrix_root(covariance) @ normal.T).T
 
         sizes = np.array([len(part) for part in self.places], dtype=float)
         floors = [variance_floor(self.views[i], self.views[j], sizes) for i, j in self.pairs]
         lacking = np.maximum(floors - variances, 0)
         if lacking.any():
-            deviations += _normal(len(self.pairs), rng)[..., None] * np.sqrt(lacking)
+            deviations += normal_draws(len(self.pairs), rng)[..., None] * np.sqrt(lacking)
             variances += lacking
 
         shifts = np.array([(shifted - values) / STEP for shifted in self._shifted_means()])
         if len(shifts):
-            deviations += np.tensordot(_normal(len(shifts), rng), shifts, axes=1)
+            deviations += np.tensordot(normal_draws(len(shifts), rng), shifts, axes=1)
             variances += (shifts**2).sum(axis=0)
         return values, np.sqrt(variances), deviations
 
@@ -177,12 +116,7 @@ class _Problem:
                 yield self.samples(calibration, inverses).mean(axis=0)
 
 
-def _part(view: View, places: Sequence[int]) -> View:
-    sites = tuple(view.sites[place] for place in places)
-    return view if sites == view.sites else replace(view, sites=sites)
-
-
-def _normal(size: int, rng: np.random.Generator) -> FloatArray:
+def normal_draws(size: int, rng: np.random.Generator) -> FloatArray:
     """Return (resamples, size) normal draws, each column with mean 0 and variance 1 exactly."""
     draws = rng.standard_normal((NUM_RESAMPLES, size))
     draws -= draws.mean(axis=0)

@@ -1,0 +1,41 @@
+"""The purities of one record."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from uncertainties import UFloat
+
+from ...core.resampling import estimate
+from .advice import Advice, advice_on
+from .choice import estimate_overlaps
+from .doubts import skew_doubt
+from .same_settings import SAME_SETTINGS
+from .view import View
+
+
+@dataclass(frozen=True)
+class Purity:
+    """A purity, with what is to be said about it."""
+
+    value: UFloat
+    advice: Advice
+
+
+def estimate_purities(
+    view: View, subsystems: Sequence[tuple[int, ...]]
+) -> dict[tuple[int, ...], Purity]:
+    """Return the purity of each subsystem."""
+    found = estimate_overlaps([view], subsystems, np.random.default_rng(0))
+    results = {}
+    for place, subsystem in enumerate(subsystems):
+        values, errors = found.values[:, place], found.errors[:, place]
+        relative = errors[0] / min(values[0], 1) if values[0] > 0 else np.inf
+        verdict = found.verdicts[place]
+        if verdict.estimator == SAME_SETTINGS and not verdict.design:
+            verdict.design = skew_doubt(view, len(subsystem), relative)
+        advice = advice_on(verdict, [view], len(subsystem), relative, values, errors)
+        results[subsystem] = Purity(estimate(values[0], errors[0]), advice)
+    return results
