@@ -1,4 +1,4 @@
-"""Reading counts, in the forms that Qiskit and other tools give them."""
+"""Checking counts, and turning them into a table."""
 
 from __future__ import annotations
 
@@ -9,41 +9,31 @@ from numbers import Integral, Real
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from qiskit.primitives import BitArray
+from qiskit.result import Result
 
 from .arrays import FloatArray, IntArray
 from .checks import one_of, shown
-from .errors import XplatError
+from .errors import XplatError, warn
 from .outcomes import DIGITS, OutcomeTable
+from .results import TableRow, with_plain_keys
 
-Counts: TypeAlias = Mapping[str, float] | Mapping[int, float]
+Counts: TypeAlias = Mapping[str, float] | Mapping[int, float] | Mapping[tuple[int, ...], float]
 """The outcomes of one circuit."""
 
-CountsLike: TypeAlias = Iterable[Counts | BitArray] | BitArray
-"""The outcomes of several circuits."""
+CountsLike: TypeAlias = Iterable[Counts | BitArray | ArrayLike | object] | BitArray | Result
+"""The outcomes of several circuits: dictionaries, rows of a table, or a tool's own results."""
 
 _DIGIT_VALUES = np.full(256, 255, dtype=np.uint8)
 _DIGIT_VALUES[list(DIGITS.encode())] = np.arange(len(DIGITS))
 _MAX_COUNT = 2**53
 
 
-def counts_list(counts: Any) -> list[Mapping[Any, Any]]:
-    """Return one mapping per circuit from a list of mappings or of bit arrays, or one bit array."""
-    if isinstance(counts, BitArray):
-        return [counts.get_counts(index) for index in np.ndindex(counts.shape)]
-    if isinstance(counts, Mapping | str | bytes) or not isinstance(counts, Iterable):
-        raise XplatError(f"Counts must be a list of dictionaries, not {shown(counts)}.")
-    rows = [row.get_counts() if isinstance(row, BitArray) else row for row in counts]
-    for index, row in enumerate(rows):
-        if not isinstance(row, Mapping):
-            raise XplatError(
-                f"Counts {index} must be a dictionary from outcomes to counts, not {shown(row)}."
-            )
-    return rows
-
-
-def key_width(counts: Sequence[Mapping[Any, Any]]) -> int:
-    """Return the number of sites, for counts whose keys spell out every digit."""
+def key_width(counts: Sequence[Mapping[Any, Any]], dimension: int = 2) -> int:
+    """Return the number of sites, for a table or for counts whose keys spell out every digit."""
+    if counts and isinstance(counts[0], TableRow):
+        return max(1, round(np.log(max(len(counts[0]), 1)) / np.log(dimension)))
     for key in chain.from_iterable(counts):
         if isinstance(key, str) and key.strip() and not key.startswith(("0x", "0b")):
             return len(key.replace(" ", ""))
@@ -66,16 +56,17 @@ def read_counts(
     With ``whole=False`` the values may be any non-negative numbers.
     """
     one_of(bit_order, "bit_order", ("little", "big"))
+    _check_integer_keys(counts, num_sites, dimension, bit_order)
     offsets = np.concatenate([[0], np.cumsum([len(row) for row in counts], dtype=np.int64)])
     keys = list(chain.from_iterable(counts))
-    digits = _plain_digits(keys, num_sites, dimension)
+    digits = plain_digits(keys, num_sites, dimension)
     if digits is None:
         spelled = [
             _spelled_out(key, num_sites, dimension, index)
             for index, row in enumerate(counts)
             for key in row
         ]
-        digits = _plain_digits(spelled, num_sites, dimension)
+        digits = plain_digits(spelled, num_sites, dimension)
     if digits is None:
         raise XplatError("The counts are empty. Every circuit needs at least one shot.")
     if bit_order == "little":
@@ -88,7 +79,59 @@ def read_counts(
     return table if table.weights.all() else table.where(table.weights > 0)
 
 
-def _plain_digits(keys: list[Any], num_sites: int, dimension: int) -> IntArray | None:
+def _check_integer_keys(
+    counts: Sequence[Mapping[Any, Any]], num_sites: int, dimension: int, bit_order: str
+) -> None:
+    for place, row in enumerate(counts):
+        if isinstance(row, TableRow) and len(row) != dimension**num_sites:
+            raise XplatError(
+                f"Row {place} of the table has {len(row)} entries, but {num_sites} sites have "
+                f"{dimension}^{num_sites} outcomes. For single shots, use from_outcomes."
+            )
+    if dimension == 3 and bit_order == "big" and num_sites > 1:
+        keys = set(chain.from_iterable(counts))
+        if (
+            keys
+            and all(isinstance(key, Integral) for key in keys)
+            and max(keys) < 2 ** (num_sites + 1) - 1
+        ):
+            warn(
+                "The outcomes are small integers, which are read in base 3. Cirq's histogram() "
+                "folds qutrits in base 2, and loses outcomes: pass its result itself instead."
+            )
+
+
+def spelled_alike(distributions: Sequence[Mapping[Any, Any]]) -> list[dict[Any, Any]]:
+    """Return distributions with one form of key, so that their outcomes can be matched."""
+    rows = with_plain_keys(list(distributions))
+    keys = list(chain.from_iterable(rows))
+    spelled = [k.replace(" ", "") for k in keys if isinstance(k, str) and k[:2] not in ("0x", "0b")]
+    if not spelled:
+        try:
+            return [{int(k, 0) if isinstance(k, str) else k: v for k, v in r.items()} for r in rows]
+        except ValueError as error:
+            raise XplatError(f"An outcome is no number: {error}.") from None
+    numbered = len(spelled) < len(keys)
+    if numbered and (
+        set("".join(spelled)) - {"0", "1"} or not all(isinstance(k, str) for k in keys)
+    ):
+        raise XplatError(
+            "The outcomes mix numbers with strings of digits, and the numbers' base is not known. "
+            "Use strings of one length."
+        )
+    if len(set(map(len, spelled))) > 1:
+        raise XplatError("The outcomes differ in width. Use strings of one length.")
+    found: list[dict[Any, Any]] = [{} for _ in rows]
+    for place, (own, row) in enumerate(zip(found, rows, strict=True)):
+        for key, value in row.items():
+            name = (
+                _spelled_out(key, len(spelled[0]), 2, place) if numbered else key.replace(" ", "")
+            )
+            own[name] = own.get(name, 0) + value
+    return found
+
+
+def plain_digits(keys: list[Any], num_sites: int, dimension: int) -> IntArray | None:
     """Return the digits from left to right, if every key is a string of exactly these digits."""
     try:
         text = ("\n".join(keys) + "\n").encode("ascii")

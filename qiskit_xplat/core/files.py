@@ -85,7 +85,7 @@ def save_document(path: PathLike, document: Mapping[str, Any]) -> None:
 def load_document(path: PathLike, build: Callable[[Any], _T]) -> _T:
     """Read a JSON file and build an object from it. Every failure names the file."""
     with reading(path):
-        return build(_parse(read_bytes(path)))
+        return build(parse(read_bytes(path)))
 
 
 @contextmanager
@@ -112,7 +112,8 @@ def read_bytes(path: PathLike) -> bytes:
     raise XplatError(f"It is larger than the limit of {MAX_FILE_BYTES:,} bytes.")
 
 
-def _parse(data: bytes) -> Any:
+def parse(data: bytes) -> Any:
+    """Return the document in a JSON file's content."""
     try:
         text = data.decode(json.detect_encoding(data))
     except UnicodeDecodeError as error:

@@ -9,12 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import FloatArray, all_outcomes, read_only, slices, transform_sites
-from .checks import complex_array, shown
-from .counts import Counts, CountsLike, counts_list, key_width, read_counts
+from .checks import complex_array, one_of, shown
+from .confusion import published_tallies
+from .counts import Counts, CountsLike, key_width, read_counts
 from .crosstalk import correlated_pairs, correlation_warning
 from .errors import XplatError, warn
 from .outcomes import DIGITS, OutcomeTable, labels
 from .resampling import STEP, matrix_root
+from .results import counts_list
 
 _MAX_DENSE_OUTCOMES = 2**20
 _MAX_DIRECTIONS = 64
@@ -50,15 +52,37 @@ class ReadoutCalibration:
         self._inverses = invert_confusion(self.matrices)
 
     @classmethod
-    def from_counts(cls, counts: CountsLike) -> ReadoutCalibration:
-        """Build a calibration from ``counts[level]``, taken with every site in that level."""
+    def from_counts(
+        cls,
+        counts: CountsLike,
+        *,
+        bit_order: str = "little",
+        shots: int | None = None,
+        dimension: int | None = None,
+    ) -> ReadoutCalibration:
+        """Build a calibration from ``counts[level]``, taken with every site in that level.
+
+        Args:
+            counts: One entry per level. With `shots`, a confusion matrix of probabilities in
+                their place: one for each site, site 0 first, or one of all sites together. Its
+                rows or its columns are the prepared levels, whichever add up to 1.
+            bit_order: "little" if site 0 is the rightmost digit, "big" if the leftmost.
+            shots: For a confusion matrix, the shots of each prepared state.
+            dimension: The levels of a site, for a single matrix of more than three rows.
+        """
+        one_of(bit_order, "bit_order", ("little", "big"))
+        if shots is not None:
+            tallies = published_tallies(counts, shots, dimension)
+            joint = np.ndim(counts) == 2  # type: ignore[arg-type]
+            return cls(tallies[::-1] if joint and bit_order == "big" else tallies)
         rows = counts_list(counts)
         if not 2 <= len(rows) <= len(DIGITS):
             raise XplatError(
                 f"A calibration needs one dictionary per level, 2 to {len(DIGITS)} of them, "
                 f"not {len(rows)}."
             )
-        calibration = cls._from_table(read_counts(rows, key_width(rows), len(rows)))
+        width = key_width(rows, len(rows))
+        calibration = cls._from_table(read_counts(rows, width, len(rows), bit_order=bit_order))
         if calibration._correlated:
             warn(correlation_warning(calibration._correlated))
         return calibration
@@ -88,13 +112,14 @@ class ReadoutCalibration:
         """The number of levels of a site."""
         return int(self._tallies.shape[1])
 
-    def correct(self, counts: Counts) -> dict[str, float]:
+    def correct(self, counts: Counts, *, bit_order: str = "little") -> dict[str, float]:
         """Return the quasi-probabilities before readout. They can be negative, and sum to one.
 
         Past 2^20 possible outcomes only the observed ones are returned. Each value is still exact,
-        but their sum lacks the outcomes left out.
+        but their sum lacks the outcomes left out. Keys come back in the `bit_order` they came in.
         """
-        table = read_counts(counts_list([counts]), self.num_sites, self.dimension, whole=False)
+        shape = self.num_sites, self.dimension
+        table = read_counts(counts_list([counts]), *shape, bit_order=bit_order, whole=False)
         table = table.frequencies()
         if self.dimension**self.num_sites <= _MAX_DENSE_OUTCOMES:
             values = transform_sites(table.dense(), self._inverses)[0]
@@ -107,6 +132,7 @@ class ReadoutCalibration:
                 @ table.weights
                 for part in slices(len(outcomes), 2**22 // len(table.weights))
             ])  # fmt: skip
+        outcomes = outcomes[:, ::-1] if bit_order == "big" else outcomes
         return dict(zip(labels(outcomes), values.tolist(), strict=True))
 
     def _shifted_inverses(self, sites: Sequence[int]) -> Iterator[FloatArray]:

@@ -42,7 +42,7 @@ def test_frequencies_with_shots_become_counts():
     ("counts", "message"),
     [
         ([PLAIN, PLAIN], "counts for 2 settings"),
-        (PLAIN, "list of dictionaries"),
+        (PLAIN, "one entry per circuit"),
         ([{"01": 2}], "width 2"),
         ([{"012": 2}], "digits"),
         ([{8: 2}], "out of range"),
