@@ -1,56 +1,61 @@
 """Verification, selective process tomography and qutrit error mitigation for Qiskit."""
 
-from typing import TYPE_CHECKING, Any
-
-from .core.errors import XplatError, XplatWarning
-from .core.readout import ReadoutCalibration
-from .execution.platforms.health import best_line
-from .execution.runs.cost import RunCost, estimate_cost
-from .execution.runs.recovery import recover_experiment
-from .execution.runs.running import resume_experiment, run_experiment, submit_experiment
-from .mitigation.analysis import (
-    NoiselessOutputExtrapolationAnalysis,
-    QutritReadoutCalibrationAnalysis,
-    RandomizedCompilingAnalysis,
-)
-from .mitigation.experiments import (
-    NoiselessOutputExtrapolation,
-    QutritReadoutCalibration,
-    QutritStateTomography,
-    RandomizedCompiling,
-)
-from .mitigation.metrics import (
-    coherent_fraction,
-    nearest_distribution,
-    randomizations_needed,
-    variation_distance,
-)
-from .mitigation.plots import plot_variation_distances
-from .mitigation.state_analysis import QutritStateTomographyAnalysis
-from .qutrit.channels import QutritChannels
-from .qutrit.circuit import QutritCircuit
-from .qutrit.noise_model import QutritNoiseModel
-from .qutrit.weyl import Weyl
-from .tomography.analysis import SelectiveProcessTomographyAnalysis
-from .tomography.chi import ChiEstimate
-from .tomography.experiment import SelectiveProcessTomography
-from .tomography.external import estimate_chi
-from .tomography.projection import project_cptp
-from .verification.analysis import (
-    RandomizedMeasurementAnalysis,
-    RandomizedProcessMeasurementAnalysis,
-)
-from .verification.budget.adaptive import AdaptiveResult, run_adaptive
-from .verification.budget.decision import NextStep, next_step
-from .verification.budget.planning import MeasurementPlan, plan_measurements
-from .verification.comparison import Comparison, SubsystemComparisons, compare, compare_subsystems
-from .verification.experiment import RandomizedMeasurement, RandomizedProcessMeasurement
-from .verification.matrix import FidelityMatrix, fidelity_matrix
-from .verification.record import MeasurementRecord
-from .verification.settings import MeasurementSettings
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from .core.errors import XplatError, XplatWarning
+    from .core.readout import ReadoutCalibration
+    from .execution.platforms.health import best_line
+    from .execution.runs.cost import RunCost, estimate_cost
+    from .execution.runs.recovery import recover_experiment
+    from .execution.runs.running import resume_experiment, run_experiment, submit_experiment
+    from .mitigation.analysis import (
+        NoiselessOutputExtrapolationAnalysis,
+        QutritReadoutCalibrationAnalysis,
+        RandomizedCompilingAnalysis,
+    )
+    from .mitigation.experiments import (
+        NoiselessOutputExtrapolation,
+        QutritReadoutCalibration,
+        QutritStateTomography,
+        RandomizedCompiling,
+    )
+    from .mitigation.metrics import (
+        coherent_fraction,
+        nearest_distribution,
+        randomizations_needed,
+        variation_distance,
+    )
+    from .mitigation.plots import plot_variation_distances
+    from .mitigation.state_analysis import QutritStateTomographyAnalysis
+    from .qutrit.channels import QutritChannels
+    from .qutrit.circuit import QutritCircuit
+    from .qutrit.noise_model import QutritNoiseModel
     from .qutrit.simulator import QutritSimulator
+    from .qutrit.weyl import Weyl
+    from .tomography.analysis import SelectiveProcessTomographyAnalysis
+    from .tomography.chi import ChiEstimate
+    from .tomography.experiment import SelectiveProcessTomography
+    from .tomography.external import estimate_chi
+    from .tomography.projection import project_cptp
+    from .verification.analysis import (
+        RandomizedMeasurementAnalysis,
+        RandomizedProcessMeasurementAnalysis,
+    )
+    from .verification.budget.adaptive import AdaptiveResult, run_adaptive
+    from .verification.budget.decision import NextStep, next_step
+    from .verification.budget.planning import MeasurementPlan, plan_measurements
+    from .verification.comparison import (
+        Comparison,
+        SubsystemComparisons,
+        compare,
+        compare_subsystems,
+    )
+    from .verification.experiment import RandomizedMeasurement, RandomizedProcessMeasurement
+    from .verification.matrix import FidelityMatrix, fidelity_matrix
+    from .verification.record import MeasurementRecord
+    from .verification.settings import MeasurementSettings
 
 __version__ = "0.1.0"
 
@@ -108,14 +113,70 @@ __all__ = [
     "variation_distance",
 ]
 
+# A module is imported when one of its names is first used, so that the command starts at once.
+_MODULES = {
+    "core.errors": ["XplatError", "XplatWarning"],
+    "core.readout": ["ReadoutCalibration"],
+    "execution.platforms.health": ["best_line"],
+    "execution.runs.cost": ["RunCost", "estimate_cost"],
+    "execution.runs.recovery": ["recover_experiment"],
+    "execution.runs.running": ["resume_experiment", "run_experiment", "submit_experiment"],
+    "mitigation.analysis": [
+        "NoiselessOutputExtrapolationAnalysis",
+        "QutritReadoutCalibrationAnalysis",
+        "RandomizedCompilingAnalysis",
+    ],
+    "mitigation.experiments": [
+        "NoiselessOutputExtrapolation",
+        "QutritReadoutCalibration",
+        "QutritStateTomography",
+        "RandomizedCompiling",
+    ],
+    "mitigation.metrics": [
+        "coherent_fraction",
+        "nearest_distribution",
+        "randomizations_needed",
+        "variation_distance",
+    ],
+    "mitigation.plots": ["plot_variation_distances"],
+    "mitigation.state_analysis": ["QutritStateTomographyAnalysis"],
+    "qutrit.channels": ["QutritChannels"],
+    "qutrit.circuit": ["QutritCircuit"],
+    "qutrit.noise_model": ["QutritNoiseModel"],
+    "qutrit.simulator": ["QutritSimulator"],
+    "qutrit.weyl": ["Weyl"],
+    "tomography.analysis": ["SelectiveProcessTomographyAnalysis"],
+    "tomography.chi": ["ChiEstimate"],
+    "tomography.experiment": ["SelectiveProcessTomography"],
+    "tomography.external": ["estimate_chi"],
+    "tomography.projection": ["project_cptp"],
+    "verification.analysis": [
+        "RandomizedMeasurementAnalysis",
+        "RandomizedProcessMeasurementAnalysis",
+    ],
+    "verification.budget.adaptive": ["AdaptiveResult", "run_adaptive"],
+    "verification.budget.decision": ["NextStep", "next_step"],
+    "verification.budget.planning": ["MeasurementPlan", "plan_measurements"],
+    "verification.comparison": [
+        "Comparison",
+        "SubsystemComparisons",
+        "compare",
+        "compare_subsystems",
+    ],
+    "verification.experiment": ["RandomizedMeasurement", "RandomizedProcessMeasurement"],
+    "verification.matrix": ["FidelityMatrix", "fidelity_matrix"],
+    "verification.record": ["MeasurementRecord"],
+    "verification.settings": ["MeasurementSettings"],
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
 
-def __getattr__(name: str) -> Any:
-    # Aer is slow to import, and this class derives from one of its own.
-    if name == "QutritSimulator":
-        from .qutrit.simulator import QutritSimulator
+if not TYPE_CHECKING:
 
-        return QutritSimulator
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        globals()[name] = getattr(import_module(f".{_HOMES[name]}", __name__), name)
+        return globals()[name]
 
 
 def __dir__() -> list[str]:
