@@ -16,9 +16,9 @@ from .design import reference_record
 from .estimators.advice import Advice, warn_of
 from .estimators.fidelities import renyi_entropy
 from .estimators.shot_noise import variance_floor
-from .intake import experiment_tables
 from .plots import MAX_PLOTTED_SITES, plot_subsystems
 from .record import MeasurementRecord
+from .run_data import experiment_tables
 
 _Estimates = list[tuple[tuple[int, ...], dict[str, UFloat], Advice]]
 

@@ -17,6 +17,7 @@ from ..core.resampling import estimate
 from .estimators.advice import Advice, advice_on, warn_of
 from .estimators.choice import differing, estimate_overlaps, subsystem_list
 from .estimators.fidelities import fidelity, renyi_entropy
+from .estimators.orientation import orientation_doubt
 from .estimators.view import View
 from .merging import sources
 from .plots import plot_subsystems
@@ -103,6 +104,14 @@ class SubsystemComparisons(Mapping[tuple[int, ...], Comparison]):
         ratios = np.array([fidelity(kind, *linear, bias_correction) for kind in ("max", "gm")])
         self._values = np.vstack([linear[0], ratios[:, 0]])
         self._errors = np.vstack([linear[1], ratios[:, 1]])
+
+    def _check_orientation(self) -> None:
+        subsystem = max(self._places, key=len)
+        place, (a, b) = self._places[subsystem], self._views
+        chosen, verdict = [a.sites.index(site) for site in subsystem], self._verdicts[place]
+        fit = self._values[4, place] + self._errors[4, place]
+        if doubt := orientation_doubt(a.part(chosen), b.part(chosen), fit, verdict.estimator):
+            verdict.data.insert(0, doubt)
 
     @property
     def _names(self) -> tuple[str, str]:
@@ -223,6 +232,7 @@ def compared(
         return SubsystemComparisons(views, chosen, bias_correction, rng)
 
     result = solve(readout_correction)
+    result._check_orientation()
     if readout_correction and (a.calibration or b.calibration):
         result._raw = solve(False)
     return result

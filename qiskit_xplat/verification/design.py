@@ -21,8 +21,9 @@ from ..execution.platforms.device import Device
 from ..qutrit.circuit import QutritCircuit
 from ..qutrit.cycles import QutritDevice
 from .estimators.ensembles import difference
-from .intake import PROTOCOL, check_process_settings
+from .intake import check_process_settings
 from .record import MeasurementRecord
+from .run_data import PROTOCOL
 from .settings import MeasurementSettings
 from .states import exact_state, num_sites_of
 

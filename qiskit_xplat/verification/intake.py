@@ -1,4 +1,4 @@
-"""Turning counts, outcomes and experiment data into the table of a record."""
+"""Turning counts and outcomes into the table of a record."""
 
 from __future__ import annotations
 
@@ -8,17 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..core import checks
-from ..core.arrays import all_outcomes
-from ..core.counts import counts_list, read_counts
+from ..core.counts import read_counts
 from ..core.errors import XplatError
 from ..core.outcomes import OutcomeTable
-from ..core.readout import ReadoutCalibration
-from ..execution.analysis import description_of
-from ..execution.calibration import measured_tables
-from ..qutrit.encoding import levels_of, without_leakage
+from ..core.results import counts_list
 from .settings import MeasurementSettings
-
-PROTOCOL = "randomized measurement"
 
 
 def _check_length(found: int, settings: MeasurementSettings, what: str) -> None:
@@ -64,6 +58,13 @@ def outcomes_table(settings: MeasurementSettings, outcomes: Any) -> OutcomeTable
     except (TypeError, ValueError):
         raise XplatError(f"{needed}.") from None
     _check_length(len(rows), settings, "outcomes")
+    rows = [row[None] if row.ndim == 1 else row for row in rows]
+    if settings.dimension == 2 and any(
+        row.dtype.kind in "if" and (row == -1).any() for row in rows
+    ):
+        if not all((np.abs(row) == 1).all() for row in rows):
+            raise XplatError("The outcomes mix -1 with levels. Give 0 and 1, or +1 and -1.")
+        rows = [row < 0 for row in rows]
     for place, row in enumerate(rows):
         if row.ndim != 2 or row.shape[1] != settings.num_sites or not len(row):
             raise XplatError(f"{needed}, but setting {place} has shape {row.shape}.")
@@ -97,43 +98,3 @@ def by_input(table: OutcomeTable) -> OutcomeTable:
         if split.totals.all():
             return split
     raise XplatError("A process needs shots for every input of every setting.")
-
-
-def experiment_tables(data: Any) -> tuple[OutcomeTable, OutcomeTable | None]:
-    """Return a run's own counts and its calibration's. Qutrits have leakage as a fourth level."""
-    description = description_of(data, PROTOCOL)
-    settings: MeasurementSettings = description["settings"]
-    dimension, process = settings.dimension, description["kind"] == "process"
-    width = settings.num_sites // (2 if process else 1)
-    num_rows = len(settings) * (2**width if process else 1)
-    table, repeats = measured_tables(data, num_rows, width * (dimension - 1), dimension)
-    if dimension == 3:
-        return levels_of(table), None if repeats is None else levels_of(repeats)
-    return table, repeats
-
-
-def experiment_fields(data: Any) -> dict[str, Any]:
-    """Return a record's fields from the data of a randomized measurement."""
-    table, repeats = experiment_tables(data)
-    description = description_of(data, PROTOCOL)
-    settings: MeasurementSettings = description["settings"]
-    dimension, process = settings.dimension, description["kind"] == "process"
-    width, shots = table.num_sites, table.weights.sum()
-    if dimension == 3:
-        table = without_leakage(table)
-        repeats = None if repeats is None else without_leakage(repeats)
-    calibration = None if repeats is None else ReadoutCalibration._from_table(repeats)
-    qubits = np.reshape(description["physical_qubits"], (-1, dimension - 1))
-    if process:
-        inputs = all_outcomes(width, 2)[table.rows % 2**width]
-        table = replace(table, digits=np.hstack([table.digits, inputs]))
-    return {
-        "settings": settings,
-        "_data": table,
-        "kind": description["kind"],
-        "backend": description.get("backend") or data.backend_name or None,
-        "qubits": tuple(qubits[description["measured_sites"]].ravel().tolist()),
-        "date": description.get("date"),
-        "calibration": calibration,
-        "leaked_shots": round(shots - table.weights.sum()),
-    }

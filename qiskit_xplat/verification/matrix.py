@@ -19,6 +19,7 @@ from .comparison import check_comparable
 from .estimators.advice import advice_on, warn_of
 from .estimators.choice import estimate_overlaps
 from .estimators.fidelities import fidelity
+from .estimators.orientation import orientation_doubt
 from .plots import plot_matrix
 from .record import MeasurementRecord
 
@@ -101,10 +102,14 @@ def fidelity_matrix(
     linear = found.values[order, 0], found.errors[order, 0]
     deviations = found.deviations[..., 0][:, order].swapaxes(0, 1)
     values, errors = fidelity(kind, *linear, deviations, bias_correction)
+    verdict = found.verdicts[0]
+    fits = np.add(*fidelity("gm", *linear, deviations, False))
+    for view, fit in zip(views[1:], fits[0, 1:], strict=True):
+        verdict.data += filter(None, [orientation_doubt(views[0], view, fit, verdict.estimator)])
     worst = np.nan_to_num(errors, nan=np.inf)
     i, j = divmod(int(worst.argmax()), len(views))
     size, purities = len(views[0].sites), [part[1:, i, j] for part in linear]
-    advice = advice_on(found.verdicts[0], [views[i], views[j]], size, worst[i, j], *purities)
+    advice = advice_on(verdict, [views[i], views[j]], size, worst[i, j], *purities)
     if advice.shortage:
         both = f"Records {views[i].name!r} and {views[j].name!r}"
         advice = replace(advice, shortage=f"{both}: {advice.shortage}")

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
-from qiskit_experiments.framework import ExperimentData
+from qiskit.quantum_info import Pauli, SparsePauliOp
 from uncertainties import UFloat
 
 from ..core import checks, files
 from ..core.arrays import IntArray
 from ..core.counts import CountsLike
+from ..core.errors import warn
 from ..core.readout import ReadoutCalibration
 from ..execution.circuits.reading import ProcessLike, StateLike
 from ..qutrit.circuit import QutritCircuit
@@ -22,10 +23,14 @@ from .estimators.advice import warn_of
 from .estimators.choice import subsystem_list
 from .estimators.fidelities import renyi_entropy
 from .estimators.purities import Purity, estimate_purities
+from .estimators.targets import fidelity_with, mean_of
 from .estimators.view import View
-from .formats import npz, record_file
+from .formats import detection, npz, record_file
 from .settings import MeasurementSettings
 from .states import choi_state, exact_state
+
+if TYPE_CHECKING:
+    from qiskit_experiments.framework import ExperimentData
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,13 +66,15 @@ class MeasurementRecord(Contents):
         shots: int | Sequence[int] | None = None,
         calibration: ReadoutCalibration | None = None,
     ) -> MeasurementRecord:
-        """Take one dictionary or ``BitArray`` per setting.
+        """Take the counts of each setting.
 
         Args:
             settings: The settings that were measured.
-            counts: Keys are strings of digits, with spaces or in hexadecimal, or integers.
+            counts: Dictionaries, a table of settings by outcomes, a sampler's result, or the
+                results of Cirq, Braket or pytket. Keys are strings of digits, with spaces or in
+                hexadecimal; integers; or tuples of levels or of +1 and -1.
             name: How tables and figures call the record.
-            bit_order: "little" if site 0 is the rightmost character, "big" if the leftmost.
+            bit_order: "little" if site 0 is the last digit or entry of a key, "big" if the first.
             shots: If the values are frequencies: the shots of all settings, or of each.
             calibration: Corrects the readout of every estimate.
         """
@@ -83,7 +90,10 @@ class MeasurementRecord(Contents):
         name: str = "",
         calibration: ReadoutCalibration | None = None,
     ) -> MeasurementRecord:
-        """Take integers of shape (settings, shots, sites); the shots may differ by setting."""
+        """Take levels, or +1 and -1, of shape (settings, shots, sites) with site 0 first.
+
+        The shots may differ by setting. With one shot each, the shape can be (settings, sites).
+        """
         table = intake.outcomes_table(_checked(settings), outcomes)
         return cls(settings, table, name, calibration=calibration)
 
@@ -108,8 +118,35 @@ class MeasurementRecord(Contents):
         cls, data: ExperimentData, *, name: str | None = None
     ) -> MeasurementRecord:
         """Take the data of a randomized measurement, waiting for its jobs if need be."""
-        fields = intake.experiment_fields(data)
+        from .run_data import experiment_fields
+
+        fields = experiment_fields(data)
         return cls(**fields, name=fields["backend"] or "" if name is None else name)
+
+    @classmethod
+    def from_file(
+        cls,
+        path: files.PathLike,
+        *,
+        settings: MeasurementSettings | None = None,
+        bit_order: str | None = None,
+        name: str | None = None,
+        calibration: ReadoutCalibration | None = None,
+    ) -> MeasurementRecord:
+        """Read a record, RandomMeas.jl's NPZ, a CSV table, a JSON list of counts or shadow text.
+
+        Args:
+            path: The file, whose content tells its format.
+            settings: For a list of counts, or a table that gives its settings by number.
+            bit_order: Of outcomes and Pauli labels; "little" unless the file or its format says.
+            name: In place of the file's own.
+            calibration: In place of the file's own.
+        """
+        fields = detection.fields_of(
+            path, None if settings is None else _checked(settings), bit_order
+        )
+        given: dict[str, Any] = {"name": name, "calibration": calibration}
+        return cls(**fields | {key: value for key, value in given.items() if value is not None})
 
     @classmethod
     def from_npz(
@@ -187,6 +224,27 @@ class MeasurementRecord(Contents):
         chosen = subsystem_list(subsystems, self._view(sites).sites)
         view = self._view(dict.fromkeys(site for part in chosen for site in part), corrected)
         return estimate_purities(view, chosen)
+
+    def expectation_value(
+        self,
+        observable: str | Pauli | SparsePauliOp | ArrayLike,
+        *,
+        readout_correction: bool = True,
+    ) -> UFloat:
+        """Return the mean of a Pauli label, ``Pauli`` or ``SparsePauliOp``, site 0 on the right.
+
+        A Hermitian matrix on all sites will do too, and is the way for qutrits.
+        """
+        return mean_of(self._view(None, readout_correction), observable)
+
+    def fidelity(
+        self, target: StateLike | QutritCircuit, *, readout_correction: bool = True
+    ) -> UFloat:
+        """Return <psi|rho|psi> for a circuit or a pure state; for a process, with a unitary."""
+        found, warning = fidelity_with(self._view(None, readout_correction), target, self.kind)
+        if warning:
+            warn(warning)
+        return found
 
     def merge(self, other: MeasurementRecord, *, more: str = "shots") -> MeasurementRecord:
         """Return this record joined with another of the same state on the same platform.

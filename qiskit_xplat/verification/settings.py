@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from qiskit import QuantumCircuit, qasm3
+from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford, Pauli, PauliList, random_clifford
 
@@ -17,12 +17,17 @@ from ..core import checks, files
 from ..core.arrays import Array, ComplexArray, FloatArray, IntArray, all_outcomes, read_only
 from ..core.bases import unbiased_bases
 from ..core.checks import SeedLike
+from ..core.counts import plain_digits
 from ..core.errors import XplatError
 from ..core.outcomes import DIGITS
+from ..core.outcomes import labels as spelled
+from ..execution.circuits.qasm import Tool, portable_qasm
 from ..execution.circuits.rotations import euler_angles
 from .frames import PauliFrame, find_frame
 
 _MAX_MATRIX_ENTRIES = 2**27
+# More Pauli bases than this are stored by number; as matrices they take 100 bytes each.
+_MAX_SPELLED_OUT = 2**20
 
 
 class MeasurementSettings:
@@ -56,6 +61,7 @@ class MeasurementSettings:
 
     @cached_property
     def _array(self) -> Array:
+        _check_size(len(self) * self.num_sites * self.dimension**2)
         return read_only(self._site_unitaries(range(self.num_sites)))
 
     def _site_unitaries(self, sites: Sequence[int], rows: slice = slice(None)) -> ComplexArray:
@@ -215,8 +221,12 @@ class MeasurementSettings:
             raise XplatError("Only local settings on qubits have angles. Use the unitaries.")
         return euler_angles(self._array)
 
-    def to_qasm3(self) -> list[str]:
-        """Return one OpenQASM 3 program per setting: its gates, then qubit k measured to bit k."""
+    def to_qasm3(self, *, tool: Tool | None = None) -> list[str]:
+        """Return one OpenQASM 3 program per setting: its gates, then qubit k measured to bit k.
+
+        Qiskit, Cirq, pytket, Braket and PennyLane all load local settings as they are. For global
+        settings, name the `tool`: "cirq", "pytket", "braket" or "pennylane".
+        """
         programs = []
         for setting in range(len(self)):
             circuit = QuantumCircuit(self.num_sites, self.num_sites)
@@ -226,7 +236,7 @@ class MeasurementSettings:
                 for site, angles in enumerate(self[setting : setting + 1].to_angles()[0]):
                     circuit.u(*angles, site)
             circuit.measure(circuit.qubits, circuit.clbits)
-            programs.append(qasm3.dumps(circuit))
+            programs.append(portable_qasm(circuit, tool=tool))
         return programs
 
     def _checked_sites(self, subsystem: Any) -> tuple[int, ...]:
@@ -302,6 +312,10 @@ class MeasurementSettings:
         document = {**files.header("settings"), "ensemble": self._ensemble}
         if self._is_global:
             return {**document, "cliffords": [Clifford(row).to_dict() for row in self._array]}
+        large = len(self) * self.num_sites > _MAX_SPELLED_OUT
+        if self._bases is not None and large and self._levels < len(DIGITS):
+            compact = {"dimension": self._levels, "bases": spelled(self._bases)}
+            return {**document, **files.header("settings", 2), **compact}
         return {**document, "unitaries": files.encode_complex(self._array)}
 
     @classmethod
@@ -311,6 +325,11 @@ class MeasurementSettings:
         checks.one_of(ensemble, "The field 'ensemble'", ("haar", "pauli", "global", "explicit"))
         if ensemble == "global":
             return cls(_read_tableaus(files.field(document, "cliffords", list)), ensemble)
+        if ensemble == "pauli" and "bases" in document:
+            dimension = _checked_dimension(files.field(document, "dimension", int))
+            return cls._from_bases(
+                _read_bases(files.field(document, "bases", list), dimension), dimension
+            )
         unitaries = files.decode_complex(files.field(document, "unitaries", list), "unitaries")
         return cls(cls.from_unitaries(unitaries)._array, ensemble)
 
@@ -325,6 +344,14 @@ def _checked_dimension(dimension: object) -> int:
 def _check_size(entries: int) -> None:
     if entries > _MAX_MATRIX_ENTRIES:
         raise XplatError(f"The unitaries would take {16 * entries >> 30:,} GiB. Use fewer.")
+
+
+def _read_bases(rows: list[Any], dimension: int) -> IntArray:
+    width = len(rows[0]) if rows and isinstance(rows[0], str) else 0
+    bases = plain_digits(rows, width, dimension + 1) if width else None
+    if bases is None:
+        raise XplatError(f"The field 'bases' must list strings of one length, of 0 to {dimension}.")
+    return bases[:, ::-1]
 
 
 def _read_tableaus(cliffords: list[Any]) -> Array:

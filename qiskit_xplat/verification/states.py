@@ -46,6 +46,13 @@ class ExactState:
             raise XplatError("The density matrix must be Hermitian, with no negative eigenvalue.")
         return cls(data, num_sites, dimension)
 
+    def overlap(self, other: ExactState) -> float:
+        """Return Tr[rho sigma]."""
+        a, b = sorted([self.data, other.data], key=np.ndim)
+        if b.ndim == 1:
+            return float(abs(np.vdot(a, b)) ** 2)
+        return float(np.vdot(a, b @ a if a.ndim == 1 else b).real)
+
     def _axes(self, sites: Sequence[int]) -> list[int]:
         """Order a tensor's axes: the other sites, then these, with the first one fastest."""
         others = [site for site in range(self.num_sites) if site not in sites]

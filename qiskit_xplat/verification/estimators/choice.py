@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import combinations, combinations_with_replacement
 from typing import Any
 
@@ -13,11 +14,12 @@ from ...core import checks
 from ...core.arrays import FloatArray, IntArray
 from ...core.errors import XplatError
 from ...core.resampling import matrix_root
+from ..settings import MeasurementSettings
 from . import shadows
 from .alignment import setting_units
 from .components import ComponentOverlaps
-from .doubts import design_doubt, purity_doubt, readout_doubt
-from .ensembles import basis_counts, difference
+from .doubts import design_doubt, purity_doubts, readout_doubt
+from .ensembles import basis_counts, difference, unfair_sites
 from .pooled import Pool
 from .same_settings import NUM_RESAMPLES, SAME_SETTINGS, SameSettings, normal_draws
 from .shot_noise import product_moments
@@ -112,6 +114,13 @@ class Lineup:
         if self.shared:
             self.views = aligned
 
+    @cached_property
+    def sites_alike(self) -> bool:
+        """Whether no site has Pauli bases or unfair ones, so that only a subsystem's size matters."""
+        if any(view.settings._frame(site) for view in self.views for site in view.sites):
+            return False
+        return not unfair_sites(self.views[0].settings, self.views[0].sites)
+
     def on(self, places: Sequence[int]) -> list[View]:
         """Return the views of the sites at some places."""
         return [view.part(places) for view in self.views]
@@ -193,16 +202,22 @@ def estimate_overlaps(
     values, errors = np.zeros((2, len(pairs), len(subsystems)))
     deviations: FloatArray = np.zeros((NUM_RESAMPLES, len(pairs), len(subsystems)))
     verdicts = [Verdict(SAME_SETTINGS) for _ in subsystems]
-    parts = [lineup.on([where[site] for site in subsystem]) for subsystem in subsystems]
+    places = [[where[site] for site in subsystem] for subsystem in subsystems]
+    by_width: dict[int, str | None] = {}
     draws = None
     # The largest goes first, so that one that is too large is refused at once.
-    for place in sorted(range(len(parts)), key=lambda place: -len(subsystems[place])):
-        own = parts[place]
+    for place in sorted(range(len(places)), key=lambda place: -len(places[place])):
+        if len(places[place]) in by_width:
+            verdicts[place].design = by_width[len(places[place])]
+            continue
+        own = lineup.on(places[place])
         pools = lineup.pools(own)
         verdicts[place].design = design_of(own, pools)
         if pools is None:
+            if len(places) > 1 and lineup.sites_alike:
+                by_width[len(places[place])] = verdicts[place].design
             continue
-        found = ComponentOverlaps(own, pools, pairs, [2 ** len(own[0].sites) - 1], len(parts))
+        found = ComponentOverlaps(own, pools, pairs, [2 ** len(own[0].sites) - 1], len(places))
         spread = Spread(len(pairs))
         found.add_to(spread, np.eye(len(pairs))[..., None])
         covariance = spread.covariance() + np.diag([one_shot(own[i], own[j]) for i, j in pairs])
@@ -215,16 +230,18 @@ def estimate_overlaps(
     rest = [k for k, verdict in enumerate(verdicts) if verdict.estimator == SAME_SETTINGS]
     if rest:
         solved = SameSettings(lineup.views, pairs, [subsystems[k] for k in rest]).solve(rng)
-        if len(rest) == len(parts):
+        if len(rest) == len(places):
             values, errors, deviations = solved
         else:
             values[:, rest], errors[:, rest], deviations[..., rest] = solved
-    for rank in range(len(lineup.views)):
-        pair = pairs.index((rank, rank))
-        for own, verdict, *purity in zip(parts, verdicts, values[pair], errors[pair], strict=True):
-            verdict.data += filter(
-                None, [purity_doubt(own[rank], *purity), readout_doubt(own[rank])]
-            )
+    sizes = np.array(list(map(len, places)))
+    for rank, view in enumerate(lineup.views):
+        purities = values[pairs.index((rank, rank))], errors[pairs.index((rank, rank))]
+        for place, doubt in purity_doubts(view, sizes, *purities):
+            verdicts[place].data.append(doubt)
+        if readout_doubt(view):
+            for verdict, part in zip(verdicts, places, strict=True):
+                verdict.data += filter(None, [readout_doubt(view.part(part))])
     return Overlaps(lineup.index, values, errors, deviations, verdicts)
 
 
@@ -234,7 +251,14 @@ def design_of(views: Sequence[View], pools: Sequence[Pool | None] | None) -> str
         return design_doubt(views[0].settings, views[0].sites)
     pairs = zip(views, pools, strict=True)
     sampled = (view for view, pool in pairs if pool is None and view.counts is not None)
-    return next(filter(None, (design_doubt(v.settings, v.sites) for v in sampled)), None)
+    return next(filter(None, (design_doubt(_draws(v), v.sites) for v in sampled)), None)
+
+
+def _draws(view: View) -> MeasurementSettings:
+    """Return a view's settings without those that were run again, which shadows take as one."""
+    if view.settings.ensemble != "explicit":
+        return view.settings
+    return view.settings._take(np.unique(setting_units([view])[0], return_index=True)[1])
 
 
 def one_shot(a: View, b: View) -> float:

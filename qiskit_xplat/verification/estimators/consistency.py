@@ -36,8 +36,8 @@ class Disagreement:
         return (
             f"In record {name!r}, settings that measure the same Pauli disagree beyond shot noise "
             f"(chi-squared {self.chi_squared:,.0f} on {self.freedom:,}): the state or the readout "
-            "varies between circuits. Results are of the average state, with wider errors. Use "
-            "MeasurementSettings.complete with repeats=4 or more, so that every basis averages."
+            "varies between circuits, or the bit order is wrong. Results are of the average state, "
+            "with wider errors. Use MeasurementSettings.complete with repeats=4 or more."
         )
 
 

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...core.arrays import place_values, transform_sites
+from ...core.arrays import FloatArray, IntArray, place_values, transform_sites
 from ...core.crosstalk import correlation_warning
 from ..frames import PauliFrame
 from ..settings import MeasurementSettings
@@ -108,22 +108,21 @@ def _patterned(frames: Sequence[PauliFrame], dimension: int) -> bool:
     return False
 
 
-def purity_doubt(view: View, value: float, error: float) -> str | None:
-    """Say that a purity is impossible, if it is by several errors."""
-    lowest = float(view.settings.dimension) ** -len(view.sites)
-    slack = _IMPOSSIBLE * error + 1e-6
-    if view.counts is None or not (value > 1 + slack or value < lowest - slack):
-        return None
+def purity_doubts(
+    view: View, sizes: IntArray, values: FloatArray, errors: FloatArray
+) -> Iterator[tuple[int, str]]:
+    """Yield the place and a warning of each purity that is impossible by several errors."""
+    lowest, slack = float(view.settings.dimension) ** -sizes, _IMPOSSIBLE * errors + 1e-6
+    impossible = ((values > 1 + slack) | (values < lowest - slack)) & (view.counts is not None)
     remedy = "Check that the counts belong to these settings, in this order."
     if view.calibration is not None:
         remedy = (
             "The calibration corrects too much: it may be stale, or hold errors of preparation. "
             "Quote the uncorrected value beside it."
         )
-    return (
-        f"Record {view.name!r} has a purity of {value:.3g} +/- {error:.2g}, outside the possible "
-        f"{lowest:.3g} to 1. {remedy}"
-    )
+    for k in np.flatnonzero(impossible).tolist():
+        found = f"Record {view.name!r} has a purity of {values[k]:.3g} +/- {errors[k]:.2g}"
+        yield k, f"{found}, outside the possible {lowest[k]:.3g} to 1. {remedy}"
 
 
 def readout_doubt(view: View) -> str | None:

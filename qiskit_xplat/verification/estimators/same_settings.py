@@ -17,6 +17,8 @@ from .view import View
 
 SAME_SETTINGS = "same settings"
 NUM_RESAMPLES = 400
+# A mean over more settings than this is normal, and resampling them would take gigabytes.
+_MOST_RESAMPLED = 10_000
 _MAX_ALL_SUBSYSTEMS = 2**26
 
 
@@ -68,7 +70,11 @@ class SameSettings:
         samples -= values
         samples *= student_factor(size)
         variances = np.einsum("rps,rps->ps", samples, samples) / (size * (size - 1))
-        deviations = bootstrap_deviations(samples, NUM_RESAMPLES, rng)
+        if size <= _MOST_RESAMPLED:
+            deviations = bootstrap_deviations(samples, NUM_RESAMPLES, rng)
+        else:
+            products = samples.transpose(2, 1, 0) @ samples.transpose(2, 0, 1) / (size * (size - 1))
+            deviations = (matrix_root(products) @ normal_draws(len(self.pairs), rng).T).T
 
         # A complete design is no random sample of settings: only its shots would differ.
         complete = np.flatnonzero(complete_on(self.settings, self.subsystems))

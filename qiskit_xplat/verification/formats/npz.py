@@ -22,26 +22,33 @@ def read(path: files.PathLike, stored_as: Any) -> tuple[MeasurementSettings, Out
     """Return the settings and the shots of a file."""
     stored_as = _checked(stored_as)
     with files.reading(path):
-        arrays = _arrays(files.read_bytes(path))
-        for name in ("measurement_results", "measurement_settings"):
-            if name not in arrays:
-                raise XplatError(f"It lacks the array {name!r}.")
-        settings = MeasurementSettings.from_unitaries(arrays["measurement_settings"])
-        if settings.dimension != 2:
-            raise XplatError("Its settings must be 2 x 2 matrices.")
-        results = arrays["measurement_results"]
-        # Julia counts from one, so its own arrays have a 2 for the second row.
-        if stored_as == (1, 0) and (results == 2).any():
-            stored_as = (1, 2)
-        if not np.isin(results, stored_as).all():
-            raise XplatError(f"Its results must all be {stored_as[0]} or {stored_as[1]}.")
-        table = outcomes_table(settings, results == stored_as[1])
-        for name, size in zip(("NU", "NM", "N"), results.shape, strict=True):
-            if name not in arrays:
-                raise XplatError(f"It lacks the array {name!r}.")
-            if arrays[name].ravel().tolist() != [size]:
-                stated = checks.shown(arrays[name].tolist())
-                raise XplatError(f"Its {name} is {stated}, but its results have {size}.")
+        return parse(files.read_bytes(path), stored_as)
+
+
+def parse(content: bytes, stored_as: tuple[int, ...]) -> tuple[MeasurementSettings, OutcomeTable]:
+    """Return the settings and the shots in a file's content."""
+    arrays = _arrays(content)
+    for name in ("measurement_results", "measurement_settings"):
+        if name not in arrays:
+            raise XplatError(f"It lacks the array {name!r}.")
+    settings = MeasurementSettings.from_unitaries(arrays["measurement_settings"])
+    if settings.dimension != 2:
+        raise XplatError("Its settings must be 2 x 2 matrices.")
+    results = arrays["measurement_results"]
+    # Julia counts from one, so its own arrays have a 2 for the second row.
+    if stored_as == (1, 0) and (results == 2).any():
+        stored_as = (1, 2)
+    if not np.isin(results, stored_as).all():
+        raise XplatError(f"Its results must all be {stored_as[0]} or {stored_as[1]}.")
+    if results.ndim != 3:
+        raise XplatError("Its results must have the shape (settings, shots, sites).")
+    table = outcomes_table(settings, results == stored_as[1])
+    for name, size in zip(("NU", "NM", "N"), results.shape, strict=True):
+        if name not in arrays:
+            raise XplatError(f"It lacks the array {name!r}.")
+        if arrays[name].ravel().tolist() != [size]:
+            stated = checks.shown(arrays[name].tolist())
+            raise XplatError(f"Its {name} is {stated}, but its results have {size}.")
     return settings, table
 
 

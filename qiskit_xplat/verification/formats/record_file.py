@@ -18,8 +18,9 @@ _STATE_FIELDS = {1: "statevector", 2: "density_matrix"}
 def document_of(record: Contents) -> dict[str, Any]:
     """Return a record's document."""
     calibration = record.calibration
+    settings = record.settings.__json_encode__()
     document = {
-        **files.header("record"),
+        **files.header("record", settings["version"]),
         "name": record.name,
         "kind": record.kind,
         "backend": record.backend,
@@ -28,7 +29,7 @@ def document_of(record: Contents) -> dict[str, Any]:
         "leaked_shots": record.leaked_shots,
         "merged_from": sorted(record._merged_from),
         "calibration": None if calibration is None else calibration.__json_encode__()["tallies"],
-        "settings": record.settings.__json_encode__(),
+        "settings": settings,
     }
     if calibration is not None and calibration._correlated:
         document["correlated_readout"] = list(map(list, calibration._correlated))
@@ -53,7 +54,8 @@ def fields_of(document: Any) -> dict[str, Any]:
     tallies = files.optional_field(document, "calibration", list)
     data: Any
     if present == ["counts"]:
-        data = intake.counts_table(settings, values)
+        bit_order = files.optional_field(document, "bit_order", str)
+        data = intake.counts_table(settings, values, "little" if bit_order is None else bit_order)
         data = intake.by_input(data) if kind == "process" else data
     elif tallies is not None:
         raise XplatError("Exact probabilities have no readout, and so no calibration.")

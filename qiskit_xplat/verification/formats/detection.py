@@ -1,0 +1,76 @@
+"""Reading a record from any file that we know, told apart by its content."""
+
+from __future__ import annotations
+
+import json
+import re
+from typing import Any
+
+from ...core import checks, files
+from ...core.errors import XplatError
+from ..intake import counts_table
+from ..settings import MeasurementSettings
+from . import npz, record_file, shadow_text, table
+
+
+def fields_of(
+    path: files.PathLike, settings: MeasurementSettings | None, bit_order: str | None
+) -> dict[str, Any]:
+    """Return the fields of the record in a file."""
+    if bit_order is not None:
+        checks.one_of(bit_order, "bit_order", ("little", "big"))
+    with files.reading(path):
+        content = files.read_bytes(path)
+        if content.startswith((b"PK", b"\xd0\xcf\x11\xe0")):
+            if not content.startswith(b"PK") or re.search(b"xl/workbook|opendocument", content):
+                raise XplatError("It is a spreadsheet's own file. Save it as CSV.")
+            return _in_fixed_order(npz.parse(content, (1, 0)), settings, bit_order)
+        text = _decoded(content)
+        if re.match(r"\s*(\{|\[\s*[\[{])", text):
+            del text
+            return _from_json(files.parse(content), settings, bit_order)
+        if header := table.find_header(text):
+            settings, counts = table.read(text, header, settings, bit_order or "little")
+            return {"settings": settings, "_data": counts}
+        if shadow_text.recognised(text):
+            return _in_fixed_order(shadow_text.read(text), settings, bit_order)
+        raise XplatError(
+            ("It is empty." if not text.strip() else "It is no record, NPZ file or shadow text.")
+            + " A table needs a header such as 'setting,outcome,count' or 'basis,outcome'."
+        )
+
+
+def _decoded(content: bytes) -> str:
+    try:
+        text = content.decode(json.detect_encoding(content))
+    except UnicodeDecodeError:
+        # Only titles and notes hold other letters than ASCII's, so any code page will do.
+        text = content.decode("latin-1")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _in_fixed_order(
+    found: tuple[MeasurementSettings, Any], settings: object, bit_order: str | None
+) -> dict[str, Any]:
+    if settings is not None or bit_order == "little":
+        raise XplatError("Its format has its own settings, and site 0 first. Give neither.")
+    return {"settings": found[0], "_data": found[1]}
+
+
+def _from_json(
+    document: Any, settings: MeasurementSettings | None, bit_order: str | None
+) -> dict[str, Any]:
+    if isinstance(document, list):
+        if settings is None:
+            raise XplatError("It is a list of counts. Give the settings too.")
+        return {
+            "settings": settings,
+            "_data": counts_table(settings, document, bit_order or "little"),
+        }
+    if bit_order is not None and document.setdefault("bit_order", bit_order) != bit_order:
+        stated = checks.shown(document["bit_order"])
+        raise XplatError(f"It states the bit order {stated}, not {bit_order!r}.")
+    fields = record_file.fields_of(document)
+    if settings is not None and settings != fields["settings"]:
+        raise XplatError("It has other settings than those given. Leave them out.")
+    return fields
