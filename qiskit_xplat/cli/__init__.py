@@ -13,15 +13,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from . import __version__
-from .core.display import plain
-from .core.errors import XplatError, XplatWarning
-from .core.figures import save_figure
+from .. import __version__
+from ..core.display import plain
+from ..core.errors import XplatError, XplatWarning
+from ..core.figures import save_figure
 from .demo import run_demo
-from .verification.comparison import QUANTITIES, Comparison, compare, compared
-from .verification.matrix import fidelity_matrix
-from .verification.plots import MAX_PLOTTED_SITES
-from .verification.record import MeasurementRecord
+from ..verification.comparison import QUANTITIES, Comparison, compare, compared
+from ..verification.matrix import fidelity_matrix
+from ..verification.plots import MAX_PLOTTED_SITES
+from ..verification.record import MeasurementRecord
 
 
 def _parser() -> argparse.ArgumentParser:

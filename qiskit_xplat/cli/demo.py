@@ -6,14 +6,14 @@ from pathlib import Path
 
 from qiskit import QuantumCircuit
 
-from .core.errors import XplatError
-from .core.figures import save_figure
-from .execution.platforms.health import best_line
-from .verification.comparison import compare, compare_subsystems
-from .verification.experiment import RandomizedMeasurement
-from .verification.matrix import fidelity_matrix
-from .verification.record import MeasurementRecord
-from .verification.settings import MeasurementSettings
+from ..core.errors import XplatError
+from ..core.figures import save_figure
+from ..execution.platforms.health import best_line
+from ..verification.comparison import compare, compare_subsystems
+from ..verification.experiment import RandomizedMeasurement
+from ..verification.matrix import fidelity_matrix
+from ..verification.record import MeasurementRecord
+from ..verification.settings import MeasurementSettings
 
 _QUBITS, _SETTINGS, _SHOTS = 5, 200, 500
 
