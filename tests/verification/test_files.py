@@ -34,6 +34,7 @@ def read(tmp_path):
         "basis,outcome,shots\nxyz,0x1,2\nxyz,0x6,1\nzzx,0x0,1\nzzx,0x3,1\n",
         "setting,q2,q1,q0,count\n0,1,1,-1,2\n0,-1,-1,1,1\n1,1,1,1,1\n1,1,-1,-1,1\n",
         "setting,0,1,11,110\nXYZ,,2,0,1\nZZX,1,0,1,\n",
+        TABLE.replace(",2\n", ",2.0000e+00\n"),
         json.dumps(COUNTS),
     ],
 )
@@ -76,6 +77,9 @@ def test_shadow_text(text, read):
         (TABLE.replace("\n1,011", "\n,011"), "Line 5"),
         (TABLE.replace("count", "count,shots"), "Keep one"),
         ("setting,basis,outcome\n0,ZYX,001\n1,XZZ,001\n", "not those of"),
+        (TABLE.replace("count", "n"), "'n', and none called"),
+        (TABLE.replace("\n0,110", "\n#REF!,110"), "Line 3"),
+        (TABLE.replace(",2\n", ",1.2E+05\n"), "rounded"),
         ("a,b\n0,1\n", "needs a header"),
         ("", "empty"),
     ],

@@ -27,6 +27,11 @@ def whole_number(cell: str, line: int, what: str, signed: bool = False) -> int:
     if re.fullmatch(r"[+-]?[0-9]{1,15}" if signed else r"\+?[0-9]{1,15}", text):
         return int(text)
     cause = "Give a whole number that is not negative."
+    if power := re.fullmatch(r"(-?[0-9])(?:[.,]([0-9]*))?[eE]\+?0?([0-9])", text):
+        decimals, size = power[2] or "", int(power[3])
+        if len(decimals) >= size >= len(decimals.rstrip("0")) and (signed or power[1][0] != "-"):
+            return int(power[1] + decimals[:size])
+        cause = "With an exponent it may have been rounded. Save all its digits."
     if re.fullmatch(r"[0-9]{1,3}[.,][0-9]{3}", text):
         cause = "Its mark can be a decimal or a thousands separator. Save numbers without either."
     raise XplatError(f"Line {line} has {shown(cell)} as its {what}. {cause}")

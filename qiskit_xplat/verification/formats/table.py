@@ -8,7 +8,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 from ...core.checks import shown
@@ -25,6 +25,7 @@ _ROLES = {
     "outcome": r"outcomes?|bitstrings?|bits|results?",
     "count": r"counts?|shots|frequency|occurrences",
 }
+_NO_COUNT = r"|(shot|row)?(index|id)|shot(number|no)?|time(stamp)?|date|notes?|comments?|unnamed0"
 _MAX_TITLE_LINES = 50
 
 
@@ -84,6 +85,13 @@ def _header(cells: list[str], line: int, delimiter: str) -> Header | None:
     numbers = [number - sites[0][0] for number, _ in sites]
     if sites and (numbers != list(range(len(sites))) or sites[0][0] > 1):
         raise XplatError(f"Line {line} must number its sites' columns 0, 1, 2 and so on.")
+    known = {*chain(*columns.values()), *(place for _, place in sites), *outcomes}
+    for place, name in enumerate(names):
+        if not (columns["count"] or outcomes or place in known or re.fullmatch(_NO_COUNT, name)):
+            raise XplatError(
+                f"Line {line} has the column {shown(cells[place])}, and none called 'count'. "
+                "Rename it if it holds counts, and remove it if each row is one shot."
+            )
     roles = {role: places[0] for role, places in columns.items() if places}
     return Header(cells, line, delimiter, roles, [p for _, p in sites], [] if sites else outcomes)
 
@@ -97,7 +105,9 @@ def _rows(text: str, header: Header) -> Iterator[tuple[int, list[str]]]:
         for row in reader:
             cells, line = list(map(cleaned, row)), header.line + reader.line_num
             first = next(filter(None, cells), "#").lower()
-            if first.startswith("#") or first in ("total", "sum") or cells == header.cells:
+            # An error such as #REF! is no comment.
+            comment = first.startswith("#") and not re.fullmatch(r"#[a-z/0]+[!?]|#n/a|##+", first)
+            if comment or first in ("total", "sum") or cells == header.cells:
                 continue
             if any(cells[size:]):
                 raise XplatError(
