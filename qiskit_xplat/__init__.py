@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from .core.readout import ReadoutCalibration
     from .execution.platforms.health import best_line
     from .execution.runs.cost import RunCost, estimate_cost
+    from .execution.runs.outside import analyze_counts
     from .execution.runs.recovery import recover_experiment
     from .execution.runs.running import resume_experiment, run_experiment, submit_experiment
     from .mitigation.analysis import (
@@ -47,7 +48,6 @@ if TYPE_CHECKING:
     from .verification.budget.decision import NextStep, next_step
     from .verification.budget.planning import MeasurementPlan, plan_measurements
     from .verification.comparison import (
-        Comparison,
         SubsystemComparisons,
         compare,
         compare_subsystems,
@@ -55,7 +55,9 @@ if TYPE_CHECKING:
     from .verification.experiment import RandomizedMeasurement, RandomizedProcessMeasurement
     from .verification.matrix import FidelityMatrix, fidelity_matrix
     from .verification.record import MeasurementRecord
+    from .verification.result import Comparison
     from .verification.settings import MeasurementSettings
+    from .verification.windowed import WindowedComparison
 
 __version__ = "0.1.0"
 
@@ -90,8 +92,10 @@ __all__ = [
     "SelectiveProcessTomographyAnalysis",
     "SubsystemComparisons",
     "Weyl",
+    "WindowedComparison",
     "XplatError",
     "XplatWarning",
+    "analyze_counts",
     "best_line",
     "coherent_fraction",
     "compare",
@@ -119,6 +123,7 @@ _MODULES = {
     "core.readout": ["ReadoutCalibration"],
     "execution.platforms.health": ["best_line"],
     "execution.runs.cost": ["RunCost", "estimate_cost"],
+    "execution.runs.outside": ["analyze_counts"],
     "execution.runs.recovery": ["recover_experiment"],
     "execution.runs.running": ["resume_experiment", "run_experiment", "submit_experiment"],
     "mitigation.analysis": [
@@ -158,7 +163,6 @@ _MODULES = {
     "verification.budget.decision": ["NextStep", "next_step"],
     "verification.budget.planning": ["MeasurementPlan", "plan_measurements"],
     "verification.comparison": [
-        "Comparison",
         "SubsystemComparisons",
         "compare",
         "compare_subsystems",
@@ -166,7 +170,9 @@ _MODULES = {
     "verification.experiment": ["RandomizedMeasurement", "RandomizedProcessMeasurement"],
     "verification.matrix": ["FidelityMatrix", "fidelity_matrix"],
     "verification.record": ["MeasurementRecord"],
+    "verification.result": ["Comparison"],
     "verification.settings": ["MeasurementSettings"],
+    "verification.windowed": ["WindowedComparison"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 

@@ -112,6 +112,16 @@ def read_bytes(path: PathLike) -> bytes:
     raise XplatError(f"It is larger than the limit of {MAX_FILE_BYTES:,} bytes.")
 
 
+def decoded(content: bytes) -> str:
+    """Return a text file's content with plain line ends, however it was saved."""
+    try:
+        text = content.decode(json.detect_encoding(content))
+    except UnicodeDecodeError:
+        # Only titles and notes hold other letters than ASCII's, so any code page will do.
+        text = content.decode("latin-1")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
 def parse(data: bytes) -> Any:
     """Return the document in a JSON file's content."""
     try:

@@ -8,18 +8,25 @@ import numpy as np
 from qiskit_experiments.framework import AnalysisResultData, ExperimentData, Options
 from uncertainties import UFloat
 
-from ..core.resampling import proportion
+from ..core.errors import warn
+from ..core.resampling import estimate, proportion
 from ..execution.analysis import CountsAnalysis
 from ..qutrit.leakage import corrected_leakage
-from .comparison import compared
+from .comparison import compared, compared_by_window
 from .design import reference_record
 from .estimators.advice import Advice, warn_of
-from .estimators.fidelities import renyi_entropy
+from .estimators.choice import Verdict, subsystem_list
+from .estimators.fidelities import WIDE_REMEDY, renyi_entropy
+from .estimators.line import default_window, is_too_wide, used_window
+from .estimators.purities import estimate_purity
 from .estimators.shot_noise import variance_floor
+from .estimators.targets import fidelity_with
 from .plots import MAX_PLOTTED_SITES, plot_subsystems
 from .record import MeasurementRecord
 from .run_data import experiment_tables
 
+_PLOTTED_OF_WIDE = 6
+_COMPARED = "overlap", "fidelity_max", "fidelity_gm"
 _Estimates = list[tuple[tuple[int, ...], dict[str, UFloat], Advice]]
 
 
@@ -33,14 +40,22 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
 
     Its options are ``subsystems`` ("chain", "all" or a list, for one row each; by default the whole
     register), ``reference`` (in place of the experiment's), ``readout_correction``,
-    ``bias_correction``, ``seed`` (of the bootstrap) and ``plot``.
+    ``window`` (as in `compare`), ``bias_correction``, ``seed`` (of the bootstrap) and ``plot``.
+
+    A register that is too wide to be taken whole gets the window of its settings or of its circuit,
+    if either has one. Settings for a target give the result ``fidelity`` alone.
     """
 
     @classmethod
     def _default_options(cls) -> Options:
         options = super()._default_options()
         options.update_options(
-            subsystems=None, reference=None, readout_correction=True, bias_correction=True, seed=0
+            subsystems=None,
+            window=None,
+            reference=None,
+            readout_correction=True,
+            bias_correction=True,
+            seed=0,
         )
         return options
 
@@ -52,12 +67,23 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
             reference = reference_record(
                 self.options.reference, record.settings, record.kind, *register
             )
-        corrected = self.options.readout_correction
-        found = self._estimates(record, reference, corrected)
+        if record.settings._aim is not None:
+            return self._for_target(record, reference), []
+        raw: _Estimates
+        corrected, figure = self.options.readout_correction, None
+        window = self.options.window
+        if window is None and self.options.subsystems is None:
+            window = default_window(record._view(None))
+        if window is None and self.options.subsystems is None and is_too_wide(record._view(None)):
+            found, raw = _undefined(record, reference), []
+        elif used_window(window, record._view(None)) is not None:
+            found, raw, figure = self._by_window(record, reference, window)
+        else:
+            found = self._estimates(record, reference, corrected)
+            calibrated = corrected and (record.calibration or (reference and reference.calibration))
+            raw = self._estimates(record, reference, False) if calibrated else []
         warn_of([advice for _, _, advice in found])
-        results = _results(found, "")
-        if corrected and (record.calibration or (reference and reference.calibration)):
-            results += _results(self._estimates(record, reference, False), "raw_")
+        results = _results(found, "") + _results(raw, "raw_")
         if record.settings.dimension == 3:
             shots = record.leaked_shots + record._view(None).shots.sum()
             leakage = proportion(record.leaked_shots, shots)
@@ -66,14 +92,70 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
                 results.append(AnalysisResultData("raw_leakage", leakage))
                 leakage = corrected_leakage(levels, calibration)
             results.append(AnalysisResultData("leakage", leakage))
-        return results, [self._figure(record, reference)] if self._plotting else []
+        return results, [figure or self._figure(record, reference)] if self._plotting else []
+
+    def _for_target(self, record: MeasurementRecord, reference: Any) -> list[AnalysisResultData]:
+        if reference is None:
+            warn("Settings for a target give only its fidelity. Pass the target as reference=.")
+            return []
+        results = []
+        corrections = (
+            [True, False] if self.options.readout_correction and record.calibration else [False]
+        )
+        for name, corrected in zip(["fidelity", "raw_fidelity"], corrections, strict=False):
+            value, warning = fidelity_with(record._view(None, corrected), reference._data, "state")
+            extra = {"estimator": "target's Paulis"} | ({"warning": warning} if warning else {})
+            results.append(
+                AnalysisResultData(name, value, quality="bad" if warning else "good", extra=extra)
+            )
+        for warning in [r.extra["warning"] for r in results[:1] if "warning" in r.extra]:
+            warn(warning)
+        return results
+
+    def _by_window(
+        self, record: MeasurementRecord, reference: Any, window: int
+    ) -> tuple[_Estimates, _Estimates, Any]:
+        """Return the corrected estimates, the raw ones if they differ, and a figure if any."""
+        corrected, chosen = self.options.readout_correction, self.options.subsystems
+        whole = record._view(None).sites
+        options = {
+            name: self.options[name] for name in ("bias_correction", "readout_correction", "seed")
+        }
+        found: _Estimates = []
+        raw: _Estimates = []
+        figure = None
+        for sites in [whole] if chosen is None else subsystem_list(chosen, whole):
+            both = reference and compared_by_window(record, reference, window, sites, **options)
+            if both:
+                result, advice = both
+                for estimates, own in [(found, result), (raw, result.raw or result)][
+                    : 1 + bool(result.raw)
+                ]:
+                    values = {"purity": own.purity_a, "renyi_entropy": own.renyi_entropy_a}
+                    estimates.append(
+                        (sites, values | {n: getattr(own, n) for n in _COMPARED}, advice)
+                    )
+                figure = result.plot() if self._plotting else None
+                continue
+            for estimates, flag in [(found, corrected), (raw, False)][
+                : 1 + bool(corrected and record.calibration)
+            ]:
+                if reference is not None or len(sites) <= window:
+                    estimates += self._estimates(record, reference, flag, [sites])
+                    continue
+                purity = estimate_purity(record._view(sites, flag), window)
+                values = {"purity": purity.value, "renyi_entropy": renyi_entropy(purity.value)}
+                estimates.append((sites, values, purity.advice))
+        return found, raw, figure
 
     def _compared(self, record: Any, reference: Any, subsystems: Any, corrected: bool) -> Any:
         options = {"bias_correction": self.options.bias_correction, "seed": self.options.seed}
         return compared(record, reference, subsystems, readout_correction=corrected, **options)
 
-    def _estimates(self, record: MeasurementRecord, reference: Any, corrected: bool) -> _Estimates:
-        subsystems = self.options.subsystems
+    def _estimates(
+        self, record: MeasurementRecord, reference: Any, corrected: bool, subsystems: Any = None
+    ) -> _Estimates:
+        subsystems = self.options.subsystems if subsystems is None else subsystems
         subsystems = [range(record.num_sites)] if subsystems is None else subsystems
         found: _Estimates = []
         for subsystem, purity in record._purities(subsystems, None, corrected).items():
@@ -82,7 +164,7 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
         if reference is not None:
             results = self._compared(record, reference, subsystems, corrected)
             for subsystem, result in results.items():
-                values = {n: getattr(result, n) for n in ("overlap", "fidelity_max", "fidelity_gm")}
+                values = {n: getattr(result, n) for n in _COMPARED}
                 found.append((subsystem, values, results._advice(subsystem)))
         return found
 
@@ -90,6 +172,8 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
         view, corrected = record._view(None), self.options.readout_correction
         sizes = np.arange(1.0, min(record.num_sites, MAX_PLOTTED_SITES) + 1)
         longest = max(1, int((variance_floor(view, view, sizes) < 1).sum()))
+        if is_too_wide(view) or default_window(view):
+            longest = min(longest, default_window(view) or _PLOTTED_OF_WIDE)
         chain = [range(size + 1) for size in range(longest)]
         if record.settings._is_global:
             chain = [range(record.num_sites)]
@@ -99,6 +183,17 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
         reliable = [purity.advice.warning is None for purity in found]
         purities = [purity.value for purity in found]
         return plot_subsystems(list(map(len, chain)), reliable, [(record.name, purities)])
+
+
+def _undefined(record: MeasurementRecord, reference: Any) -> _Estimates:
+    """Return NaN for a register that is too wide, with what to ask for instead."""
+    message = (
+        f"Too few shots for {record.num_sites} sites, whose cost grows exponentially. Set the "
+        f"analysis option 'subsystems' or 'window'. {WIDE_REMEDY}"
+    )
+    names = "purity", "renyi_entropy", *(() if reference is None else _COMPARED)
+    advice = Advice(Verdict("none"), record.num_sites, message, None)
+    return [(record._view(None).sites, {name: estimate(np.nan, np.nan) for name in names}, advice)]
 
 
 def _results(found: _Estimates, prefix: str) -> list[AnalysisResultData]:

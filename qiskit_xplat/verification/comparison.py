@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from uncertainties import UFloat
 
 from ..core import checks
 from ..core.checks import SeedLike
@@ -16,72 +15,20 @@ from ..core.errors import XplatError
 from ..core.resampling import estimate
 from .estimators.advice import Advice, advice_on, warn_of
 from .estimators.choice import differing, estimate_overlaps, subsystem_list
-from .estimators.fidelities import fidelity, renyi_entropy
+from .estimators.fidelities import fidelity
+from .estimators.line import used_window
 from .estimators.orientation import orientation_doubt
 from .estimators.view import View
 from .merging import sources
 from .plots import plot_subsystems
 from .record import MeasurementRecord
+from .result import QUANTITIES, Comparison
+from .windowed import WindowedComparison, windowed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-QUANTITIES = ("overlap", "purity_a", "purity_b", "fidelity_max", "fidelity_gm")
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """How far two states agree. No value is clipped to [0, 1].
-
-    Attributes:
-        names: Of the two records.
-        subsystem: The first record's sites.
-        overlap: Tr[rho_a rho_b].
-        purity_a: Tr[rho_a^2].
-        purity_b: Tr[rho_b^2].
-        fidelity_max: The overlap over the larger purity.
-        fidelity_gm: The overlap over the purities' geometric mean; NaN unless both are positive.
-        warning: Set if the result is not to be trusted; says why, and what to do.
-        suggested_shots: Per setting, if they are too few.
-        raw: The comparison without readout correction, if this one has any.
-        estimator: The one that the data allowed: "same settings", "pooled Paulis" or "shadows".
-    """
-
-    names: tuple[str, str]
-    subsystem: tuple[int, ...]
-    overlap: UFloat
-    purity_a: UFloat
-    purity_b: UFloat
-    fidelity_max: UFloat
-    fidelity_gm: UFloat
-    warning: str | None = None
-    suggested_shots: int | None = None
-    raw: Comparison | None = None
-    estimator: str = "same settings"
-
-    @property
-    def renyi_entropy_a(self) -> UFloat:
-        """The first state's Renyi-2 entropy in bits."""
-        return renyi_entropy(self.purity_a)
-
-    @property
-    def renyi_entropy_b(self) -> UFloat:
-        """The second state's Renyi-2 entropy in bits."""
-        return renyi_entropy(self.purity_b)
-
-    def __repr__(self) -> str:
-        a, b = self.names
-        labels = ["overlap", f"purity of {a}", f"purity of {b}", "F_max", "F_GM"]
-        columns = [self] if self.raw is None else [self, self.raw]
-        rows = [
-            [label, *(format_estimate(getattr(column, name)) for column in columns)]
-            for label, name in zip(labels, QUANTITIES, strict=True)
-        ]
-        if self.raw is not None:
-            rows.insert(0, ["", "readout corrected", "raw"])
-        sites = checks.shown(list(self.subsystem))
-        title = format_table([[f"{a} against {b}, sites {sites}, by {self.estimator}"]])
-        return "\n".join(filter(None, [title, format_table(rows), self.warning]))
+_SUSPECT_LOSS = 0.02
 
 
 class SubsystemComparisons(Mapping[tuple[int, ...], Comparison]):
@@ -109,7 +56,7 @@ class SubsystemComparisons(Mapping[tuple[int, ...], Comparison]):
         subsystem = max(self._places, key=len)
         place, (a, b) = self._places[subsystem], self._views
         chosen, verdict = [a.sites.index(site) for site in subsystem], self._verdicts[place]
-        fit = self._values[4, place] + self._errors[4, place]
+        fit = 0 if verdict.varies else self._values[4, place] + self._errors[4, place]
         if doubt := orientation_doubt(a.part(chosen), b.part(chosen), fit, verdict.estimator):
             verdict.data.insert(0, doubt)
 
@@ -238,12 +185,57 @@ def compared(
     return result
 
 
+def compared_by_window(
+    a: MeasurementRecord,
+    b: MeasurementRecord,
+    window: object,
+    sites: Any = None,
+    sites_b: Any = None,
+    *,
+    bias_correction: bool = True,
+    readout_correction: bool = True,
+    seed: SeedLike = None,
+) -> tuple[WindowedComparison, Advice] | None:
+    """Do the work of `compare` with a window, without its warning; None if none is needed."""
+    records = [checks.instance(r, "Each record", MeasurementRecord) for r in (a, b)]
+    width = used_window(window, a._view(sites))
+    if width is None:
+        return None
+    if "process" in (a.kind, b.kind):
+        raise XplatError("Windows are for states on a line of sites, not for processes.")
+    checks.flag(bias_correction, "bias_correction")
+    own, rng = (
+        (a._view(sites).sites, sites if sites_b is None else sites_b),
+        checks.generator(0 if seed is None else seed),
+    )
+
+    def solve(corrected: bool, tested: bool) -> tuple[WindowedComparison, Advice]:
+        views = [
+            replace(record._view(part, corrected), name=record.name or label)
+            for record, part, label in zip(records, own, "ab", strict=True)
+        ]
+        check_comparable(records, views)
+        result, advice = windowed(views, [a.qubits, b.qubits], width, bias_correction, rng, tested)
+        # Either mistake spoils every site, and so costs far more than noise does.
+        if tested and not np.median([loss.nominal_value for loss in result.losses]) < _SUSPECT_LOSS:
+            first, second = (view.part(range(min(width, 4))) for view in views)
+            if doubt := orientation_doubt(first, second, 0, result.estimator):
+                advice.verdict.data.insert(0, doubt)
+        return replace(result, warning=advice.warning), advice
+
+    result, advice = solve(readout_correction, True)
+    if readout_correction and (a.calibration or b.calibration):
+        result = replace(result, raw=solve(False, False)[0])
+    return result, advice
+
+
 def compare(
     a: MeasurementRecord,
     b: MeasurementRecord,
     subsystem: Sequence[int] | None = None,
     *,
     subsystem_b: Sequence[int] | None = None,
+    window: int | None = None,
     bias_correction: bool = True,
     readout_correction: bool = True,
     seed: SeedLike = None,
@@ -255,6 +247,9 @@ def compare(
         b: Another, or the same.
         subsystem: The sites to compare; by default all.
         subsystem_b: The sites of `b` that stand for them, if they are others.
+        window: For a wide state with short-range correlations, whose sites are in the order of
+            a line: how many neighbours to look at together, about twice the circuit's depth.
+            The result is then a `WindowedComparison`.
         bias_correction: Whether to remove the fidelities' bias, as the bootstrap finds it.
         readout_correction: Whether to use the calibrations that the records carry.
         seed: Of the resampling. The default is fixed, so the same data gives the same answer.
@@ -268,16 +263,15 @@ def compare(
         >>> round(compare(a, b).fidelity_max.nominal_value, 6)
         0.5
     """
-    results = compared(
-        a,
-        b,
-        None,
-        subsystem,
-        subsystem_b,
-        bias_correction=bias_correction,
-        readout_correction=readout_correction,
-        seed=seed,
-    )
+    options: dict[str, Any] = {
+        "bias_correction": bias_correction,
+        "readout_correction": readout_correction,
+        "seed": seed,
+    }
+    if found := compared_by_window(a, b, window, subsystem, subsystem_b, **options):
+        warn_of([found[1]])
+        return found[0]
+    results = compared(a, b, None, subsystem, subsystem_b, **options)
     results._warn()
     return next(iter(results.values()))
 

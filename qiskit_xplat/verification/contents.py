@@ -26,6 +26,7 @@ class Contents:
     calibration: ReadoutCalibration | None = None
     leaked_shots: int = 0
     _merged_from: frozenset[str] = field(default_factory=frozenset)
+    _light_cone: int | None = None
 
     def __post_init__(self) -> None:
         checks.instance(self.name, "name", str)

@@ -22,10 +22,12 @@ from ..qutrit.circuit import QutritCircuit
 from ..qutrit.cycles import QutritDevice
 from .estimators.ensembles import difference
 from .intake import check_process_settings
+from .reach import known_light_cone, light_cone_width
 from .record import MeasurementRecord
 from .run_data import PROTOCOL
 from .settings import MeasurementSettings
-from .states import exact_state, num_sites_of
+from .states import num_sites_of
+from .wide_state import theory_state
 
 _MAX_PROCESS_ROWS = 1_000_000
 
@@ -40,6 +42,8 @@ def reference_record(
             raise XplatError(
                 f"The reference must be a {kind} on {len(sites)} sites: {reference!r}."
             )
+        if settings._aim is not None and reference.shots is not None:
+            raise XplatError("With settings for a target, the reference must be that target.")
         found = difference(settings, sites, reference.settings, sites)
         local = not (settings._is_global or reference.settings._is_global)
         if found and not (local and settings.dimension == reference.settings.dimension):
@@ -54,9 +58,9 @@ def reference_record(
         reference = read_circuit(reference, width).circuit
     # A state as wide as the circuit is measured as the circuit is.
     if num_sites_of(reference, settings.dimension) == width:
-        return MeasurementRecord(
-            settings, exact_state(reference, width, settings.dimension, measured), "theory"
-        )
+        state = theory_state(reference, width, settings, measured)
+        reach = known_light_cone(reference, width, measured)
+        return MeasurementRecord(settings, state, "theory", _light_cone=reach)
     return MeasurementRecord.from_state(settings, reference, name="theory")
 
 
@@ -114,6 +118,7 @@ class MeasurementDesign:
             "reference": self.theory,
             "measured_sites": list(self.measured),
             "num_circuit_sites": self.width,
+            "light_cone": light_cone_width(self.circuit, self.measured),
             "own_bits": getattr(self.circuit, "num_clbits", 0),
             "calibration_repeats": self.repeats,
         }

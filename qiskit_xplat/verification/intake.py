@@ -81,7 +81,11 @@ def outcomes_table(settings: MeasurementSettings, outcomes: Any) -> OutcomeTable
 
 def check_process_settings(settings: MeasurementSettings) -> None:
     """Check that some settings can be the outputs and inputs of a process."""
-    if settings._is_global or settings.dimension != 2 or settings.num_sites % 2:
+    if (
+        settings.ensemble in ("global", "target")
+        or settings.dimension != 2
+        or settings.num_sites % 2
+    ):
         raise XplatError(
             f"A process on n qubits needs local settings on 2n qubits, not {settings!r}."
         )

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,12 +13,13 @@ from ..core import checks
 from ..core.arrays import FloatArray
 from ..core.checks import SeedLike
 from ..core.display import format_estimate, format_table
-from ..core.errors import XplatError
+from ..core.errors import XplatError, warn
 from ..core.resampling import estimate
-from .comparison import check_comparable
+from .comparison import check_comparable, compared_by_window
 from .estimators.advice import advice_on, warn_of
 from .estimators.choice import estimate_overlaps
 from .estimators.fidelities import fidelity
+from .estimators.line import used_window
 from .estimators.orientation import orientation_doubt
 from .plots import plot_matrix
 from .record import MeasurementRecord
@@ -63,6 +64,7 @@ def fidelity_matrix(
     subsystem: Sequence[int] | None = None,
     *,
     kind: str = "max",
+    window: int | None = None,
     bias_correction: bool = True,
     readout_correction: bool = True,
     seed: SeedLike = None,
@@ -94,6 +96,12 @@ def fidelity_matrix(
     for i, j in combinations(range(len(members)), 2):
         if i == 0 or members[i]._merged_from or members[j]._merged_from:
             check_comparable([members[i], members[j]], [views[i], views[j]])
+    if used_window(window, views[0]) is not None:
+        named = [
+            replace(record, name=view.name) for record, view in zip(members, views, strict=True)
+        ]
+        options = {"bias_correction": bias_correction, "readout_correction": readout_correction}
+        return _by_window(named, subsystem, kind, window, {**options, "seed": seed})
     found = estimate_overlaps(
         views, [views[0].sites], checks.generator(0 if seed is None else seed)
     )
@@ -103,7 +111,7 @@ def fidelity_matrix(
     deviations = found.deviations[..., 0][:, order].swapaxes(0, 1)
     values, errors = fidelity(kind, *linear, deviations, bias_correction)
     verdict = found.verdicts[0]
-    fits = np.add(*fidelity("gm", *linear, deviations, False))
+    fits = np.add(*fidelity("gm", *linear, deviations, False)) * (not verdict.varies)
     for view, fit in zip(views[1:], fits[0, 1:], strict=True):
         verdict.data += filter(None, [orientation_doubt(views[0], view, fit, verdict.estimator)])
     worst = np.nan_to_num(errors, nan=np.inf)
@@ -116,3 +124,25 @@ def fidelity_matrix(
     warn_of([advice])
     names = [view.name for view in views]
     return FidelityMatrix(names, kind, values, errors, advice.warning, advice.estimator)
+
+
+def _by_window(
+    records: Sequence[MeasurementRecord],
+    subsystem: Sequence[int] | None,
+    kind: str,
+    window: int | None,
+    options: dict[str, Any],
+) -> FidelityMatrix:
+    """Compare pair by pair: all at once would keep an effect of every shot on every pair."""
+    values, errors = np.ones((len(records),) * 2), np.zeros((len(records),) * 2)
+    warnings: list[str] = []
+    estimator = f"windows of {window}"
+    for i, j in combinations(range(len(records)), 2):
+        if found := compared_by_window(records[i], records[j], window, subsystem, **options):
+            entry, estimator = getattr(found[0], f"fidelity_{kind}"), found[0].estimator
+            values[[i, j], [j, i]], errors[[i, j], [j, i]] = entry.nominal_value, entry.std_dev
+            warnings += [text for text in found[1].warnings if text not in warnings]
+    for text in warnings:
+        warn(text)
+    names = [record.name for record in records]
+    return FidelityMatrix(names, kind, values, errors, "\n".join(warnings) or None, estimator)

@@ -62,6 +62,35 @@ def _draw(axis: Any, sizes: Any, reliable: Any, series: Any, first_colour: int) 
     axis.legend(handles, labels, frameon=False)
 
 
+def plot_losses(
+    sites: Sequence[int],
+    losses: Sequence[UFloat],
+    qubits: Sequence[tuple[str, Sequence[str]]],
+    title: str,
+) -> Figure:
+    """Draw each site's loss along a line, with the physical qubits of each record under it."""
+    values, errors = unumpy.nominal_values(losses), unumpy.std_devs(losses)
+    figure, axis = new_figure(9, 3.2 + 0.15 * len(qubits))
+    places = np.arange(len(sites))
+    axis.bar(places, values, 0.85, yerr=errors, error_kw={"lw": 0.6, "ecolor": "0.25"})
+    ticks = places[:: -(-len(sites) // 20)]
+    rows = [list(map(str, sites)), *(own for _, own in qubits)]
+    axis.set_xticks(ticks, ["\n".join(row[k] for row in rows) for k in ticks], fontsize=8)
+    names = ["site", *(f"qubit on {figure_text(name)}" for name, _ in qubits)]
+    axis.set(xlabel=" / ".join(names), ylabel="Fidelity lost", xlim=(-1, len(sites)))
+    axis.set_title(figure_text(title))
+    axis.axhline(0, color="grey", lw=0.6)
+    worst = int(np.nan_to_num(values).argmax())
+    if values[worst] > np.median(values) + 4 * errors[worst]:
+        text = "\n".join(f"{name}: {row[worst]}" for name, row in zip(names, rows, strict=True))
+        side = 1 if worst < len(sites) / 2 else -1
+        style = {"ha": "left" if side > 0 else "right", "va": "top", "fontsize": 8}
+        axis.annotate(
+            text, (worst, values[worst]), (10 * side, 0), textcoords="offset points", **style
+        )
+    return figure
+
+
 def plot_matrix(names: Sequence[str], kind: str, values: FloatArray, errors: FloatArray) -> Figure:
     """Draw a heat map with each value and its error."""
     size = len(names)

@@ -22,12 +22,14 @@ from .contents import Contents, counts_by_setting
 from .estimators.advice import warn_of
 from .estimators.choice import subsystem_list
 from .estimators.fidelities import renyi_entropy
-from .estimators.purities import Purity, estimate_purities
+from .estimators.purities import Purity, estimate_purities, estimate_purity
 from .estimators.targets import fidelity_with, mean_of
 from .estimators.view import View
 from .formats import detection, npz, record_file
+from .reach import known_light_cone
 from .settings import MeasurementSettings
-from .states import choi_state, exact_state
+from .states import choi_state
+from .wide_state import theory_state
 
 if TYPE_CHECKING:
     from qiskit_experiments.framework import ExperimentData
@@ -101,9 +103,14 @@ class MeasurementRecord(Contents):
     def from_state(
         cls, settings: MeasurementSettings, state: StateLike | QutritCircuit, *, name: str = ""
     ) -> MeasurementRecord:
-        """Take the exact probabilities of a ``Statevector``, a ``DensityMatrix`` or a circuit."""
-        sites, dimension = _checked(settings).num_sites, settings.dimension
-        return cls(settings, exact_state(state, sites, dimension), name)
+        """Take the exact probabilities of a ``Statevector``, a ``DensityMatrix`` or a circuit.
+
+        A circuit can be of any width. Of a wide one, only what a subsystem or a window depends on
+        is ever simulated.
+        """
+        width = _checked(settings).num_sites
+        exact = theory_state(state, width, settings)
+        return cls(settings, exact, name, _light_cone=known_light_cone(state, width, range(width)))
 
     @classmethod
     def from_channel(
@@ -188,20 +195,33 @@ class MeasurementRecord(Contents):
     def _view(self, subsystem: Any, corrected: bool = True) -> View:
         sites = self.settings._checked_sites(subsystem)
         calibration = self.calibration if checks.flag(corrected, "readout_correction") else None
-        return View(self.name, self.settings, sites, self._data, calibration)
+        return View(
+            self.name, self.settings, sites, self._data, calibration, None, self._light_cone
+        )
 
     def purity(
-        self, subsystem: Sequence[int] | None = None, *, readout_correction: bool = True
+        self,
+        subsystem: Sequence[int] | None = None,
+        *,
+        readout_correction: bool = True,
+        window: int | None = None,
     ) -> UFloat:
-        """Return the unbiased estimate of Tr[rho^2], which can leave [0, 1]."""
-        sites = self._view(subsystem).sites
-        return self.purities([sites], readout_correction=readout_correction)[sites]
+        """Return the estimate of Tr[rho^2], which can leave [0, 1]. For `window`, see `compare`."""
+        found = estimate_purity(self._view(subsystem, readout_correction), window)
+        warn_of([found.advice])
+        return found.value
 
     def renyi_entropy(
-        self, subsystem: Sequence[int] | None = None, *, readout_correction: bool = True
+        self,
+        subsystem: Sequence[int] | None = None,
+        *,
+        readout_correction: bool = True,
+        window: int | None = None,
     ) -> UFloat:
         """Return -log2 of the purity; NaN unless that is positive."""
-        return renyi_entropy(self.purity(subsystem, readout_correction=readout_correction))
+        return renyi_entropy(
+            self.purity(subsystem, readout_correction=readout_correction, window=window)
+        )
 
     def purities(
         self,

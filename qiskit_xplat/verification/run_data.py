@@ -54,5 +54,6 @@ def experiment_fields(data: Any) -> dict[str, Any]:
         "qubits": tuple(qubits[description["measured_sites"]].ravel().tolist()),
         "date": description.get("date"),
         "calibration": calibration,
+        "_light_cone": description.get("light_cone"),
         "leaked_shots": round(shots - table.weights.sum()),
     }

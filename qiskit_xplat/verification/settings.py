@@ -22,7 +22,9 @@ from ..core.errors import XplatError
 from ..core.outcomes import DIGITS
 from ..core.outcomes import labels as spelled
 from ..execution.circuits.qasm import Tool, portable_qasm
+from ..execution.circuits.reading import StateLike
 from ..execution.circuits.rotations import euler_angles
+from .aiming import Aim, drawn_settings
 from .frames import PauliFrame, find_frame
 
 _MAX_MATRIX_ENTRIES = 2**27
@@ -49,14 +51,18 @@ class MeasurementSettings:
     # Pauli settings are kept as the number of each site's basis, 64 times smaller than matrices.
     _bases: IntArray | None = None
     _levels = 2
+    _aim: Aim | None = None
 
     @classmethod
-    def _from_bases(cls, bases: IntArray, dimension: int) -> MeasurementSettings:
+    def _from_bases(
+        cls, bases: IntArray, dimension: int, aim: Aim | None = None
+    ) -> MeasurementSettings:
         """Take indices into `unbiased_bases`, shape (settings, sites)."""
         unbiased_bases(dimension)
         settings = cls.__new__(cls)
         settings._bases = read_only(np.asfortranarray(bases, dtype=np.uint8))
-        settings._levels, settings._ensemble = dimension, "pauli"
+        settings._levels, settings._aim = dimension, aim
+        settings._ensemble = "pauli" if aim is None else "target"
         return settings
 
     @cached_property
@@ -151,6 +157,25 @@ class MeasurementSettings:
         return cls._from_bases(np.tile(bases, (repeats, 1)), dimension)
 
     @classmethod
+    def for_target(
+        cls, state: StateLike, num_settings: int, *, seed: SeedLike = None
+    ) -> MeasurementSettings:
+        """Draw the Pauli settings that best measure the fidelity with one pure state of qubits.
+
+        They serve ``record.fidelity(state)``, and give no purity or overlap between labs.
+
+        Args:
+            state: A circuit of Clifford gates of any width, or any circuit or pure state whose
+                vector fits in memory.
+            num_settings: How many settings. Many, with few shots each, give the smallest error.
+            seed: Makes the draw repeatable here.
+        """
+        size = checks.amount(num_settings, "num_settings")
+        _check_size(4 * size * (getattr(state, "num_qubits", None) or 1))
+        bases, aim = drawn_settings(state, size, checks.generator(seed))
+        return cls._from_bases(bases, 2, aim)
+
+    @classmethod
     def from_unitaries(cls, unitaries: ArrayLike) -> MeasurementSettings:
         """Take unitaries of shape (settings, sites, d, d), each applied before measuring."""
         array = checks.complex_array(unitaries, "unitaries")
@@ -182,7 +207,7 @@ class MeasurementSettings:
 
     @property
     def ensemble(self) -> str:
-        """Where the settings come from: "haar", "pauli", "global" or "explicit"."""
+        """Where the settings come from: "haar", "pauli", "global", "target" or "explicit"."""
         return self._ensemble
 
     @property
@@ -227,17 +252,17 @@ class MeasurementSettings:
         Qiskit, Cirq, pytket, Braket and PennyLane all load local settings as they are. For global
         settings, name the `tool`: "cirq", "pytket", "braket" or "pennylane".
         """
-        programs = []
-        for setting in range(len(self)):
-            circuit = QuantumCircuit(self.num_sites, self.num_sites)
-            if self._is_global:
-                circuit.compose(self._clifford_circuit(setting), inplace=True)
-            else:
-                for site, angles in enumerate(self[setting : setting + 1].to_angles()[0]):
-                    circuit.u(*angles, site)
-            circuit.measure(circuit.qubits, circuit.clbits)
-            programs.append(portable_qasm(circuit, tool=tool))
-        return programs
+        return [portable_qasm(self._circuit(row), tool=tool) for row in range(len(self))]
+
+    def _circuit(self, setting: int) -> QuantumCircuit:
+        circuit = QuantumCircuit(self.num_sites, self.num_sites)
+        if self._is_global:
+            circuit.compose(self._clifford_circuit(setting), inplace=True)
+        else:
+            for site, angles in enumerate(self[setting : setting + 1].to_angles()[0]):
+                circuit.u(*angles, site)
+        circuit.measure(circuit.qubits, circuit.clbits)
+        return circuit
 
     def _checked_sites(self, subsystem: Any) -> tuple[int, ...]:
         """Return the sites of a subsystem that these settings can tell of; None is all."""
@@ -257,6 +282,8 @@ class MeasurementSettings:
         """
         if self._is_global:
             raise XplatError("Global settings act on all qubits, and have no part for some sites.")
+        if self._aim is not None:
+            raise XplatError("Settings for a target serve its whole register, and have no part.")
         chosen = [checks.indices([site], "sites", self.num_sites)[0] for site in sites]
         distinct = len(checks.indices(set(chosen), "sites")) == len(chosen)
         if distinct and self._bases is not None:
@@ -275,12 +302,15 @@ class MeasurementSettings:
 
     def _take(self, rows: slice | IntArray) -> MeasurementSettings:
         if self._bases is not None:
-            return self._from_bases(self._bases[rows], self._levels)
+            aim = None if self._aim is None else self._aim.take(rows)
+            return self._from_bases(self._bases[rows], self._levels, aim)
         return MeasurementSettings(self._array[rows], self._ensemble)
 
     def _followed_by(self, other: MeasurementSettings) -> MeasurementSettings:
         if self._bases is not None and other._bases is not None:
-            return self._from_bases(np.concatenate([self._bases, other._bases]), self._levels)
+            aims = [vars(part._aim).values() for part in (self, other) if part._aim is not None]
+            aim = Aim(*map(np.concatenate, zip(*aims, strict=True))) if aims else None
+            return self._from_bases(np.concatenate([self._bases, other._bases]), self._levels, aim)
         return MeasurementSettings(np.concatenate([self._array, other._array]), self._ensemble)
 
     def __eq__(self, other: object) -> bool:
@@ -313,23 +343,28 @@ class MeasurementSettings:
         if self._is_global:
             return {**document, "cliffords": [Clifford(row).to_dict() for row in self._array]}
         large = len(self) * self.num_sites > _MAX_SPELLED_OUT
-        if self._bases is not None and large and self._levels < len(DIGITS):
+        if self._bases is not None and (self._aim or (large and self._levels < len(DIGITS))):
+            aim = {} if self._aim is None else self._aim.fields()
             compact = {"dimension": self._levels, "bases": spelled(self._bases)}
-            return {**document, **files.header("settings", 2), **compact}
+            return {**document, **files.header("settings", 2), **compact, **aim}
         return {**document, "unitaries": files.encode_complex(self._array)}
 
     @classmethod
     def __json_decode__(cls, document: Any) -> MeasurementSettings:
         files.check_header(document, "settings")
         ensemble = files.field(document, "ensemble", str)
-        checks.one_of(ensemble, "The field 'ensemble'", ("haar", "pauli", "global", "explicit"))
+        checks.one_of(
+            ensemble, "The field 'ensemble'", ("haar", "pauli", "global", "target", "explicit")
+        )
         if ensemble == "global":
             return cls(_read_tableaus(files.field(document, "cliffords", list)), ensemble)
-        if ensemble == "pauli" and "bases" in document:
+        if ensemble == "target" or (ensemble == "pauli" and "bases" in document):
             dimension = _checked_dimension(files.field(document, "dimension", int))
-            return cls._from_bases(
-                _read_bases(files.field(document, "bases", list), dimension), dimension
-            )
+            bases = _read_bases(files.field(document, "bases", list), dimension)
+            if ensemble == "pauli":
+                return cls._from_bases(bases, dimension)
+            aim = Aim.from_fields(document, bases.shape)
+            return cls._from_bases(bases, checks.one_of(dimension, "The dimension", [2]), aim)
         unitaries = files.decode_complex(files.field(document, "unitaries", list), "unitaries")
         return cls(cls.from_unitaries(unitaries)._array, ensemble)
 

@@ -152,16 +152,22 @@ def num_sites_of(state: Any, dimension: int) -> int:
         raise XplatError(f"A state or a circuit is needed, not {checks.shown(state)}.") from None
 
 
+def as_circuit(state: Any) -> Any:
+    """Return a stabilizer state or a Clifford as its circuit, and anything else as it is."""
+    if isinstance(state, StabilizerState | Clifford):
+        return getattr(state, "clifford", state).to_circuit()
+    return state
+
+
 def exact_state(
     state: Any, num_sites: int, dimension: int, keep: Sequence[int] | None = None
 ) -> ExactState:
     """Return what a circuit prepares, or a given state, on all its sites or on some."""
-    if isinstance(state, StabilizerState):
-        state = state.clifford.to_circuit()
+    state = as_circuit(state)
     if hasattr(state, "num_qutrits"):
         check_entries(3**state.num_qutrits)
         state = state.to_statevector()
-    if is_circuit(state) or isinstance(state, Operator | Clifford):
+    if is_circuit(state) or isinstance(state, Operator):
         circuit = read_circuit(state, num_sites).circuit
         if (circuit.num_qubits, 2) != (num_sites, dimension):
             raise XplatError(

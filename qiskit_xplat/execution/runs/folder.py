@@ -225,13 +225,17 @@ def _as_used(analysis: BaseAnalysis | None) -> BaseAnalysis | None:
 
 
 class _Encoder(ExperimentEncoder):
-    """Notes whether a circuit has what a reader of format version 1 could not restore."""
+    """Notes whether there is anything that a reader of format version 1 could not restore."""
 
     saw_stand_ins = False
 
     def default(self, value: object) -> object:
         self.saw_stand_ins |= isinstance(value, QuantumCircuit) and has_stand_ins(value)
-        return super().default(value)
+        encoded = super().default(value)
+        document = encoded.get("__value__") if isinstance(encoded, dict) else None
+        inner = document.get("settings") if isinstance(document, dict) else None
+        self.saw_stand_ins |= isinstance(inner, dict) and inner.get("version", 1) != 1
+        return encoded
 
 
 def _encode(value: Any, encoder: _Encoder | None = None) -> str:

@@ -19,12 +19,12 @@ from ...execution.platforms.lookup import platform_of
 from ...execution.platforms.simulation import derived_seed
 from ...execution.runs.plan import make_plan
 from ...execution.runs.running import run_experiment
-from ..comparison import Comparison
 from ..design import MeasurementDesign
 from ..estimators.doubts import design_doubt, settings_needed
 from ..estimators.ensembles import difference, with_missing_bases
 from ..experiment import RandomizedMeasurement, RandomizedProcessMeasurement
 from ..record import MeasurementRecord
+from ..result import Comparison
 from ..settings import MeasurementSettings
 from .decision import NextStep, next_step
 
@@ -160,6 +160,8 @@ class _Rounds:
         self.pool, sites = first.settings, range(first.settings.num_sites)
         same_size = last.settings.num_sites == len(sites) and last.kind == first.kind
         found = difference(self.pool, sites, last.settings, sites) if same_size else "their sites"
+        if self.pool._aim is not None:
+            raise XplatError("Settings for a target give no F_max. Use record.fidelity(target).")
         if found:
             raise XplatError(
                 f"The experiments have different settings ({found}). Give both the same."

@@ -11,7 +11,7 @@ import numpy as np
 from ...core import checks
 from ...core.checks import SeedLike
 from ...core.errors import XplatError
-from ..comparison import Comparison, compared
+from ..comparison import compared
 from ..estimators.choice import Lineup
 from ..estimators.components import SHADOWS
 from ..estimators.doubts import settings_needed
@@ -20,6 +20,7 @@ from ..estimators.overlaps import overlaps
 from ..estimators.same_settings import SAME_SETTINGS
 from ..estimators.shot_noise import shot_covariances
 from ..record import MeasurementRecord
+from ..result import Comparison
 
 _LEAST_GROWTH, _MOST_GROWTH = 1.1, 2.0
 _LEAST_SHOTS = 10

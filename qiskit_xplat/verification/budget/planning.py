@@ -21,14 +21,18 @@ from ...execution.circuits.reading import StateLike
 from ...qutrit.circuit import QutritCircuit
 from ..estimators.doubts import settings_needed
 from ..estimators.shot_noise import product_moments
+from ..reach import known_light_cone
 from ..settings import MeasurementSettings
 from ..states import exact_state, num_sites_of
+from ..wide_state import wide_state
+from .wide_plan import window_variances
 
 _MIN_SETTINGS = 50
 _MIN_SHOTS = 2
 _PILOT_SETTINGS = 1000
 _MAX_OUTCOMES = 2**16
 _MAX_SITES = 100
+_MAX_WINDOW_CELLS, _MIN_WINDOW_SHOTS = 6**8, 20
 
 
 @dataclass(frozen=True)
@@ -36,12 +40,18 @@ class MeasurementPlan:
     """What each of two labs should measure.
 
     Attributes:
-        num_settings: Haar-random settings.
+        num_settings: Haar-random settings, unless there is a window.
         shots: Per setting.
+        window: For a wide circuit, that of ``MeasurementSettings.complete`` and of `compare`.
     """
 
     num_settings: int
     shots: int
+    window: int | None = None
+
+    def __repr__(self) -> str:
+        window = "" if self.window is None else f", window={self.window}"
+        return f"MeasurementPlan(num_settings={self.num_settings}, shots={self.shots}{window})"
 
 
 def plan_measurements(
@@ -55,7 +65,8 @@ def plan_measurements(
     """Return the cheapest settings and shots that give F_max with a standard error.
 
     At least 50 settings are planned, and more from 7 qubits on, so that the error bar can be
-    trusted. The plan does not hold for random Pauli bases, which need more.
+    trusted. The plan does not hold for random Pauli bases, which need more. A circuit of more than
+    16 qubits gets a complete design on windows as wide as its light cone.
 
     Args:
         state: A state or a circuit; or a number of sites, for the costliest pure state on them,
@@ -81,6 +92,10 @@ def plan_measurements(
         moments = _product_moments(dimension) ** num_sites
     else:
         num_sites = num_sites_of(state, dimension)
+        if dimension**num_sites > _MAX_OUTCOMES:
+            return _wide_plan(
+                [state, state if other is None else other], num_sites, dimension, wanted
+            )
         moments = _simulated_moments(state, state if other is None else other, dimension, seed)
     constant, linear, quadratic = _variance_parts(moments)
     # The shots at which the fewest settings suffice; more would be wasted.
@@ -95,6 +110,23 @@ def plan_measurements(
     shots = max(_MIN_SHOTS, math.ceil(min(best, enough)))
     needed = (constant + linear / shots + quadratic / shots**2) / wanted
     return MeasurementPlan(max(fewest, math.ceil(needed)), shots)
+
+
+def _wide_plan(circuits: list[Any], width: int, dimension: int, variance: float) -> MeasurementPlan:
+    first, second = (wide_state(circuit, width, dimension) for circuit in circuits)
+    if first is None or second is None:
+        raise XplatError(f"{width} sites are too many to simulate. Give their number, or circuits.")
+    window = max(known_light_cone(circuit, width, range(width)) or 1 for circuit in circuits)
+    if (dimension * (dimension + 1)) ** window > _MAX_WINDOW_CELLS:
+        raise XplatError(
+            f"The circuit's light cone of {window} sites is too wide for windows. For a Clifford "
+            "circuit use MeasurementSettings.for_target; otherwise compare a subsystem."
+        )
+    linear, quadratic = window_variances(first, second, window)
+    shots = (linear + math.sqrt(linear**2 + 4 * variance * quadratic)) / (2 * variance)
+    return MeasurementPlan(
+        (dimension + 1) ** window, max(_MIN_WINDOW_SHOTS, math.ceil(shots)), window
+    )
 
 
 def _variance_parts(moments: FloatArray) -> tuple[float, float, float]:
@@ -120,8 +152,6 @@ def _simulated_moments(first: Any, second: Any, dimension: int, seed: SeedLike) 
     the three products of K a and K b, averaged over a; (K a)^2 over b; K^2 over (a, a) and (a, b).
     """
     width = num_sites_of(first, dimension)
-    if dimension**width > _MAX_OUTCOMES:
-        raise XplatError(f"{width} sites are too many to simulate. Give their number instead.")
     settings = MeasurementSettings.random(width, _PILOT_SETTINGS, dimension=dimension, seed=seed)
     states = [exact_state(state, width, dimension) for state in (first, second)]
     states.sort(key=lambda state: -np.linalg.norm(state.data))

@@ -98,6 +98,13 @@ class Lineup:
     """
 
     def __init__(self, views: Sequence[View]) -> None:
+        for view in views:
+            if view.settings._aim is not None and view.counts is not None:
+                raise XplatError(
+                    f"The settings of record {view.name!r} were drawn for a target, and give no "
+                    "purity or overlap. Use record.fidelity(target), or measure in "
+                    "MeasurementSettings.complete with a window."
+                )
         owners = [next(i for i, seen in enumerate(views) if _alike(seen, view)) for view in views]
         distinct = sorted(set(owners))
         self.pairs = list(combinations_with_replacement(range(len(distinct)), 2))
@@ -116,7 +123,7 @@ class Lineup:
 
     @cached_property
     def sites_alike(self) -> bool:
-        """Whether no site has Pauli bases or unfair ones, so that only a subsystem's size matters."""
+        """Whether no site has Pauli or unfair bases, so that only a subsystem's size matters."""
         if any(view.settings._frame(site) for view in self.views for site in view.sites):
             return False
         return not unfair_sites(self.views[0].settings, self.views[0].sites)
@@ -124,6 +131,10 @@ class Lineup:
     def on(self, places: Sequence[int]) -> list[View]:
         """Return the views of the sites at some places."""
         return [view.part(places) for view in self.views]
+
+    def pairs_within_settings(self, width: int) -> bool:
+        """Say whether the same-settings estimator beats shadows on some number of sites."""
+        return self.shared and not any(map(_suits_shadows, self.on(range(width))))
 
     def pools(self, views: Sequence[View]) -> list[Pool | None] | None:
         """Return the pool of each view that has one; None if shared settings serve better."""
@@ -137,7 +148,7 @@ class Lineup:
             bases = basis_counts(views[0].settings, views[0].sites)
             if bases is not None and bases.all():
                 return pools
-        if self.shared and not any(map(_suits_shadows, views)):
+        if self.pairs_within_settings(len(views[0].sites)):
             return None
         for view, pool in zip(views, pools, strict=True):
             if pool is None:

@@ -34,6 +34,12 @@ def difference(
         return f"first difference: setting {unequal[0]}" if len(unequal) else None
     if list(sites_a) == list(sites_b) and (a is b or a == b):
         return None
+    if a._bases is not None and b._bases is not None:
+        if np.array_equal(a._bases[:, list(sites_a)], b._bases[:, list(sites_b)]):
+            return None
+        row = int((a._bases[:, list(sites_a)] != b._bases[:, list(sites_b)]).any(axis=1).argmax())
+        place = int((a._bases[row, list(sites_a)] != b._bases[row, list(sites_b)]).argmax())
+        return f"first difference: setting {row}, site {sites_a[place]}"
     left, right = a._site_unitaries(sites_a), b._site_unitaries(sites_b)
     # The phase of a row does not change what is measured.
     phases = np.exp(1j * np.angle((left * right.conj()).sum(axis=-1, keepdims=True)))

@@ -10,13 +10,18 @@ from uncertainties import UFloat, umath
 
 from ...core.arrays import FloatArray
 from ...core.resampling import estimate
-from .components import SHADOWS
+from .components import POOLED
 from .same_settings import SAME_SETTINGS
 from .shot_noise import TOLERATED_ERROR, shots_needed
 from .view import View
 
 # A ratio has a bias worth correcting only if its denominator is this many errors from zero.
 _RESOLVED = 4
+_ABSURD_SHOTS = 10**6
+WIDE_REMEDY = (
+    "Choose a smaller subsystem; or for a shallow circuit give a window of twice its depth; or for "
+    "a known pure state measure in MeasurementSettings.for_target."
+)
 
 
 def _ratio(kind: str, overlap: FloatArray, a: FloatArray, b: FloatArray) -> FloatArray:
@@ -79,21 +84,28 @@ def shortage(
     if error <= TOLERATED_ERROR or len(views[0].settings) < 2:
         return None, None
     view = min(views, key=lambda view: view.shots.min())
-    guesses = np.clip(np.fmax(purities, errors), float(view.settings.dimension) ** -size, 1)
+    lowest = float(view.settings.dimension) ** -min(size, 150)
+    guesses = np.clip(np.fmax(purities, errors), lowest, 1)
     # Near a zero denominator a ratio's error is erratic; the purities' own errors are not.
     error = min(error, max(1.25 * float(np.max(errors / guesses)), 2 * TOLERATED_ERROR))
     if estimator != SAME_SETTINGS and view.counts is not None:
         growth = math.ceil((2 * error / TOLERATED_ERROR) ** 2)
-        more = "settings" if estimator == SHADOWS else "shots"
+        pooled = estimator.endswith(POOLED)
+        more = "shots" if pooled else "settings"
         return (
             f"Too few shots for {size} site{'s' * (size > 1)}: {view.shots.sum():,.0f} in all "
             f"leave the result unreliable. Take up to {growth:,} times the {more}, or a smaller "
             "subsystem.",
-            None if estimator == SHADOWS else math.ceil(growth * view.shots.mean()),
+            math.ceil(growth * view.shots.mean()) if pooled else None,
         )
     needed = shots_needed(view, size, error, float(np.exp(np.log(guesses).mean())))
     if needed is None:
         return None, None
+    if needed > _ABSURD_SHOTS:
+        return (
+            f"Too few shots for {size} sites, whose cost grows exponentially. {WIDE_REMEDY}",
+            needed,
+        )
     return (
         f"Too few shots for {size} site{'s' * (size > 1)}: {np.median(view.shots):,.0f} per "
         f"setting leave the result unreliable. Take about {needed:,}, or a smaller subsystem.",

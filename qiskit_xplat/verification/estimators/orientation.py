@@ -44,11 +44,12 @@ def _mistaken(view: View) -> Iterator[tuple[str, View]]:
 
 @dataclass(frozen=True)
 class _Fit:
-    """An overlap, the purities' geometric mean, and the error of their ratio."""
+    """An overlap, the purities' geometric mean, their ratio's error, and if settings disagree."""
 
     overlap: float
     scale: float
     error: float
+    varies: bool
 
 
 def _fit(a: View, b: View) -> _Fit:
@@ -58,7 +59,7 @@ def _fit(a: View, b: View) -> _Fit:
     purities = np.maximum(values[1:], float(a.settings.dimension) ** -len(a.sites))
     scale = float(np.sqrt(purities.prod()))
     gradient = np.array([1, *(-values[0] / (2 * purities))]) / scale
-    return _Fit(values[0], scale, float(np.std(deviations @ gradient)))
+    return _Fit(values[0], scale, float(np.std(deviations @ gradient)), found.verdicts[0].varies)
 
 
 def _promising(views: Sequence[View], place: int) -> set[str]:
@@ -107,6 +108,9 @@ def orientation_doubt(a: View, b: View, fidelity_gm: float, estimator: str) -> s
 
 def _far_better(before: _Fit, after: _Fit, mistake: str, width: int) -> bool:
     old, new = before.overlap / after.scale, after.overlap / after.scale
+    # Reversed sites make settings disagree, which also widens the error too far for the next test.
+    if before.varies and not after.varies and mistake == _REVERSED:
+        return True
     if not new - old > _SIGNIFICANT * np.hypot(
         before.error * before.scale / after.scale, after.error
     ):

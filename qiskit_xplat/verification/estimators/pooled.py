@@ -131,7 +131,7 @@ class Pool:
         total, second, third = self.shots, self.shot_powers(2), self.shot_powers(3)
         pairs = np.maximum(total**2 - second, 1)
         waste = total * (total**3 - 2 * total * second + third) / pairs**2
-        across = (total**2 > second) & (waste <= _MOST_WASTE)
+        across = (self.shot_powers(0) > 1) & (waste <= _MOST_WASTE)
         sums, _, own = self.setting_sums
         squares = np.where(across, (sums**2 - own) / pairs, plain)
         linear = 4 * np.maximum(plain, 0) * self.variances * (waste - 1)

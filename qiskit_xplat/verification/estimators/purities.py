@@ -12,6 +12,7 @@ from ...core.resampling import estimate
 from .advice import Advice, advice_on
 from .choice import estimate_overlaps
 from .doubts import skew_doubt
+from .line import LineEstimate, used_window
 from .same_settings import SAME_SETTINGS
 from .view import View
 
@@ -22,6 +23,19 @@ class Purity:
 
     value: UFloat
     advice: Advice
+
+
+def estimate_purity(view: View, window: object) -> Purity:
+    """Return the purity of all sites in view, through windows if one is given."""
+    width = used_window(window, view)
+    if width is None:
+        return estimate_purities(view, [view.sites])[view.sites]
+    line = LineEstimate([view], width)
+    values, errors, _ = line.overlaps(width, np.random.default_rng(0))
+    # A purity of many sites is small, and its logarithm is what counts.
+    relative = np.nan_to_num(errors[0] / values[0] / max(1, -np.log(values[0])))
+    advice = advice_on(line.verdict, [view], len(view.sites), relative, values, errors)
+    return Purity(estimate(values[0], errors[0]), advice)
 
 
 def estimate_purities(

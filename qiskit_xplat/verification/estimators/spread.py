@@ -52,13 +52,17 @@ class Spread:
             outputs, effects = union, wider
         self._sources[source] = outputs, effects, counts
 
-    def covariance(self) -> FloatArray:
-        """Return the covariance of the outputs."""
+    def linear(self) -> FloatArray:
+        """Return the covariance that the units' effects add up to."""
         linear = self._linear.copy()
         for outputs, effects, counts in self._sources.values():
             linear[np.ix_(outputs, outputs)] += _gram(effects, counts)
+        return np.asarray(linear)
+
+    def covariance(self) -> FloatArray:
+        """Return the covariance of the outputs."""
         # The effects were taken at the measured values, whose own noise adds this much.
-        root = matrix_root(linear - 2 * self.quadratic)
+        root = matrix_root(self.linear() - 2 * self.quadratic)
         return np.asarray(root @ root.T + self.quadratic + self.excess)
 
 

@@ -12,9 +12,12 @@ from uncertainties import UFloat
 from ...core import checks
 from ...core.errors import XplatError, warn
 from ...core.resampling import estimate
+from ...execution.circuits.exact import MAX_ENTRIES
 from ..states import ExactState, choi_state, exact_state
+from ..wide_state import WideState, theory_state
 from .choice import one_shot
 from .components import ComponentOverlaps
+from .direct import direct_fidelity
 from .doubts import design_doubt, readout_doubt
 from .observables import checked_observable, expectation_value
 from .orientation import orientation_doubt
@@ -56,9 +59,12 @@ def _hermitian(observable: Any, width: int, dimension: int) -> ExactState:
 
 def pure_target(target: Any, width: int, dimension: int, kind: str = "state") -> ExactState:
     """Return a circuit's or a state's vector."""
-    state = (
-        choi_state(target, width) if kind == "process" else exact_state(target, width, dimension)
-    )
+    if isinstance(target, ExactState):
+        state = target
+    elif kind == "process":
+        state = choi_state(target, width)
+    else:
+        state = exact_state(target, width, dimension)
     if state.data.ndim == 1:
         return state
     purity = np.vdot(state.data, state.data).real
@@ -73,7 +79,23 @@ def pure_target(target: Any, width: int, dimension: int, kind: str = "state") ->
 
 def fidelity_with(view: View, target: Any, kind: str) -> tuple[UFloat, str | None]:
     """Return the fidelity of a view of all sites with a target, and any reason to distrust it."""
-    return _overlap(view, pure_target(target, len(view.sites), view.settings.dimension, kind), 1.0)
+    width, settings = len(view.sites), view.settings
+    if settings._aim is None or view.counts is None:
+        if (
+            settings._aim is None
+            and view.counts is not None
+            and settings.dimension**width > MAX_ENTRIES
+        ):
+            raise XplatError(
+                f"A fidelity of {width} sites needs MeasurementSettings.for_target. For a shallow "
+                "circuit, compare with MeasurementRecord.from_state and a window instead."
+            )
+        return _overlap(view, pure_target(target, width, settings.dimension, kind), 1.0)
+    state = target if isinstance(target, ExactState) else theory_state(target, width, settings)
+    clifford = state.clifford if isinstance(state, WideState) else None
+    known = pure_target(state, width, 2) if clifford is None else clifford
+    found, warning = direct_fidelity(view, view.counts, settings._aim, known)
+    return found, "\n".join(filter(None, [warning, readout_doubt(view)])) or None
 
 
 def _overlap(view: View, other: ExactState, purity: float | None) -> tuple[UFloat, str | None]:

@@ -28,6 +28,7 @@ class View:
             input of each setting, and the input's digits are part of each outcome.
         calibration: Of the first sites, if their readout is to be corrected.
         inverses: The inverse confusion matrices in use, if not the calibration's own.
+        light_cone: The most sites in a row that one depends on, if the circuit is known.
     """
 
     name: str
@@ -36,6 +37,7 @@ class View:
     data: OutcomeTable | ExactState
     calibration: ReadoutCalibration | None = None
     inverses: FloatArray | None = None
+    light_cone: int | None = None
 
     @property
     def counts(self) -> OutcomeTable | None:

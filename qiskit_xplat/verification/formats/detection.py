@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import re
 from typing import Any
 
@@ -25,7 +24,7 @@ def fields_of(
             if not content.startswith(b"PK") or re.search(b"xl/workbook|opendocument", content):
                 raise XplatError("It is a spreadsheet's own file. Save it as CSV.")
             return _in_fixed_order(npz.parse(content, (1, 0)), settings, bit_order)
-        text = _decoded(content)
+        text = files.decoded(content)
         if re.match(r"\s*(\{|\[\s*[\[{])", text):
             del text
             return _from_json(files.parse(content), settings, bit_order)
@@ -38,15 +37,6 @@ def fields_of(
             ("It is empty." if not text.strip() else "It is no record, NPZ file or shadow text.")
             + " A table needs a header such as 'setting,outcome,count' or 'basis,outcome'."
         )
-
-
-def _decoded(content: bytes) -> str:
-    try:
-        text = content.decode(json.detect_encoding(content))
-    except UnicodeDecodeError:
-        # Only titles and notes hold other letters than ASCII's, so any code page will do.
-        text = content.decode("latin-1")
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
 def _in_fixed_order(

@@ -11,6 +11,8 @@ from .. import intake
 from ..contents import Contents, counts_by_setting
 from ..settings import MeasurementSettings
 from ..states import ExactState
+from ..wide_state import WideState
+from . import steps
 
 _STATE_FIELDS = {1: "statevector", 2: "density_matrix"}
 
@@ -33,6 +35,10 @@ def document_of(record: Contents) -> dict[str, Any]:
     }
     if calibration is not None and calibration._correlated:
         document["correlated_readout"] = list(map(list, calibration._correlated))
+    if record._light_cone is not None:
+        document["light_cone"] = record._light_cone
+    if isinstance(record._data, WideState):
+        return {**document, **files.header("record", 2), "circuit": steps.document_of(record._data)}
     if isinstance(record._data, ExactState):
         state = record._data.data
         return {**document, _STATE_FIELDS[state.ndim]: files.encode_complex(state)}
@@ -47,10 +53,13 @@ def fields_of(document: Any) -> dict[str, Any]:
     kind = checks.one_of("state" if kind is None else kind, "kind", ("state", "process"))
     if kind == "process":
         intake.check_process_settings(settings)
-    present = [key for key in ("counts", *_STATE_FIELDS.values()) if document.get(key) is not None]
+    forms = "counts", *_STATE_FIELDS.values(), "circuit"
+    present = [key for key in forms if document.get(key) is not None]
+    # Version 1 knew no such field, and ignored it.
+    present = [key for key in present if key != "circuit" or document["version"] > 1]
     if len(present) != 1:
-        raise XplatError("It needs just one of the fields counts, statevector and density_matrix.")
-    values = files.field(document, present[0], list)
+        raise XplatError(f"It needs just one of the fields {', '.join(forms)}.")
+    values: Any = files.field(document, present[0], dict if present == ["circuit"] else list)
     tallies = files.optional_field(document, "calibration", list)
     data: Any
     if present == ["counts"]:
@@ -59,6 +68,8 @@ def fields_of(document: Any) -> dict[str, Any]:
         data = intake.by_input(data) if kind == "process" else data
     elif tallies is not None:
         raise XplatError("Exact probabilities have no readout, and so no calibration.")
+    elif present == ["circuit"]:
+        data = steps.state_of(values, settings.num_sites, settings.dimension)
     else:
         state = files.decode_complex(values, present[0])
         data = ExactState.checked(state, settings.num_sites, settings.dimension)
@@ -79,5 +90,6 @@ def fields_of(document: Any) -> dict[str, Any]:
         "date": files.optional_field(document, "date", str),
         "calibration": None if tallies is None else ReadoutCalibration(tallies)._noting(pairs),
         "leaked_shots": checks.whole_number(leaked, "leaked_shots", 0),
+        "_light_cone": files.optional_field(document, "light_cone", int),
         "_merged_from": frozenset(checks.instance(s, "Each of 'merged_from'", str) for s in merged),
     }
