@@ -2,7 +2,10 @@ import json
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+from qiskit import qasm2, qasm3
+from qiskit.primitives import StatevectorSampler
 
 from qiskit_xplat import MeasurementRecord, MeasurementSettings, compare
 from qiskit_xplat.cli import main
@@ -34,6 +37,67 @@ def test_json_has_what_compare_returns(demo, capsys, tmp_path):
     found = json.loads(capsys.readouterr().out)
     assert found["fidelity_max"] == {"value": expected.n, "std_error": expected.s}
     assert "<svg" in figure.read_text()
+
+
+@pytest.mark.slow
+def test_two_labs_compare_through_the_command_alone(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    state = lopsided_circuit(3).decompose()
+    (tmp_path / "two.qasm").write_text(qasm2.dumps(state))
+    (tmp_path / "three.qasm").write_text(qasm3.dumps(state), "utf-8-sig")
+
+    def run(line):
+        assert main(line.split()) == 0
+        return capsys.readouterr().out
+
+    def counts(pattern, seed):
+        paths = sorted(tmp_path.glob(f"circuits/{pattern}"))
+        circuits = [qasm3.loads(path.read_text()) for path in paths]
+        result = (
+            StatevectorSampler(seed=np.random.default_rng(seed)).run(circuits, shots=2000).result()
+        )
+        return [pub.data.c.get_counts() for pub in result]
+
+    run("settings 3 --ensemble complete")
+    run("export settings.json --circuit two.qasm --calibration")
+    rows = enumerate(counts("setting-*", 1))
+    table = [f"{k};{int(key[::-1])};{n}" for k, row in rows for key, n in row.items()]
+    (tmp_path / "a.csv").write_text("\n".join(["Setting;Outcome;Count", *table]), "utf-16")
+    (tmp_path / "b.txt").write_text(json.dumps(counts("setting-*", 2)))
+    (tmp_path / "levels.txt").write_text(json.dumps(counts("calibration-*", 3)))
+    run("import a.csv --settings settings.json --bit-order big --out a.json")
+    run("import b.txt --settings settings.json --calibration levels.txt --out b.json")
+    run("theory a.json three.qasm")
+    for other in ("b.json", "theory.json"):
+        found = json.loads(run(f"compare a.json {other} --json"))["fidelity_max"]
+        assert abs(found["value"] - 1) < 3 * found["std_error"] < 0.04
+    assert json.loads(run("compare a.json b.json --window 2 --json --plot w.png"))["window"] == 2
+    run("import a.csv --settings settings.json --out a.json")
+    assert "reverse order" in run("compare a.json theory.json")
+    for line, message in [
+        ("settings 3", "exists"),
+        ("settings 3 --window 2 --count 5 --out s.json", "--count is for"),
+        ("theory settings.json a.csv", "no OpenQASM"),
+        ("import b.txt --settings settings.json --out b.txt", "replace an input"),
+    ]:
+        assert main(line.split()) == 1
+        assert message in capsys.readouterr().err
+
+
+def test_commands_load_only_what_they_need(demo):
+    code = (
+        "import atexit, sys; from qiskit_xplat.cli import main;"
+        "atexit.register(lambda: print(*sys.modules)); main(sys.argv[1:])"
+    )
+    for arguments, unwanted in [
+        (["--help"], {"numpy", "qiskit"}),
+        (["compare", *demo[1][:2]], {"qiskit_experiments", "matplotlib", "qiskit_aer"}),
+    ]:
+        loaded = subprocess.check_output(
+            [sys.executable, "-c", code, *arguments], text=True
+        ).split()
+        assert "qiskit_xplat.cli" in loaded
+        assert unwanted.isdisjoint(loaded)
 
 
 def test_three_files_give_a_matrix(demo, capsys):

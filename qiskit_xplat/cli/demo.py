@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from argparse import Namespace
 from pathlib import Path
 
 from qiskit import QuantumCircuit
@@ -28,8 +29,9 @@ def _circuit() -> QuantumCircuit:
     return circuit
 
 
-def run_demo(folder: Path) -> None:
-    """Print the comparison, and write the records and figures to a folder."""
+def run_demo(options: Namespace) -> str:
+    """Print the comparison, write the records and figures to a folder, and say what is next."""
+    folder = Path(options.out)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -64,5 +66,7 @@ def run_demo(folder: Path) -> None:
         compare_subsystems(records[0], records[1], seed=1).plot(), folder / "subsystems.png"
     )
     save_figure(matrix.plot(), folder / "matrix.png")
-    print(f"\nThe records and figures are in {folder}. To compare a part of the state:")
-    print("  qiskit-xplat compare", *paths[:2], "--subsystem 0,1,2")
+    return (
+        f"\nThe records and figures are in {folder}. To compare a part of the state:\n"
+        f"  qiskit-xplat compare {paths[0]} {paths[1]} --subsystem 0,1,2"
+    )

@@ -1,0 +1,96 @@
+"""The command's arguments. Each subcommand's `action` names a module and a function."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser
+
+from .. import __version__
+
+_CIRCUIT = "an OpenQASM 2 or 3 file"
+
+
+def parser() -> ArgumentParser:
+    """Return the parser of all subcommands."""
+    main = ArgumentParser(
+        prog="qiskit-xplat", description="Find out how far the states on quantum computers agree."
+    )
+    main.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = main.add_subparsers(dest="command", required=True)
+
+    def command(name: str, module: str, function: str, text: str, out: str = "") -> ArgumentParser:
+        own = commands.add_parser(name, help=text, description=text)
+        own.set_defaults(action=(module, function))
+        if out:
+            kind = "FILE" if "." in out else "DIR"
+            own.add_argument("--out", metavar=kind, default=out, help="default: %(default)s")
+        return own
+
+    own = command(
+        "settings", "exchange", "draw_settings", "choose what both labs measure", "settings.json"
+    )
+    own.add_argument("sites", type=int, help="the number of qubits or qudits")
+    own.add_argument(
+        "--ensemble",
+        choices=["haar", "pauli", "global", "complete"],
+        help="default: haar, or complete with --window or --repeats",
+    )
+    own.add_argument(
+        "--count", type=int, help="of random settings; default: 100, or more if needed"
+    )
+    own.add_argument("--window", type=int, help="a design that is complete on so many neighbours")
+    own.add_argument("--repeats", type=int, help="of a complete design")
+    own.add_argument("--dimension", type=int, default=2, help="the levels of a site; default: 2")
+    own.add_argument("--seed", type=int, help="makes the draw repeatable")
+
+    own = command(
+        "export", "exchange", "export", "write an OpenQASM 3 file for each setting", "circuits"
+    )
+    own.add_argument("settings", metavar="SETTINGS.json")
+    own.add_argument("--circuit", metavar="FILE", help=f"prepares the state: {_CIRCUIT}")
+    own.add_argument(
+        "--tool", choices=["braket", "cirq", "pennylane", "pytket"], help="write in its dialect"
+    )
+    own.add_argument("--calibration", action="store_true", help="add two readout circuits")
+
+    own = command(
+        "import", "exchange", "import_data", "make a record from a lab's data", "record.json"
+    )
+    own.add_argument(
+        "data", metavar="FILE", help="a CSV table, a JSON list of counts, shadow text or NPZ"
+    )
+    own.add_argument("--settings", metavar="FILE", help="unless the data names its bases")
+    own.add_argument(
+        "--bit-order",
+        choices=["little", "big"],
+        help="big if site 0 is on the left; default: little",
+    )
+    own.add_argument("--calibration", metavar="FILE", help="a JSON list of each level's counts")
+    own.add_argument("--name", help="how results call the record")
+
+    own = command(
+        "theory", "exchange", "theory", "make the record of an exact state", "theory.json"
+    )
+    own.add_argument(
+        "settings", metavar="SETTINGS.json", help="settings, or a record that has them"
+    )
+    own.add_argument("circuit", metavar="CIRCUIT.qasm", help=_CIRCUIT)
+    own.add_argument("--name", default="theory", help="default: %(default)s")
+
+    own = command(
+        "compare", "comparing", "run_compare", "compare records; three or more give a matrix"
+    )
+    own.add_argument(
+        "first", metavar="A.json", help="a record, or a file that names its own settings"
+    )
+    own.add_argument("others", metavar="B.json", nargs="+", help="further records")
+    own.add_argument("--subsystem", metavar="0,1,2", help="the sites to compare; default: all")
+    own.add_argument(
+        "--window", type=int, help="for a wide, shallow circuit: about twice its depth"
+    )
+    own.add_argument("--json", action="store_true", help="print JSON in place of a table")
+    own.add_argument("--plot", metavar="FILE", help="write a figure: .png, .pdf or .svg")
+
+    command(
+        "demo", "demo", "run_demo", "compare two simulated IBM devices and theory", "xplat-demo"
+    )
+    return main
