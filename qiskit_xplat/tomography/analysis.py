@@ -6,21 +6,18 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import PTM, Chi, Operator
 from qiskit_experiments.framework import AnalysisResultData, ExperimentData, Options
 
 from ..core.arrays import ComplexArray
-from ..core.errors import XplatError, warn
+from ..core.errors import warn
 from ..core.readout import ReadoutCalibration, site_tallies
 from ..core.resampling import estimate
 from ..execution.analysis import CountsAnalysis, description_of
 from ..execution.calibration import measured_tables
-from ..execution.circuits.exact import unitary_of
-from ..execution.circuits.reading import is_circuit, read_circuit
 from .chi import ChiEstimate
 from .design import PROTOCOL
-from .estimator import ExactEstimator
+from .evidence import Evidence
 from .planner import Method, Rows
 from .plausibility import (
     advice_on_rates,
@@ -32,7 +29,7 @@ from .plausibility import (
 )
 from .plots import plot_matrices
 from .projection import project_cptp
-from .sampling import SampledEstimator
+from .target import target_unitary
 
 
 class SelectiveProcessTomographyAnalysis(CountsAnalysis):
@@ -65,12 +62,9 @@ class SelectiveProcessTomographyAnalysis(CountsAnalysis):
         if repeats is not None and self.options.readout_correction:
             calibration = ReadoutCalibration(site_tallies(repeats, 2))
         elements, samples = description["elements"], description["samples"]
-        estimator = (
-            ExactEstimator(rows, table, method, calibration, elements)
-            if samples is None
-            else SampledEstimator(rows, table, method, calibration, samples)
-        )
-        chi = ChiEstimate(estimator.groups(), elements)
+        evidence = Evidence(rows, table, method, calibration, samples)
+        estimator = evidence.estimator(elements)
+        chi = ChiEstimate(estimator.groups(), elements, evidence)
         results: dict[str, Any] = {"chi": chi}
         identity, rates = ("I" * width,) * 2, diagonal_rates(chi)
         num_candidates, figures = len(rates), []
@@ -115,7 +109,7 @@ class SelectiveProcessTomographyAnalysis(CountsAnalysis):
             reason = description.get("why_no_target") or "The circuit has no unitary."
             warn(f"{reason} For a process_fidelity, set the analysis option target.")
             return None
-        return _unitary(target, width)
+        return target_unitary(target, width)
 
 
 def _rows(results: dict[str, Any], warnings: list[str]) -> list[AnalysisResultData]:
@@ -129,18 +123,6 @@ def _rows(results: dict[str, Any], warnings: list[str]) -> list[AnalysisResultDa
         )
         for name, value in results.items()
     ]
-
-
-def _unitary(target: Any, width: int) -> Operator:
-    if is_circuit(target):
-        target = unitary_of(read_circuit(target, width).circuit)
-    try:
-        unitary = Operator(target)
-        if unitary.num_qubits == width and unitary.is_unitary(atol=1e-6):
-            return unitary
-    except QiskitError:
-        pass
-    raise XplatError(f"The target must be a unitary on {width} qubits.")
 
 
 def _correlation(a: ComplexArray, b: ComplexArray) -> float:

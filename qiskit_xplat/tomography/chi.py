@@ -7,21 +7,27 @@ from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from qiskit.quantum_info import Chi
+from qiskit.quantum_info import PTM, Chi
+from uncertainties import UFloat
 
 from ..core.arrays import all_outcomes
+from ..core.checks import TOLERANCE, shown
 from ..core.display import format_estimate, format_table
 from ..core.errors import XplatError
 from ..core.resampling import estimate
+from ..execution.circuits.reading import ProcessLike
+from .evidence import Evidence
 from .groups import ExactGroup, SampledGroup
 from .paulis import LETTERS, checked_pair, codes_of, index_of, label_of
 from .plots import plot_elements
+from .target import target_unitary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MAX_SHOWN = 24
 _MAX_RANKED_QUBITS = 4
+_MAX_FIDELITY_QUBITS = 5
 
 
 class ChiEstimate:
@@ -31,13 +37,17 @@ class ChiEstimate:
     same data determines: ``("XX", "YY") in chi`` tests for one, and iterating yields them all.
     """
 
+    _evidence: Evidence | None = None
+
     def __init__(
         self,
         groups: Mapping[str, ExactGroup | SampledGroup],
         requested: str | Sequence[Sequence[str]],
+        evidence: Evidence | None = None,
     ) -> None:
         self._groups = dict(groups)
         self._requested = requested
+        self._evidence = evidence if self.num_qubits <= _MAX_FIDELITY_QUBITS else None
 
     @property
     def num_qubits(self) -> int:
@@ -88,6 +98,37 @@ class ChiEstimate:
             )
         return Chi(2**width * matrix)
 
+    def process_fidelity(self, target: ProcessLike) -> UFloat:
+        """Return the process fidelity to a unitary, from the linear estimate; it can pass 1.
+
+        Its error includes the correlations between elements, and the calibration's uncertainty.
+
+        Args:
+            target: A circuit, gate, operator or matrix. Every element that its own chi has must
+                have been measured. For the chi of an error channel, it is the identity.
+        """
+        width = self.num_qubits
+        if width > _MAX_FIDELITY_QUBITS:
+            raise XplatError(
+                f"A fidelity takes at most {_MAX_FIDELITY_QUBITS} qubits, not {width}. That to a "
+                "Pauli P, such as the identity, is chi[P, P]."
+            )
+        transfer_matrix = PTM(target_unitary(target, width)).data.real
+        outputs, inputs = np.nonzero(np.abs(transfer_matrix) > TOLERANCE)
+        needed = map(label_of, all_outcomes(width, 4)[np.unique(outputs ^ inputs)])
+        missing = [("I" * width, name) for name in needed if name not in self._groups]
+        if missing:
+            raise XplatError(
+                f"The fidelity to this target needs elements that were not measured, such as "
+                f"{shown(missing)}. Use elements='all'."
+            )
+        if self._evidence is None:
+            raise XplatError(
+                "This estimate was stored without its counts, which the error needs. Analyse the "
+                "data again."
+            )
+        return self._evidence.estimator(self._requested).overlap(transfer_matrix)
+
     def _diagonal_labels(self) -> list[str]:
         """Return the Paulis of the measured diagonal; of a wide, sampled one, the lightest."""
         width = self.num_qubits
@@ -135,7 +176,8 @@ class ChiEstimate:
 
     def __json_encode__(self) -> dict[str, Any]:
         groups = {name: vars(group) for name, group in self._groups.items()}
-        return {"groups": groups, "requested": self._requested}
+        evidence = None if self._evidence is None else self._evidence.encoded()
+        return {"groups": groups, "requested": self._requested, "evidence": evidence}
 
     @classmethod
     def __json_decode__(cls, value: dict[str, Any]) -> ChiEstimate:
@@ -143,4 +185,5 @@ class ChiEstimate:
             name: SampledGroup(**fields) if "terms" in fields else ExactGroup(**fields)
             for name, fields in value["groups"].items()
         }
-        return cls(groups, value["requested"])
+        stored = value.get("evidence")
+        return cls(groups, value["requested"], None if stored is None else Evidence.decoded(stored))

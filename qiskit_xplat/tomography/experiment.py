@@ -88,6 +88,10 @@ class SelectiveProcessTomography(TemplateExperiment[TomographyDesign]):
             )
         return TomographyDesign(self._circuit, options)
 
+    @property
+    def _analysis_needs_seed(self) -> bool:
+        return self._design.samples is not None
+
     def _metadata(self) -> dict[str, Any]:
         if self._design.repeats or self.backend is None:
             return super()._metadata()

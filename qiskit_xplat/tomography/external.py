@@ -8,11 +8,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..core import checks
-from ..core.counts import Counts, counts_list, read_counts
+from ..core.counts import Counts, read_counts
 from ..core.errors import XplatError, warn
 from ..core.readout import ReadoutCalibration
+from ..core.results import counts_list
 from .chi import ChiEstimate
-from .estimator import ExactEstimator
+from .evidence import Evidence
 from .paulis import ElementsLike, checked_elements, codes_of
 from .planner import MAX_EXACT_QUBITS, Method, Rows
 from .plausibility import advice_on_rates, diagonal_rates, negative_rate_warning
@@ -25,6 +26,7 @@ def estimate_chi(
     elements: ElementsLike = "all",
     *,
     calibration: ReadoutCalibration | None = None,
+    bit_order: str = "little",
 ) -> ChiEstimate:
     """Return elements of chi from any product inputs and Pauli measurements that determine them.
 
@@ -36,6 +38,8 @@ def estimate_chi(
             Probabilities in place of counts give values whose errors are NaN.
         elements: "all", "diagonal" or a list of pairs of Pauli labels.
         calibration: Corrects the readout.
+        bit_order: "big" if the counts have qubit 0 on the left. The labels have it on the right
+            either way.
 
     Example:
         >>> flipped = [("0", "Z", {"1": 9}), ("1", "Z", {"0": 9}), ("+", "X", {"0": 9}),
@@ -62,9 +66,11 @@ def estimate_chi(
     elements = checked_elements(elements, width)
     states = np.array([[_STATES[letter] for letter in label[::-1]] for label in preparations])
     rows = Rows(states[..., 0], states[..., 1], np.array([codes_of(b, width) for b in bases]))
-    table = read_counts(counts_list(counts), width, 2, whole=False)
-    estimator = ExactEstimator(rows, table, Method(), calibration, elements)
-    chi = ChiEstimate(estimator.groups(), elements)
+    table = read_counts(counts_list(counts), width, 2, bit_order=bit_order, whole=False)
+    if table.num_rows != len(triples):
+        raise XplatError("Each triple must have the counts of one circuit, not those of several.")
+    evidence = Evidence(rows, table, Method(), calibration)
+    chi = ChiEstimate(evidence.estimator(elements).groups(), elements, evidence)
     rates, advice = diagonal_rates(chi), advice_on_rates(Method(), calibration is not None)
     if text := negative_rate_warning(rates, len(rates), None, advice):
         warn(text)

@@ -53,9 +53,9 @@ class SampledEstimator:
         }
 
     def overlap(self, transfer_matrix: FloatArray) -> UFloat:
-        """Return the process fidelity to a unitary, given samples of every product."""
+        """Return the process fidelity to a unitary, given samples of each product that it has."""
         size = len(transfer_matrix)
-        outputs = index_of(self._outputs).reshape(-1, size)
+        outputs = index_of(self._outputs).reshape(-1, len(self._products))
         targets = transfer_matrix[outputs, outputs ^ index_of(self._products)]
         samples = (self._terms.reshape(-1, *outputs.shape) * targets).sum(axis=2)
         samples = (1 + (size - 1) * samples) / size

@@ -2,10 +2,11 @@ from itertools import product
 
 import numpy as np
 import pytest
-from qiskit.quantum_info import Chi
+from qiskit.quantum_info import Chi, Operator, Pauli, SuperOp, process_fidelity
+from qiskit_aer import AerSimulator
 
-from qiskit_xplat import XplatError, estimate_chi
-from tests.oracles import json_copy
+from qiskit_xplat import SelectiveProcessTomography, XplatError, estimate_chi
+from tests.oracles import assert_near, coverage, json_copy, lopsided_circuit, result
 from tests.tomography.channels import distribution, exact_chi, pulls, random_channel
 
 CHANNEL = random_channel(2)
@@ -70,3 +71,41 @@ def test_missing_settings_are_named_and_the_rest_can_be_read():
 def test_bad_data_is_refused(data, message):
     with pytest.raises(XplatError, match=message):
         estimate_chi(data)
+
+
+def test_counts_can_have_qubit_0_on_the_left():
+    data = [(p, b, {k[::-1]: v for k, v in row.items()}) for p, b, row in triples("01+r")]
+    found = estimate_chi(data, bit_order="big").to_chi()
+    np.testing.assert_allclose(found.data, Chi(CHANNEL).data, 0, 1e-9)
+
+
+def test_the_process_fidelity_is_qiskits():
+    target, chi = lopsided_circuit(2), estimate_chi(triples("01+r"))
+    expected = process_fidelity(CHANNEL, Operator(target))
+    for given in (target, Operator(target), Operator(target).data):
+        assert json_copy(chi).process_fidelity(given).n == pytest.approx(expected)
+    with pytest.raises(XplatError, match="unitary on 2 qubits"):
+        chi.process_fidelity(np.eye(2))
+    stored = {key: value for key, value in chi.__json_encode__().items() if key != "evidence"}
+    with pytest.raises(XplatError, match="without its counts"):
+        type(chi).__json_decode__(stored).process_fidelity(target)
+
+
+def test_the_error_of_the_process_fidelity_is_its_scatter():
+    rng, target = np.random.default_rng(1), Operator(lopsided_circuit(1))
+    channel = 0.9 * SuperOp(target) + 0.1 * SuperOp(random_channel(1))
+    design, found = triples("01+r", 1, channel), []
+    for _ in range(150):
+        data = [(p, b, rng.multinomial(300, [row["0"], row["1"]])) for p, b, row in design]
+        found.append(estimate_chi(data).process_fidelity(target))
+    assert 0.60 <= coverage(found, process_fidelity(channel, target)) <= 0.76
+
+
+@pytest.mark.parametrize("num_samples", [None, 200])
+def test_the_diagonal_gives_the_fidelity_to_a_pauli_and_no_other(num_samples):
+    experiment = SelectiveProcessTomography(CHANNEL, "diagonal", num_samples=num_samples, seed=1)
+    experiment.analysis.set_options(plot=False)
+    chi = json_copy(result(experiment.run(AerSimulator(), shots=100, seed_simulator=1), "chi"))
+    assert_near(chi.process_fidelity(Pauli("XZ")), exact_chi(CHANNEL)["XZ", "XZ"].real)
+    with pytest.raises(XplatError, match="not measured"):
+        chi.process_fidelity(lopsided_circuit(2))
