@@ -23,6 +23,7 @@ from ..core.checks import indices
 from ..core.errors import XplatError
 from ..core.files import PathLike
 from .circuits.program import Program
+from .circuits.qasm import Tool, portable_qasm
 from .circuits.storage import storable
 from .platforms.device import Device
 from .platforms.limits import split_into_jobs, split_shots
@@ -56,6 +57,9 @@ _DesignT = TypeVar("_DesignT", bound=Design)
 class TemplateExperiment(BaseExperiment, Generic[_DesignT]):
     """An experiment made of a few skeleton circuits and many rows of angles."""
 
+    # A seed that was drawn here and has not left the experiment, in circuits or in a copy.
+    _private_seed: int | None = None
+
     def __init__(
         self,
         physical_qubits: Sequence[int],
@@ -78,6 +82,8 @@ class TemplateExperiment(BaseExperiment, Generic[_DesignT]):
         """Keep the design's checked copy of each option, which later edits cannot reach."""
         checked = {name: getattr(self._design, name, value) for name, value in options.items()}
         self._experiment_options.update_options(**checked)
+        if "seed" in options and options["seed"] is None:
+            self._private_seed = checked["seed"]
         return checked
 
     def _remember(self, **arguments: Any) -> None:
@@ -89,12 +95,17 @@ class TemplateExperiment(BaseExperiment, Generic[_DesignT]):
 
     def config(self) -> ExperimentConfig:
         """Return the configuration, with each circuit as it was read and in a form that stores."""
+        self._private_seed = None
         config = super().config()
         named = {
             field: {name: storable(value) for name, value in getattr(config, field).items()}
             for field in ("kwargs", "experiment_options")
         }
         return replace(config, args=tuple(map(storable, config.args)), **named)
+
+    def __getstate__(self) -> object:
+        self._private_seed = None
+        return super().__getstate__()
 
     def _continue_run(self, metadata: Mapping[str, Any]) -> None:
         """Take the name of a stored run. Storing a circuit can change its hash, but no more."""
@@ -114,7 +125,37 @@ class TemplateExperiment(BaseExperiment, Generic[_DesignT]):
         """Return new bound circuits, one for each row."""
         return self._labelled(Device(self.physical_qubits)).circuits()
 
+    def to_qasm(self, tool: Tool | None = None) -> list[str]:
+        """Return each of `circuits` as OpenQASM 3, for `analyze_counts` to take the counts back.
+
+        Args:
+            tool: "cirq", "pytket", "braket" or "pennylane" for text which that tool loads as it
+                is. By default it is standard OpenQASM 3, as Qiskit reads it.
+        """
+        return [portable_qasm(circuit, tool=tool) for circuit in self.circuits()]
+
+    @property
+    def _has_qutrits(self) -> bool:
+        """Whether the qubits stand for qutrits, pair by pair."""
+        return hasattr(getattr(self._design, "circuit", None), "num_qutrits")
+
+    @property
+    def _analysis_needs_seed(self) -> bool:
+        """Whether counts of circuits from another seed would give wrong results."""
+        return True
+
+    def _check_circuits_are_known(self) -> None:
+        """Refuse counts from outside if nobody can have run this experiment's circuits."""
+        private = self._private_seed is not None and self._analysis_needs_seed
+        if private and self._private_seed == self._experiment_options.seed:
+            raise XplatError(
+                "The experiment was built without a seed and has not handed out its circuits, so "
+                "the counts are of other random ones. Build it with the seed of the experiment "
+                "that was run, its experiment_options.seed, or restore that from its config()."
+            )
+
     def _labelled(self, device: Device) -> Program:
+        self._private_seed = None
         program, name = self._design.program(device), self._design.name
         return replace(
             program, metadata=lambda row: {"design": name, "row": row, **program.metadata(row)}
