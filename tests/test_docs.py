@@ -1,5 +1,6 @@
 """The code in the README and the manual runs, page by page."""
 
+import json
 import re
 import subprocess
 import sys
@@ -20,6 +21,15 @@ def blocks(page, language):
     )
 
 
+def run_page(page, names, capsys, without):
+    """Run a page's blocks in order, but for those that match a pattern."""
+    for block in [code for code in blocks(page, "python") if not re.search(without, code)]:
+        exec(block, names)
+        printed = capsys.readouterr().out
+        assert printed
+        assert "nan" not in printed.split()
+
+
 PAGES = [
     page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if blocks(page, "python")
 ]
@@ -30,11 +40,8 @@ def test_code_runs_and_prints_results(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = {"backend": StandIn(FakeManilaV2()).backend}
     # The stand-in takes the place of the one block that would log in to IBM.
-    for block in [code for code in blocks(page, "python") if "QiskitRuntimeService" not in code]:
-        exec(block, names)
-        printed = capsys.readouterr().out
-        assert printed
-        assert "nan" not in printed.split()
+    # Blocks that load OpenQASM into other tools run in tests/vendors/test_tools.py.
+    run_page(page, names, capsys, r"QiskitRuntimeService|to_qasm\(\"")
 
 
 def test_the_smallest_record_loads(tmp_path):
@@ -49,3 +56,8 @@ def test_importing_the_package_leaves_heavy_libraries_alone():
     code = "import sys, qiskit_xplat; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert {"cvxpy", "numba", "qiskit_aer", "qiskit_ibm_runtime"}.isdisjoint(loaded)
+
+
+def test_the_qutrit_format_is_as_shown():
+    [text] = blocks(ROOT / "docs" / "other-tools.md", "json")
+    assert json.loads(text) == qiskit_xplat.QutritCircuit(2).x(0).barrier().cz(0, 1).to_dict()

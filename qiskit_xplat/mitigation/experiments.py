@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 from qiskit.providers import Backend
 from qiskit_experiments.framework import BaseAnalysis, Options
 
-from ..core.checks import SeedLike, fixed_seed, whole_number
-from ..execution.experiment import TemplateExperiment, chosen_qubits
+from ..core.checks import SeedLike, fixed_seed, instance, whole_number
+from ..core.errors import XplatError
+from ..execution.experiment import Design, TemplateExperiment, chosen_qubits
 from ..qutrit.circuit import QutritCircuit, qutrit_circuit
+from ..qutrit.learned import LearnedNoise
+from ..qutrit.rows import qutrit_rows
 from .analysis import (
     NoiselessOutputExtrapolationAnalysis,
     QutritReadoutCalibrationAnalysis,
@@ -21,9 +24,22 @@ from .observables import Observable
 from .state_analysis import QutritStateTomographyAnalysis
 
 _PAIRS = "the low and the high qubit of each qutrit, in turn"
+_DesignT = TypeVar("_DesignT", bound=Design)
+_Variants = TypeVar("_Variants", ExpectationDesign, StateDesign)
 
 
-class _CircuitExperiment(TemplateExperiment[ExpectationDesign | StateDesign]):
+class _QutritExperiment(TemplateExperiment[_DesignT]):
+    _has_qutrits = True
+
+    def qutrit_circuits(self) -> list[QutritCircuit]:
+        """Return each of `circuits` in true qutrit gates, calibration circuits included.
+
+        Run each with its barriers kept, measure all qutrits, and give `analyze_counts` the counts.
+        """
+        return qutrit_rows(self)
+
+
+class _CircuitExperiment(_QutritExperiment[ExpectationDesign | StateDesign]):
     def __init__(
         self,
         circuit: QutritCircuit,
@@ -182,7 +198,7 @@ class QutritStateTomography(_CircuitExperiment):
         return StateDesign(self._circuit, options)
 
 
-class QutritReadoutCalibration(TemplateExperiment[CalibrationDesign]):
+class QutritReadoutCalibration(_QutritExperiment[CalibrationDesign]):
     """Measure each qutrit's confusion matrix, with three circuits.
 
     Args:

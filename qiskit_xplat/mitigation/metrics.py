@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from typing import Any, TypeAlias
 
 import numpy as np
 from qiskit.exceptions import QiskitError
+from qiskit.primitives import BitArray
 from qiskit.quantum_info import SuperOp
 from qiskit.quantum_info.operators.base_operator import BaseOperator
 from qiskit.result import QuasiDistribution
@@ -15,14 +16,19 @@ from uncertainties import UFloat
 
 from ..core import checks
 from ..core.arrays import FloatArray
+from ..core.counts import Counts, spelled_alike
 from ..core.errors import XplatError
+from ..core.results import counts_list
 
-Distribution: TypeAlias = Mapping[str, float | UFloat]
+Distribution: TypeAlias = Mapping[str, float | UFloat] | Counts | BitArray
 
 
 def _normalised(distribution: Any) -> dict[Any, float]:
     if not isinstance(distribution, Mapping):
-        raise XplatError(f"A dictionary of outcomes is needed, not {checks.shown(distribution)}.")
+        rows = counts_list([distribution])
+        if len(rows) != 1:
+            raise XplatError(f"One distribution is needed, but the result has {len(rows)}.")
+        [distribution] = rows
     values = {
         key: checks.real_number(getattr(value, "nominal_value", value), f"The value of {key!r}")
         for key, value in distribution.items()
@@ -33,19 +39,41 @@ def _normalised(distribution: Any) -> dict[Any, float]:
     return {key: value / total for key, value in values.items()}
 
 
+def _as_outcomes(values: dict[Any, float]) -> dict[Any, float] | None:
+    """Return a distribution as the reader of counts spells it, if it takes its labels."""
+    try:
+        return spelled_alike([values])[0]
+    except XplatError:
+        return None
+
+
+def _matched(left: dict[Any, float], right: dict[Any, float]) -> list[dict[Any, float]]:
+    """Return two distributions with equal keys for equal outcomes."""
+    try:
+        return spelled_alike([left, right])
+    except XplatError:
+        # One can have eigenvalues, and the other levels.
+        first, second = _as_outcomes(left), _as_outcomes(right)
+        if first and second:
+            return spelled_alike([first, second])
+        # Labels of the user's own, such as the spins -1, 0 and 1, are matched as they are.
+        if len({(type(k), len(k) if isinstance(k, Sized) else 0) for k in [*left, *right]}) > 1:
+            raise
+        return [left, right]
+
+
 def variation_distance(p: Distribution, q: Distribution) -> float:
     """Return half the summed absolute difference of two distributions (Eq. 11).
 
-    Each maps outcomes to counts, probabilities or estimates, and is normalised first.
+    Each maps outcomes to counts, probabilities or estimates, and is normalised first. Outcomes
+    take any form that counts do, and both distributions must have their sites in the same order.
 
     Example:
         >>> variation_distance({"0": 3, "1": 1}, {"0": 0.5, "2": 0.5})
         0.5
     """
-    left, right = _normalised(p), _normalised(q)
+    left, right = _matched(_normalised(p), _normalised(q))
     keys = left.keys() | right.keys()
-    if len({len(key) if isinstance(key, str) else None for key in keys}) > 1:
-        raise XplatError("The outcomes differ in width or type. Use strings of one length.")
     return math.fsum(abs(left.get(key, 0) - right.get(key, 0)) for key in keys) / 2
 
 
@@ -58,11 +86,16 @@ def nearest_simplex_point(values: FloatArray) -> FloatArray:
 def nearest_distribution(quasi_probabilities: Distribution) -> dict[str, float]:
     """Return the true distribution nearest to a mitigated one. Unlike that, it is biased.
 
+    The outcomes keep their form, unless one is spelled in two ways.
+
     Example:
         >>> nearest_distribution({"0": 0.75, "1": 0.5, "2": -0.25})
         {'0': 0.625, '1': 0.375, '2': 0.0}
     """
     values = _normalised(quasi_probabilities)
+    pooled = _as_outcomes(values)
+    if pooled and len(pooled) < len(values):
+        values = pooled
     nearest = nearest_simplex_point(np.array(list(values.values())))
     return dict(zip(values, nearest.tolist(), strict=True))
 

@@ -14,11 +14,13 @@ from ..core import checks, files
 from ..core.arrays import ComplexArray, nearest_unitaries, read_only
 from ..core.checks import SeedLike
 from ..core.errors import XplatError
-from .cycles import Cycles
+from .cycles import CZ_LABELS, Cycles, cz_matrix
 from .encoding import append_cz, append_ideal_gate, gate_angles
+from .to_cirq import cirq_circuit
 from .weyl import Weyl, clock_shift, fourier
 
 if TYPE_CHECKING:
+    import cirq
     from matplotlib.figure import Figure
     from qiskit.visualization.circuit.text import TextDrawing
 
@@ -31,6 +33,22 @@ class _Operation(NamedTuple):
     label: str
     qutrits: tuple[int, ...]
     matrix: ComplexArray | None = None
+
+
+class QutritGate(NamedTuple):
+    """An entry of `QutritCircuit.gates`. The first qutrit is the matrix's fastest index."""
+
+    name: str
+    qutrits: tuple[int, ...]
+    matrix: ComplexArray | None
+
+
+_FIXED_GATES = {
+    "CZ": ("cz", read_only(cz_matrix(1))),
+    "CZ†": ("cz_dagger", read_only(cz_matrix(-1))),
+    "CSUM": ("csum", read_only(np.eye(9, dtype=complex)[:, [0, 4, 8, 3, 7, 2, 6, 1, 5]])),
+    "barrier": ("barrier", None),
+}
 
 
 class QutritCircuit:
@@ -71,6 +89,36 @@ class QutritCircuit:
             for qutrit in range(num_qutrits):
                 circuit.unitary(random_unitary(3, rng), qutrit)
         return circuit
+
+    @classmethod
+    def _from_cycles(cls, cycles: Cycles) -> QutritCircuit:
+        """Return a circuit with a gate for each qutrit in each easy cycle, and barriers between."""
+        circuit = cls(cycles.easy.shape[1])
+        barrier, found = _Operation("barrier", tuple(range(circuit.num_qutrits))), []
+        for place, gates in enumerate(read_only(cycles.easy)):
+            if place:
+                hard = cycles.hard[place - 1].tolist()
+                found += [barrier, *(_Operation(CZ_LABELS[p], (a, b)) for a, b, p in hard), barrier]
+            found += [_Operation("U", (qutrit,), gate) for qutrit, gate in enumerate(gates)]
+        circuit._operations = found
+        return circuit
+
+    @property
+    def gates(self) -> list[QutritGate]:
+        """The gates in order, each a tuple of its ``name``, ``qutrits`` and ``matrix``.
+
+        The name is "unitary" for every one-qutrit gate, or "cz", "cz_dagger", "csum" or "barrier".
+        The first qutrit is the matrix's fastest index, and a barrier's matrix is None.
+
+        Example:
+            >>> [gate[:2] for gate in QutritCircuit(2).h(0).csum(0, 1).gates]
+            [('unitary', (0,)), ('csum', (0, 1))]
+        """
+        found = []
+        for label, qutrits, own in self._operations:
+            name, matrix = _FIXED_GATES[label] if own is None else ("unitary", own)
+            found.append(QutritGate(name, qutrits, matrix))
+        return found
 
     @property
     def num_qutrits(self) -> int:
@@ -196,6 +244,22 @@ class QutritCircuit:
             for a, b, power in hard:
                 append_cz(circuit, int(a), int(b), int(power), None)
         return circuit
+
+    def to_cirq(self) -> cirq.Circuit:
+        """Return the circuit on ``cirq.LineQid(k, dimension=3)``, without measurements.
+
+        Each cycle is a moment. Even moments have one gate on every qutrit; odd ones have the CZ
+        gates. Cirq takes qutrit 0 as the slowest index, and puts it on the left of an outcome.
+        """
+        return cirq_circuit(self._cycles())
+
+    def to_dict(self) -> dict[str, object]:
+        """Return the `gates` as plain values for ``json.dump``, in a documented format."""
+        gates = [{"name": name, "qutrits": list(qutrits)} for name, qutrits, _ in self.gates]
+        for gate, (_, _, matrix) in zip(gates, self._operations, strict=True):
+            if matrix is not None:
+                gate["matrix"] = files.encode_complex(matrix)
+        return {**files.header("qutrit-circuit"), "num_qutrits": self._num_qutrits, "gates": gates}
 
     def draw(self, output: str = "text", **options: object) -> TextDrawing | Figure | str:
         """Draw the circuit with one wire per qutrit, as ``QuantumCircuit.draw`` does."""

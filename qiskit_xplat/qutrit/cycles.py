@@ -19,6 +19,12 @@ from .weyl import clock_shift
 
 GATE, CYCLE_END, READOUT = "qutrit_gate", "qutrit_cycle", "qutrit_readout"
 CZ_NAMES = {1: "qutrit_cz", -1: "qutrit_cz_dagger"}
+CZ_LABELS = {1: "CZ", -1: "CZ†"}
+
+
+def cz_matrix(power: int) -> ComplexArray:
+    """Return the gate that multiplies levels (j, k) by w^(power jk)."""
+    return np.diag(np.exp(2j * np.pi / 3 * power * np.outer(range(3), range(3)).ravel()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +45,22 @@ class Cycles:
         return digest(self.easy.round(8) + 0.0, [cycle.tolist() for cycle in self.hard])
 
 
+class MatrixDevice(Device):
+    """True qutrits whose gates are given by their entries, real and imaginary, not by angles."""
+
+    def __init__(self, num_qutrits: int) -> None:
+        super().__init__(range(2 * num_qutrits))
+        self.has_qutrits = True
+
+
 class QutritDevice:
     """Qutrits on a device's qubit pairs, or as a `QutritSimulator`'s custom operations."""
 
     def __init__(self, device: Device) -> None:
         self._device = device
         self._custom = device.has_qutrits
+        self._entries = isinstance(device, MatrixDevice)
+        self.angles_per_gate = 18 if self._entries else ANGLES_PER_GATE
         self.num_qutrits = len(device.qubits) // 2
         for qutrit in range(self.num_qutrits):
             low, high = device.qubits[2 * qutrit : 2 * qutrit + 2]
@@ -59,7 +75,9 @@ class QutritDevice:
                 )
 
     def angles(self, gates: ComplexArray) -> FloatArray:
-        """Return the angles of one-qutrit gates: shape (..., 3, 3) to (..., 14)."""
+        """Return the angles of one-qutrit gates: shape (..., 3, 3) to (..., angles_per_gate)."""
+        if self._entries:
+            return np.stack([gates.real, gates.imag], axis=-1).reshape(*gates.shape[:-2], -1)
         flat = gate_angles(gates.reshape(-1, 3, 3), native=not self._custom)
         return flat.reshape(*gates.shape[:-2], ANGLES_PER_GATE)
 
@@ -68,14 +86,17 @@ class QutritDevice:
         shifts = np.array([clock_shift(0, level, 3) for level in range(3)])
         return np.tile(self.angles(shifts), self.num_qutrits)
 
-    def skeleton(self, hard: Sequence[IntArray], measured: Sequence[int]) -> QuantumCircuit:
-        """Return hard cycles between easy ones whose angles go by cycle, then by qutrit."""
+    def skeleton(self, hard: Sequence[IntArray | None], measured: Sequence[int]) -> QuantumCircuit:
+        """Return hard cycles between easy ones whose angles go by cycle, then by qutrit.
+
+        Where a hard cycle is None, two easy ones follow each other.
+        """
         circuit = QuantumCircuit(2 * self.num_qutrits, 2 * len(measured))
-        angles = new_angles((len(hard) + 1) * self.num_qutrits * ANGLES_PER_GATE)
+        angles = new_angles((len(hard) + 1) * self.num_qutrits * self.angles_per_gate)
         for cycle in [*hard, None]:
             for pair in np.arange(2 * self.num_qutrits).reshape(-1, 2).tolist():
                 if self._custom:
-                    own = [next(angles) for _ in range(ANGLES_PER_GATE)]
+                    own = [next(angles) for _ in range(self.angles_per_gate)]
                     circuit.append(Instruction(GATE, 2, 0, own), pair, copy=False)
                 else:
                     append_gate(circuit, pair, angles)
