@@ -1,17 +1,28 @@
 import subprocess
 import sys
 import tempfile
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
+from qiskit import QuantumCircuit
 from qiskit.circuit.library import CXGate
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import depolarizing_error
 from qiskit_experiments.framework import BatchExperiment
 from qiskit_experiments.library import T1
-from qiskit_ibm_runtime.fake_provider import FakeTorino
+from qiskit_ibm_runtime.fake_provider import FakeKingston, FakeTorino
 
 import qiskit_xplat as xp
+from qiskit_xplat.execution.circuits.program import Program
+from qiskit_xplat.execution.circuits.rotations import append_rotation, new_angles
+from qiskit_xplat.execution.platforms.device import Device
+from qiskit_xplat.execution.platforms.lookup import platform_of
+from qiskit_xplat.execution.platforms.routes import Part, choose_route
 from tests.benchmarks.measure import in_new_process, main, resident_megabytes, timed
 from tests.benchmarks.qutrit_speed import papers_experiment
 from tests.execution.ibm_stand_in import StandIn
+from tests.execution.test_wide_simulation import MPS, brickwork, graph_state, haar, noisy
 from tests.oracles import finished, lopsided_circuit, result
 
 
@@ -77,5 +88,85 @@ def import_time():
     print(f"{ours:.2f} s against {theirs:.2f} s: {ours / theirs:.2f} times")
 
 
+def _time_wide(title, circuit, settings, backend, shots, qubits=None, **options):
+    experiment = xp.RandomizedMeasurement(circuit, settings, physical_qubits=qubits)
+
+    def run():
+        try:
+            finished(experiment.run(backend, analysis=None, shots=shots, **options))
+        except xp.XplatError:
+            return ", refused"
+        return ""
+
+    seconds, outcome = timed(run)
+    print(f"{title}: {seconds:.1f} s{outcome}", flush=True)
+
+
+def _pauli_noise():
+    return noisy(depolarizing_error(0.004, 2), [[0.99, 0.01], [0.03, 0.97]])
+
+
+def wide_brickwork():
+    settings = xp.MeasurementSettings.complete(100, window=4)
+    for depth in (2, 3):
+        circuit = brickwork(100, depth)
+        _time_wide(f"{depth} layers, no noise", circuit, settings, AerSimulator(), 1000)
+        _time_wide(f"{depth} layers, Pauli noise", circuit, settings, _pauli_noise(), 1000)
+    _time_wide("3 layers, Haar settings", circuit, haar(100, 81), _pauli_noise(), 1000)
+    _time_wide("3 layers, 81 shots by Aer", circuit, settings, _pauli_noise(), 1, method=MPS)
+    _time_wide("20 layers", brickwork(100, 20), settings, AerSimulator(), 1000)
+    for backend, width in [(FakeKingston(), 100), (FakeTorino(), 40)]:
+        line, settings = xp.best_line(backend, width), haar(width, 81)
+        for depth in (2, 3, 20):
+            title = f"{depth} layers, {width} qubits of {backend.name}"
+            _time_wide(title, brickwork(width, depth), settings, backend, 1000, line)
+
+
+def wide_cliffords():
+    ghz = QuantumCircuit(100)
+    ghz.h(0)
+    ghz.cx(range(99), range(1, 100))
+    rows = [(q, q + 1) for q in range(100) if q % 10 < 9]
+    grid = graph_state(rows + [(q, q + 10) for q in range(90)], 100)
+    letters = np.random.default_rng(1).choice(list("XYZ"), (4000, 100))
+    states = {"GHZ": ghz, "line": graph_state(pairwise(range(100)), 100), "grid": grid}
+    for name, circuit in states.items():
+        for count, shots in [(1000, 4), (4000, 1)]:
+            settings = xp.MeasurementSettings.from_paulis(["".join(r) for r in letters[:count]])
+            for noise, backend in [("no", AerSimulator()), ("Pauli", _pauli_noise())]:
+                title = f"{name}, {count} x {shots}, {noise} noise"
+                _time_wide(title, circuit, settings, backend, shots)
+
+
+def _twirled_layers(backend, qubits, depths=(2, 32, 128), rows=48):
+    skeletons = []
+    for depth in depths:
+        circuit, angles = QuantumCircuit(len(qubits)), new_angles(3 * len(qubits) * (depth + 1))
+        for layer in range(depth + 1):
+            if layer:
+                circuit.cz(range(0, len(qubits), 2), range(1, len(qubits), 2))
+            for qubit in range(len(qubits)):
+                append_rotation(circuit, qubit, angles)
+        circuit.measure_all()
+        skeletons.append(circuit)
+    turns = np.random.default_rng(1).integers(4, size=(rows * len(depths), circuit.num_parameters))
+    kinds = np.arange(len(turns)) % len(depths)
+    program = Program(skeletons, kinds, lambda _, own: turns[own] * np.pi / 2, lambda _: {})
+    program, platform = Device(qubits, backend).compile(program), platform_of(backend)
+    route = choose_route(platform, platform.request({"shots": 1000}, None, False))
+    route.check(program)
+    return route.submit(program, Part(range(len(program)), 1000)).rows()
+
+
+def parallel_gates():
+    backend = FakeKingston()
+    line = xp.best_line(backend, 40)
+    one, _ = timed(lambda: _twirled_layers(backend, line[:2]), 2)
+    print(f"1 gate: {one:.1f} s")
+    for gates in (3, 4, 5, 6, 20):
+        seconds, _ = timed(partial(_twirled_layers, backend, line[: 2 * gates]))
+        print(f"{gates} gates: {seconds:.1f} s, {seconds / one:.1f} times", flush=True)
+
+
 if __name__ == "__main__":
-    main(large_run, mixed_batch, import_time)
+    main(large_run, mixed_batch, import_time, wide_brickwork, wide_cliffords, parallel_gates)

@@ -46,7 +46,8 @@ class Device:
                     f"The transpile option {name!r} is not supported: the backend and "
                     "physical_qubits decide where circuits run."
                 )
-        self._platform = platform = None if backend is None else platform_of(backend)
+        platform = None if backend is None else platform_of(backend).with_room_for(len(self.qubits))
+        self._platform = platform
         self._coupling = None if platform is None else platform.coupling
         self.name = "" if platform is None else platform.name
         self.has_qutrits = platform is not None and platform.has_qutrits

@@ -145,6 +145,13 @@ class Platform:
         limits.append(bounds[1] if isinstance(bounds, tuple) else None)
         return min((limit for limit in limits if isinstance(limit, int) and limit), default=None)
 
+    def with_room_for(self, num_qubits: int) -> Platform:
+        """Return the platform to transpile for, which is wider if its width is no real limit."""
+        return self
+
+    def check_sampled(self, program: Program, sampler: BaseSamplerV2) -> None:
+        """Refuse a program that cannot run through a sampler, though it can run without."""
+
     def max_circuits(self, program: Program) -> int | None:
         """Return the most circuits that one job takes."""
         return self.backend.max_circuits or None

@@ -20,6 +20,7 @@ from ...core.digest import digest
 from ...core.errors import XplatError, warn
 from ..circuits.program import Program, Pub
 from ..circuits.structure import active_qubits, circuit_digest, is_stochastic
+from .aer_calls import MAX_INDEPENDENT_SHOTS, aer_binds_angles, shot_pieces
 from .jobs import Counts, CountsJob, Row, add_counts
 from .limits import NUM_BLOCKS
 from .patience import when_allowed
@@ -27,13 +28,7 @@ from .platform import Platform, Seeding
 from .request import Request
 from .results import circuit_counts, pub_counts
 from .samplers import DEVICE_OPTIONS, configured, is_runtime_sampler
-from .simulation import (
-    MAX_INDEPENDENT_SHOTS,
-    Simulation,
-    aer_binds_angles,
-    derived_seed,
-    shot_pieces,
-)
+from .simulation import Simulation, derived_seed
 
 
 @dataclass(frozen=True)
@@ -220,6 +215,10 @@ class SamplerRoute(ProviderRoute):
                     f"The run option {name!r} cannot be passed to a sampler. Set it on a sampler "
                     "or a backend of your own."
                 )
+
+    def check(self, program: Program) -> None:
+        """Refuse what a sampler's simulator has no room for."""
+        self.platform.check_sampled(program, self.sampler)
 
     def _calls(
         self,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence, Set
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -9,14 +10,17 @@ from typing import TYPE_CHECKING, Any
 from qiskit import QuantumCircuit
 from qiskit.circuit import Gate, Instruction
 from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.primitives import BaseSamplerV2
 from qiskit.transpiler import CouplingMap
 
 from ....core.errors import XplatError
+from ...circuits.program import Program
 from ...circuits.structure import NOISE_NAMES, names_in, nested
-from ..noise import noise_digest, noise_from_target, readout_errors, restricted
-from ..platform import Seeding
+from ..noise import Used, noise_digest, noise_from_target, readout_errors, restricted
+from ..platform import Platform, Seeding
 from ..request import Request
 from ..simulation import Simulation
+from ..wide.choice import check_unaided
 from .ibm import IbmRules
 
 if TYPE_CHECKING:
@@ -36,13 +40,20 @@ class FakeDevice(IbmRules):
         stock = type(self.backend).run.__module__.split(".")[0].startswith("qiskit")
         return Simulation(self, request) if stock else None
 
+    def check_sampled(self, program: Program, sampler: BaseSamplerV2) -> None:
+        """Refuse what is too wide for Aer, which a sampler hands each circuit as it is."""
+        own = getattr(getattr(sampler, "options", None), "run_options", None)
+        options = self.aer_options() | (own if isinstance(own, dict) else {})
+        if not self.has_qutrits:
+            check_unaided(program, lambda qubits: self.noise_on(qubits, False), options)
+
     def aer_options(self) -> dict[str, Any]:
         """Return the options that the backend sets on Aer."""
         return {}
 
-    def noise_on(self, qubits: Set[int], backend_run: bool) -> NoiseModel | None:
+    def noise_on(self, qubits: Set[int], backend_run: bool, used: Used = None) -> NoiseModel | None:
         """Return the noise that the stock route would simulate on some qubits."""
-        return noise_from_target(self.target, qubits)
+        return noise_from_target(self.target, qubits, used)
 
     def lowered(self, circuit: QuantumCircuit) -> QuantumCircuit:
         """Return a circuit with the backend's custom operations as Aer's own."""
@@ -52,10 +63,10 @@ class FakeDevice(IbmRules):
 class FakeIbmDevice(FakeDevice):
     """A snapshot of an IBM device."""
 
-    def noise_on(self, qubits: Set[int], backend_run: bool) -> NoiseModel | None:
+    def noise_on(self, qubits: Set[int], backend_run: bool, used: Used = None) -> NoiseModel | None:
         """Its own model has asymmetric readout errors, which its target lacks."""
         if not backend_run:
-            return super().noise_on(qubits, backend_run)
+            return super().noise_on(qubits, backend_run, used)
         if self.backend.sim is None:
             self.backend._setup_sim()
         return restricted(self.backend.options.noise_model, qubits)
@@ -80,6 +91,21 @@ class Aer(FakeDevice):
     def numbers_qubits(self) -> bool:  # type: ignore[override]
         """Only couplings give a qubit's number a meaning."""
         return self.coupling is not None
+
+    def with_room_for(self, num_qubits: int) -> Platform:
+        """Lift the width that Aer declares for a method; the simulation tells what fits."""
+        from qiskit_aer import AerSimulator
+
+        width = self.target.num_qubits
+        if not width or num_qubits <= width or self.numbers_qubits or self.backend._from_backend:
+            return self
+        if width != AerSimulator(method=self.backend.options.method).num_qubits:
+            return self
+        wider = copy.copy(self.backend)
+        wider._configuration = copy.copy(wider._configuration)
+        wider._options_configuration = dict(wider._options_configuration)
+        wider.set_max_qubits(num_qubits)
+        return type(self)(wider)
 
     def transpiler_arguments(self) -> dict[str, object]:
         """Return the backend, and couplings that its target lacks."""
@@ -127,6 +153,6 @@ class Aer(FakeDevice):
         """Return the simulator's options."""
         return dict(self.backend.options.items())
 
-    def noise_on(self, qubits: Set[int], backend_run: bool) -> NoiseModel | None:
+    def noise_on(self, qubits: Set[int], backend_run: bool, used: Used = None) -> NoiseModel | None:
         """Return the simulator's noise model on some qubits."""
         return restricted(self.backend.options.noise_model, qubits)

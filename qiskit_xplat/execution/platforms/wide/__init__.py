@@ -1,0 +1,1 @@
+"""Simulating circuits that are too wide for one state vector or density matrix."""
