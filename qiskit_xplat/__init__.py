@@ -4,6 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from .benchmarking.analysis import CycleBenchmarkingAnalysis
+    from .benchmarking.experiment import CycleBenchmarking
+    from .benchmarking.rates import ErrorRates
     from .core.errors import XplatError, XplatWarning
     from .core.readout import ReadoutCalibration
     from .execution.platforms.health import best_line
@@ -32,6 +35,7 @@ if TYPE_CHECKING:
     from .mitigation.state_analysis import QutritStateTomographyAnalysis
     from .qutrit.channels import QutritChannels
     from .qutrit.circuit import QutritCircuit
+    from .qutrit.learned import LearnedNoise
     from .qutrit.noise_model import QutritNoiseModel
     from .qutrit.simulator import QutritSimulator
     from .qutrit.weyl import Weyl
@@ -65,7 +69,11 @@ __all__ = [
     "AdaptiveResult",
     "ChiEstimate",
     "Comparison",
+    "CycleBenchmarking",
+    "CycleBenchmarkingAnalysis",
+    "ErrorRates",
     "FidelityMatrix",
+    "LearnedNoise",
     "MeasurementPlan",
     "MeasurementRecord",
     "MeasurementSettings",
@@ -119,6 +127,9 @@ __all__ = [
 
 # A module is imported when one of its names is first used, so that the command starts at once.
 _MODULES = {
+    "benchmarking.analysis": ["CycleBenchmarkingAnalysis"],
+    "benchmarking.experiment": ["CycleBenchmarking"],
+    "benchmarking.rates": ["ErrorRates"],
     "core.errors": ["XplatError", "XplatWarning"],
     "core.readout": ["ReadoutCalibration"],
     "execution.platforms.health": ["best_line"],
@@ -147,6 +158,7 @@ _MODULES = {
     "mitigation.state_analysis": ["QutritStateTomographyAnalysis"],
     "qutrit.channels": ["QutritChannels"],
     "qutrit.circuit": ["QutritCircuit"],
+    "qutrit.learned": ["LearnedNoise"],
     "qutrit.noise_model": ["QutritNoiseModel"],
     "qutrit.simulator": ["QutritSimulator"],
     "qutrit.weyl": ["Weyl"],

@@ -29,10 +29,8 @@ def format_estimate(value: UFloat) -> str:
     """Return a value and its error, to two digits of the error."""
     if math.isnan(value.nominal_value):
         return "undefined"
-    if (
-        0 < abs(value.nominal_value) < 1e-4
-        and abs(value.nominal_value) / 1e4 < value.std_dev < 1e-4
-    ):
+    size = abs(value.nominal_value)
+    if size / 1e4 < value.std_dev < min(size, 1e-6) and size < 1e-4:
         return f"{value.nominal_value:.2e} +/- {value.std_dev:.1e}"
     if not 1e-9 < value.std_dev < math.inf:
         return f"{value.nominal_value:.4f}" + ("" if value.std_dev <= 1e-9 else " +/- unknown")

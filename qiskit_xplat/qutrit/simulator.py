@@ -15,8 +15,9 @@ from qiskit.transpiler import Target
 from qiskit_aer import AerJob, AerSimulator
 
 from ..core import checks
+from ..core.arrays import FloatArray
 from ..core.errors import XplatError, warn
-from ..execution.circuits.structure import active_qubits
+from ..execution.circuits.structure import active_qubits, nested
 from ..execution.platforms.device import Device
 from ..execution.platforms.vendors.aer import Aer
 from .circuit import QutritCircuit
@@ -42,6 +43,15 @@ class _QutritPlatform(Aer):
 
     def lowered(self, circuit: QuantumCircuit) -> QuantumCircuit:
         return self.backend._lowered(circuit)
+
+    def custom_errors(self, circuit: QuantumCircuit) -> FloatArray:
+        errors = np.zeros(2 * self.backend._num_qutrits)
+        for item, qubits in nested(circuit):
+            event, sites = _EVENTS.get(item.name, ""), [qubit // 2 for qubit in qubits[::2]]
+            for channel, qutrits in self.backend._noise._after(event, sites):
+                traces = np.trace(channel.operators, axis1=1, axis2=2) / 3**channel.width
+                errors[2 * np.array(qutrits)] += (1 - np.sum(np.abs(traces) ** 2)) / len(qutrits)
+        return errors
 
     def aer_options(self) -> dict[str, Any]:
         return {**super().aer_options(), "method": self.backend._method()}

@@ -46,6 +46,10 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
     if either has one. Settings for a target give the result ``fidelity`` alone.
     """
 
+    @property
+    def _format_version(self) -> int:
+        return 1 if self.options.window is None else 2
+
     @classmethod
     def _default_options(cls) -> Options:
         options = super()._default_options()

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary
 from qiskit.exceptions import QiskitError
@@ -14,6 +15,7 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import PassManager, generate_preset_pass_manager
 from qiskit.transpiler.passes import BasisTranslator
 
+from ...core.arrays import FloatArray
 from ...core.errors import XplatError
 from ..circuits.layouts import without_renaming
 from ..circuits.native import in_quarter_turns, with_rz_and_sx, without_first_resets
@@ -23,6 +25,7 @@ from ..circuits.routing import Unreachable, hide_noise, restore_noise, routed
 from ..circuits.structure import names_in, with_bits
 from ..circuits.timing import on_grid
 from ..circuits.unrolling import without_vendor_gates
+from .gate_errors import qubit_errors
 from .lookup import platform_of
 from .platform import Platform
 
@@ -97,6 +100,18 @@ class Device:
         if self._platform is None:
             return [0.0] * len(places)
         return self._platform.readout_errors([self.qubits[place] for place in places])
+
+    def qubit_errors(self, circuit: QuantumCircuit) -> FloatArray:
+        """Return each qubit's share of a routed circuit's errors, by the backend's own figures."""
+        if self._platform is None:
+            return np.zeros(len(self.qubits))
+        program = Program(
+            [circuit],
+            np.zeros(1, int),
+            lambda _, rows: np.zeros((len(rows), circuit.num_parameters)),
+            lambda _: {},
+        )
+        return qubit_errors(self._platform, self.compile(program).skeletons[0])[self.qubits]
 
     def compile(self, program: Program) -> Program:
         """Return a routed program in the backend's instructions, on its physical qubits."""

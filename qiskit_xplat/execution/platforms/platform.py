@@ -7,6 +7,7 @@ from enum import Enum
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Gate
 from qiskit.exceptions import QiskitError
@@ -15,6 +16,7 @@ from qiskit.providers import BackendV2, JobV1
 from qiskit.quantum_info import Operator
 from qiskit.transpiler import CouplingMap, Target
 
+from ...core.arrays import FloatArray
 from ...core.checks import amount, whole_number
 from ...core.errors import XplatError
 from ..circuits.program import Program
@@ -124,6 +126,10 @@ class Platform:
     def barrier_advice(self, request: Request) -> str | None:
         """Say what to do if the vendor's compiler does not see barriers; None if it does."""
         return None
+
+    def custom_errors(self, circuit: QuantumCircuit) -> FloatArray:
+        """Return each qubit's share of errors that neither a target nor Aer's noise model holds."""
+        return np.zeros(circuit.num_qubits)
 
     def readout_errors(self, qubits: Sequence[int]) -> list[float]:
         """Return how often the backend says that each qubit is misread; zero if it does not say."""

@@ -78,7 +78,7 @@ class RunFolder:
         # As text, for a circuit's nesting and a metadata's NaN are none of this format's.
         text = _encode([experiment, _as_used(experiment.analysis), metadata], encoder)
         options = device_options(plan.request.sampler)
-        plain = not (options or len(plan.pieces) > 1 or encoder.saw_stand_ins)
+        plain = not (options or len(plan.pieces) > 1 or encoder.needs_version_2)
         document = {
             **header("run", 1 if plain else 2),
             "id": uuid.uuid4().hex,
@@ -227,14 +227,15 @@ def _as_used(analysis: BaseAnalysis | None) -> BaseAnalysis | None:
 class _Encoder(ExperimentEncoder):
     """Notes whether there is anything that a reader of format version 1 could not restore."""
 
-    saw_stand_ins = False
+    needs_version_2 = False
 
     def default(self, value: object) -> object:
-        self.saw_stand_ins |= isinstance(value, QuantumCircuit) and has_stand_ins(value)
+        self.needs_version_2 |= isinstance(value, QuantumCircuit) and has_stand_ins(value)
+        self.needs_version_2 |= getattr(value, "_format_version", 1) != 1
         encoded = super().default(value)
         document = encoded.get("__value__") if isinstance(encoded, dict) else None
         inner = document.get("settings") if isinstance(document, dict) else None
-        self.saw_stand_ins |= isinstance(inner, dict) and inner.get("version", 1) != 1
+        self.needs_version_2 |= isinstance(inner, dict) and inner.get("version", 1) != 1
         return encoded
 
 

@@ -119,7 +119,7 @@ def _as_bits(
 def _has_levels(row: Mapping[Any, Any], num_qutrits: int, place: int) -> bool:
     """Say whether the counts of qutrits are their levels, or else the bits of their pairs."""
     if isinstance(row, TableRow):
-        return len(row) != 4**num_qutrits
+        return len(row) != 1 << 2 * num_qutrits
     if not row:
         raise XplatError(f"Counts {place} are empty. Every circuit needs a shot.")
     try:

@@ -1,0 +1,1 @@
+"""Cycle benchmarking: the error rates of gates, from repeating them under a twirl."""

@@ -1,0 +1,173 @@
+"""The circuits of cycle benchmarking, on qubits or on either kind of qutrit."""
+
+from __future__ import annotations
+
+import math
+from functools import cache
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from ..core import checks
+from ..core.arrays import ComplexArray, FloatArray, IntArray, all_outcomes
+from ..core.bases import unbiased_bases
+from ..core.digest import digest
+from ..core.errors import XplatError
+from ..execution.circuits.program import Program
+from ..execution.circuits.rotations import append_rotation, new_angles, rotation_angles
+from ..execution.circuits.structure import circuit_digest, empty_like
+from ..execution.platforms.device import Device
+from ..qutrit.circuit import QutritCircuit
+from ..qutrit.cycles import QutritDevice
+from ..qutrit.learned import cycle_key
+from ..qutrit.weyl_tables import weyl_matrices
+from .blocks import qubit_blocks, qutrit_blocks
+from .depths import checked_depths, default_depths
+from .sequences import DECAY, REFERENCE, Series, all_series
+
+PROTOCOL = "cycle benchmarking"
+_MAX_CIRCUITS = 1_000_000
+_MAX_TWIRLS = 2**30
+
+
+class CycleDesign:
+    """Rows that go by randomization, then by series, then by setting, so drift hits all alike."""
+
+    needs_barriers = True
+
+    def __init__(self, circuit: QuantumCircuit | QutritCircuit, options: Any) -> None:
+        self.circuit = circuit
+        if isinstance(circuit, QutritCircuit):
+            self.dimension, self.width = 3, circuit.num_qutrits
+            self._hard = {cycle_key(gates): gates for gates in circuit._cycles().hard}
+            if not self._hard:
+                raise XplatError("The circuit has no two-qutrit gate, and so no cycle to measure.")
+            self.cycles = [qutrit_blocks(key, self.width) for key in self._hard]
+        else:
+            self.dimension, self.width, self._hard = 2, circuit.num_qubits, {}
+            self.cycles = [qubit_blocks(circuit)]
+        self._order = math.lcm(*(block.gate.order for own in self.cycles for block in own))
+        self.depths = (
+            None if options.depths is None else checked_depths(options.depths, self._order)
+        )
+        self._depths = self.depths or default_depths([], self._order, self.dimension)
+        self.seed = checks.fixed_seed(options.seed)
+        self._size = checks.amount(options.num_randomizations, "num_randomizations", 2)
+        self._reference = checks.flag(options.reference, "reference")
+        self._series = all_series(self.cycles, self._depths, self._reference)
+        self._starts = np.cumsum([0, *(series.size for series in self._series)])
+        twirls = self._size * self.width * sum(s.size * s.depth for s in self._series)
+        if self._size * self._starts[-1] > _MAX_CIRCUITS or twirls > _MAX_TWIRLS:
+            raise XplatError(
+                f"The experiment has {self._size * self._starts[-1]:,} circuits with {twirls:,} "
+                "twirls, past the limit. Use fewer randomizations, or lower depths."
+            )
+        # Random outcomes twirl the readout. All depths share them, so that its bias cancels.
+        shape = self._size, max(series.size for series in self._series), self.width
+        rng = np.random.default_rng([self.seed, len(self._series)])
+        self._shifts = rng.integers(self.dimension, size=shape, dtype=np.uint8)
+        gates = list(self._hard) or circuit_digest(circuit)
+        self.name = digest(PROTOCOL, gates, shape, self._depths, self._reference, self.seed)
+
+    def description(self) -> dict[str, Any]:
+        """Return what the analysis needs besides the counts."""
+        return {
+            "protocol": PROTOCOL,
+            "dimension": self.dimension,
+            "cycles": [[block.fields() for block in blocks] for blocks in self.cycles],
+            "depths": self._depths,
+            "reference": self._reference,
+            "shifts": self._shifts,
+            "calibration_repeats": 0,
+        }
+
+    def suited_depths(self, device: Device) -> list[int]:
+        """Return the depths that suit the errors which a device reports for the gates."""
+        errors, scale = [], self.dimension - 1
+        for place, blocks in enumerate(self.cycles):
+            # The difference leaves out the readout and the last layer.
+            one, none = (
+                device.qubit_errors(self._skeleton(device, Series(place, DECAY, depth, blocks)))
+                for depth in (1, 0)
+            )
+            by_site = (one - none).reshape(-1, scale).sum(axis=1)
+            gates = [block for block in blocks if block.name != "idle"] or blocks
+            errors += [float(by_site[list(block.sites)].sum()) for block in gates]
+        return default_depths(errors, self._order, self.dimension)
+
+    def _skeleton(self, device: Device, series: Series) -> QuantumCircuit:
+        if isinstance(self.circuit, QutritCircuit):
+            gates = list(self._hard.values())[series.cycle]
+            hard = [None if series.kind == REFERENCE else gates] * series.depth
+            return QutritDevice(device).skeleton(hard, range(self.width))
+        body, places = device.route(self.circuit, restore=True)
+        if places != list(range(self.width)):
+            raise XplatError("The cycle renames its qubits. Write that with swap gates.")
+        circuit, angles = (
+            empty_like(body, self.width),
+            new_angles(3 * self.width * (series.depth + 1)),
+        )
+        for layer in range(series.depth + 1):
+            if layer and series.kind != REFERENCE:
+                circuit.compose(body, inplace=True, copy=False)
+                circuit.barrier()
+            for qubit in range(self.width):
+                append_rotation(circuit, qubit, angles)
+            circuit.barrier()
+        circuit.measure(range(self.width), range(self.width))
+        return circuit
+
+    def program(self, device: Device) -> Program:
+        """Return the circuits."""
+        synthesis = QutritDevice(device).angles if self.dimension == 3 else rotation_angles
+        known: dict[int, FloatArray] = {}
+
+        @cache
+        def codes(place: int) -> IntArray:
+            return self._codes(place)
+
+        def angles(place: int, rows: IntArray) -> FloatArray:
+            randomization, within = np.divmod(rows, self._starts[-1])
+            own = codes(place)[randomization, within - self._starts[place]]
+            used, where = np.unique(own, return_inverse=True)
+            if new := [code for code in used.tolist() if code not in known]:
+                known.update(zip(new, synthesis(self._matrices(np.array(new))), strict=True))
+            return np.array([known[code] for code in used.tolist()])[where].reshape(len(rows), -1)
+
+        kinds = np.repeat(np.arange(len(self._series)), np.diff(self._starts))
+        skeletons = [self._skeleton(device, series) for series in self._series]
+        return Program(skeletons, np.tile(kinds, self._size), angles, self._metadata)
+
+    def _codes(self, place: int) -> IntArray:
+        """Return the gates for `_matrices`, shape (randomizations, settings, layers, sites)."""
+        series, dimension = self._series[place], self.dimension
+        shape = self._size * series.size, series.depth, self.width
+        rng = np.random.default_rng([self.seed, place])
+        layers = series.layers(rng.integers(dimension**2, size=shape, dtype=np.uint8))
+        codes = layers.reshape(self._size, series.size, -1, self.width).astype(np.uint16)
+        inputs, outputs = series.site_bases().swapaxes(0, 1)
+        # Bases are numbered from the computational one, which stands around every other layer.
+        last = dimension**2 * self._shifts[:, : series.size] + dimension - outputs
+        codes[:, :, 0] += (dimension**2 * (dimension - inputs)).astype(np.uint16)
+        codes[:, :, -1] += (dimension**4 * last).astype(np.uint16)
+        return codes
+
+    def _matrices(self, codes: IntArray) -> ComplexArray:
+        """Return shift x output basis x Weyl operator x input basis^dagger, for each code."""
+        weyl, inputs, outputs, shifts = all_outcomes(4, self.dimension**2)[codes].T
+        weyls, bases = weyl_matrices(1, self.dimension), unbiased_bases(self.dimension)[::-1]
+        prepare = bases[inputs].conj().swapaxes(1, 2)
+        return np.asarray(weyls[shifts] @ bases[outputs] @ weyls[weyl] @ prepare)
+
+    def _metadata(self, row: int) -> dict[str, Any]:
+        randomization, within = divmod(row, int(self._starts[-1]))
+        place = int(np.searchsorted(self._starts, within, side="right")) - 1
+        series = self._series[place]
+        return {
+            "randomization": randomization,
+            "cycle": series.cycle,
+            "kind": series.kind,
+            "depth": series.depth,
+            "setting": within - int(self._starts[place]),
+        }

@@ -1,0 +1,50 @@
+"""A rough guess of a circuit's errors, from what a backend or its noise model reports."""
+
+from __future__ import annotations
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction
+from qiskit.quantum_info import Kraus
+
+from ...core.arrays import FloatArray
+from ..circuits.structure import nested
+from .health import reported_error
+from .noise import error_of
+from .platform import Platform
+
+_MAX_CHANNEL_QUBITS = 6
+
+
+def qubit_errors(platform: Platform, circuit: QuantumCircuit) -> FloatArray:
+    """Return each qubit's share of the infidelities of a compiled circuit's instructions."""
+    target = platform.target
+    model = getattr(platform.backend.options, "noise_model", None)
+    errors = platform.custom_errors(circuit)
+    for item, qubits in nested(circuit):
+        if item.name in ("barrier", "measure") or not 0 < len(qubits) <= _MAX_CHANNEL_QUBITS:
+            continue
+        channel = error_of(model, item, qubits)
+        error = (
+            _infidelity(item)
+            if channel is None
+            else _of_channel(Kraus(channel.to_quantumchannel()))
+        )
+        if not error and item.name in target and isinstance(target[item.name], dict):
+            # A target's error is averaged over states, which is a little less.
+            error = reported_error(target, item.name, qubits) * (1 + 0.5 ** len(qubits))
+        errors[list(qubits)] += min(error, 1) / len(qubits)
+    return errors
+
+
+def _of_channel(channel: Kraus) -> float:
+    traces = np.trace(channel.data, axis1=1, axis2=2)
+    return float(1 - (np.abs(traces) ** 2).sum() / channel.dim[0] ** 2)
+
+
+def _infidelity(item: CircuitInstruction) -> float:
+    if item.name == "kraus":
+        return _of_channel(Kraus(item.params))
+    if item.name == "quantum_channel":
+        return _of_channel(Kraus(item.operation._quantum_error.to_quantumchannel()))
+    return 0.0
