@@ -16,11 +16,13 @@ if TYPE_CHECKING:
     from .execution.runs.running import resume_experiment, run_experiment, submit_experiment
     from .mitigation.analysis import (
         NoiselessOutputExtrapolationAnalysis,
+        ProbabilisticErrorCancellationAnalysis,
         QutritReadoutCalibrationAnalysis,
         RandomizedCompilingAnalysis,
     )
     from .mitigation.experiments import (
         NoiselessOutputExtrapolation,
+        ProbabilisticErrorCancellation,
         QutritReadoutCalibration,
         QutritStateTomography,
         RandomizedCompiling,
@@ -80,6 +82,8 @@ __all__ = [
     "NextStep",
     "NoiselessOutputExtrapolation",
     "NoiselessOutputExtrapolationAnalysis",
+    "ProbabilisticErrorCancellation",
+    "ProbabilisticErrorCancellationAnalysis",
     "QutritChannels",
     "QutritCircuit",
     "QutritNoiseModel",
@@ -139,11 +143,13 @@ _MODULES = {
     "execution.runs.running": ["resume_experiment", "run_experiment", "submit_experiment"],
     "mitigation.analysis": [
         "NoiselessOutputExtrapolationAnalysis",
+        "ProbabilisticErrorCancellationAnalysis",
         "QutritReadoutCalibrationAnalysis",
         "RandomizedCompilingAnalysis",
     ],
     "mitigation.experiments": [
         "NoiselessOutputExtrapolation",
+        "ProbabilisticErrorCancellation",
         "QutritReadoutCalibration",
         "QutritStateTomography",
         "RandomizedCompiling",

@@ -14,10 +14,12 @@ from ..core.resampling import proportion
 from ..execution.analysis import CountsAnalysis, description_of
 from ..execution.calibration import measured_tables
 from ..qutrit.encoding import levels_of, without_leakage
+from .cancelled import measured_variants
 from .design import CalibrationDesign, ExpectationDesign
 from .expectations import expectations, probabilities, seen_outcomes
-from .measured import MeasuredVariants
 from .plots import plot_confusion, plot_distributions
+
+_OF_EXTRAPOLATION = "extrapolation", "second_order"
 
 
 class RandomizedCompilingAnalysis(CountsAnalysis):
@@ -40,10 +42,12 @@ class RandomizedCompilingAnalysis(CountsAnalysis):
 
     def _run_analysis(self, data: ExperimentData) -> tuple[list[AnalysisResultData], list[Any]]:
         description = description_of(data, ExpectationDesign.PROTOCOL)
-        measured = MeasuredVariants(data, description, self.options.readout_correction)
-        copies, terms, method = (description[key] for key in ("copies", "terms", "extrapolation"))
+        measured = measured_variants(data, description, self.options.readout_correction)
+        copies, terms, method = measured.copies, description["terms"], description["extrapolation"]
         if method and self.options.get("extrapolation") is not None:
             method = one_of(self.options.extrapolation, "extrapolation", ("linear", "exponential"))
+        cancelled = "cancellation" in description
+        method = "linear" if cancelled else method
         outcomes = probabilities(measured, copies)
         final, plain = outcomes.final, outcomes.plain
         results = [AnalysisResultData("probabilities", final)]
@@ -69,6 +73,10 @@ class RandomizedCompilingAnalysis(CountsAnalysis):
                     "all circuits, so an exponential is undefined. It was extrapolated linearly. "
                     "More shots or fewer identities may resolve it."
                 )
+        for row in results if cancelled else ():
+            if "correction" in row.extra:
+                row.extra = {k: v for k, v in row.extra.items() if k not in _OF_EXTRAPOLATION}
+                row.extra["sampling_overhead"] = description["cancellation"]["overhead"]
         if not self._plotting:
             return results, []
         seen, state = seen_outcomes(measured), description["ideal_state"]
@@ -77,7 +85,7 @@ class RandomizedCompilingAnalysis(CountsAnalysis):
             series["readout corrected"] = plain
         else:
             series["raw"] = plain
-        series |= {"extrapolated": final} if method else {}
+        series |= {"cancelled" if cancelled else "extrapolated": final} if method else {}
         ideal = None if state is None else dict(zip(final, np.abs(state) ** 2, strict=True))
         return results, [plot_distributions(series, ideal)]
 
@@ -99,6 +107,15 @@ class NoiselessOutputExtrapolationAnalysis(RandomizedCompilingAnalysis):
         options = super()._default_options()
         options.extrapolation = None
         return options
+
+
+class ProbabilisticErrorCancellationAnalysis(RandomizedCompilingAnalysis):
+    """The analysis of `ProbabilisticErrorCancellation`.
+
+    Its results are those of `RandomizedCompilingAnalysis` with the noise cancelled, and beside them
+    ``rc_probabilities`` and ``rc_expectation_value``, which are not. The errors include that of the
+    learned noise. A cancelled value has the columns ``correction`` and ``sampling_overhead``.
+    """
 
 
 class QutritReadoutCalibrationAnalysis(CountsAnalysis):

@@ -11,12 +11,13 @@ import numpy as np
 from ..core import checks
 from ..core.arrays import ComplexArray, IntArray, all_outcomes
 from ..core.digest import digest
-from ..core.errors import XplatError
+from ..core.errors import XplatError, warn
 from ..execution.calibration import calibration_repeats, with_calibration
 from ..execution.circuits.program import Program
 from ..execution.platforms.device import Device
 from ..qutrit.circuit import QutritCircuit
 from ..qutrit.cycles import QutritDevice
+from .cancellation import Inverse
 from .frames import tomography_bases
 from .observables import Measurements, checked_observables
 from .twirling import Variants
@@ -43,7 +44,19 @@ class _VariantsDesign:
         copies = _copies(options.get("num_identities", 1), len(cycles.hard)) if fold else []
         seed = self.seed if twirl and cycles.hard else None
         self.needs_barriers = seed is not None
-        self._variants = Variants(cycles, bases, settings, copies, size if repeated else 1, seed)
+        self.inverse, self._noise, insertions = None, options.get("noise"), None
+        if self._noise is not None:
+            self.inverse = Inverse(self._noise, cycles.hard, circuit.num_qutrits)
+            # The insertions' scatter is part of the error, and one randomization shows none.
+            size = checks.amount(size, "num_randomizations", 2)
+            rng = np.random.default_rng([self.seed, len(cycles.hard) + 1])
+            insertions, self._weights = self.inverse.drawn(
+                min(size * len(settings), _MAX_CIRCUITS + 1), rng
+            )
+            seed = self.seed
+        self._variants = Variants(
+            cycles, bases, settings, copies, size if repeated else 1, seed, insertions
+        )
         num_rows = math.prod(self._variants.shape)
         if num_rows > _MAX_CIRCUITS:
             raise XplatError(
@@ -52,10 +65,17 @@ class _VariantsDesign:
             )
         self._repeats = calibration_repeats(options.readout_calibration, num_rows)
         fields = [bases.round(8) + 0.0, settings.tolist(), copies, self._variants.shape, seed]
+        fields += [] if self._noise is None else [self._noise._name]
         self.name = digest(cycles.name, fields, self._repeats)
 
     def program(self, device: Device) -> Program:
         """Return the circuits."""
+        learned = None if self._noise is None else self._noise._backend
+        if learned and device.name and learned != device.name:
+            warn(
+                f"The noise was learned on {learned!r}, but is cancelled on {device.name!r}. "
+                "Unless they are one machine, run CycleBenchmarking on this one."
+            )
         qutrits = QutritDevice(device)
         calibration = qutrits.skeleton([], range(qutrits.num_qutrits)), qutrits.level_angles()
         return with_calibration(self._variants.program(qutrits), *calibration, self._repeats)
@@ -63,7 +83,19 @@ class _VariantsDesign:
     def description(self) -> dict[str, Any]:
         """Return what the analysis needs besides the counts."""
         small = self._circuit.num_qutrits <= MAX_DENSE_QUTRITS
+        variants, cancellation = self._variants, {}
+        if self.inverse is not None:
+            cancellation["cancellation"] = {
+                "noise": self._noise,
+                "weights": self._weights,
+                "overhead": self.inverse.overhead,
+                "easy": variants.cycles.easy,
+                "hard": list(variants.cycles.hard),
+                "bases": variants.bases,
+                "settings": variants.settings,
+            }
         return {
+            **cancellation,
             "num_qutrits": self._circuit.num_qutrits,
             "shape": list(self._variants.shape),
             "copies": list(self._variants.copies),
@@ -99,7 +131,7 @@ class ExpectationDesign(_VariantsDesign):
         if fold:
             choices = ("linear", "exponential")
             self._extrapolation = checks.one_of(options.extrapolation, "extrapolation", choices)
-        twirl = fold or checks.flag(options.twirl, "twirl")
+        twirl = fold or checks.flag(options.get("twirl", True), "twirl")
         super().__init__(circuit, options, plan.bases, plan.settings, twirl, fold)
 
     def description(self) -> dict[str, Any]:
@@ -118,7 +150,11 @@ class StateDesign(_VariantsDesign):
     PROTOCOL = "qutrit state tomography"
 
     def __init__(self, circuit: QutritCircuit, options: Any) -> None:
-        self._mitigation = checks.one_of(options.mitigation, "mitigation", ("nox", "rc", None))
+        self._mitigation = checks.one_of(
+            options.mitigation, "mitigation", ("nox", "pec", "rc", None)
+        )
+        if (self._mitigation == "pec") != (options.get("noise") is not None):
+            raise XplatError("mitigation='pec' and noise= go together. Give both, or neither.")
         self._bases = checks.one_of(options.bases, "bases", ("mub", "gell-mann"))
         self._purify = checks.flag(options.purify, "purify")
         bases, width = tomography_bases(self._bases), circuit.num_qutrits

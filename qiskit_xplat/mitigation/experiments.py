@@ -16,6 +16,7 @@ from ..qutrit.learned import LearnedNoise
 from ..qutrit.rows import qutrit_rows
 from .analysis import (
     NoiselessOutputExtrapolationAnalysis,
+    ProbabilisticErrorCancellationAnalysis,
     QutritReadoutCalibrationAnalysis,
     RandomizedCompilingAnalysis,
 )
@@ -49,9 +50,31 @@ class _CircuitExperiment(_QutritExperiment[ExpectationDesign | StateDesign]):
         **options: Any,
     ) -> None:
         self._circuit = qutrit_circuit(circuit)
+        noise = options.get("noise")
+        if (
+            physical_qubits is None
+            and isinstance(noise, LearnedNoise)
+            and len(noise.physical_qubits) == 2 * circuit.num_qutrits
+        ):
+            physical_qubits = noise.physical_qubits
         qubits = chosen_qubits(physical_qubits, 2 * circuit.num_qutrits, _PAIRS)
         super().__init__(qubits, analysis, backend, options)
         self._remember(circuit=self._circuit)
+
+    @property
+    def _analysis_needs_seed(self) -> bool:
+        # A circuit undoes its own twirls. What is drawn from a model of the noise is not undone.
+        return self._experiment_options.get("noise") is not None
+
+    def _on_own_qubits(self, design: _Variants) -> _Variants:
+        """Return a design, unless its noise was learned elsewhere."""
+        learned = None if design.inverse is None else design._noise.physical_qubits
+        if learned is not None and learned != tuple(self.physical_qubits):
+            raise XplatError(
+                f"The noise was learned on the qubits {list(learned)}, not on "
+                f"{list(self.physical_qubits)}. Use those, or run CycleBenchmarking on these."
+            )
+        return design
 
 
 class RandomizedCompiling(_CircuitExperiment):
@@ -149,6 +172,53 @@ class NoiselessOutputExtrapolation(_CircuitExperiment):
         return ExpectationDesign(self._circuit, options, fold=True)
 
 
+class ProbabilisticErrorCancellation(_CircuitExperiment):
+    """Undo the noise that `CycleBenchmarking` learned, by random Weyl operators with signs.
+
+    They are merged into the twirls, so no gate is added. Other arguments are as in
+    `RandomizedCompiling`.
+
+    Args:
+        circuit: What to run.
+        noise: The result ``noise`` of cycle benchmarking, for this circuit's hard cycles.
+        num_randomizations: Sets of six circuits for each basis: one plain, five with insertions.
+        physical_qubits: By default those on which the noise was learned; no others will do.
+    """
+
+    def __init__(
+        self,
+        circuit: QutritCircuit,
+        noise: LearnedNoise,
+        *,
+        observables: Observable | Sequence[Observable] | None = None,
+        num_randomizations: int = 20,
+        readout_calibration: bool | int = True,
+        backend: Backend | None = None,
+        physical_qubits: Sequence[int] | None = None,
+        seed: SeedLike = None,
+    ) -> None:
+        super().__init__(
+            circuit,
+            ProbabilisticErrorCancellationAnalysis(),
+            backend,
+            physical_qubits,
+            noise=noise,
+            observables=observables,
+            num_randomizations=num_randomizations,
+            readout_calibration=readout_calibration,
+            seed=seed,
+        )
+
+    def _make_design(self, options: Options) -> ExpectationDesign:
+        instance(options.noise, "noise, the result of CycleBenchmarking,", LearnedNoise)
+        return self._on_own_qubits(ExpectationDesign(self._circuit, options, fold=False))
+
+    @property
+    def sampling_overhead(self) -> float:
+        """About how many times the shots of an unmitigated run give the same error."""
+        return 1.0 if self._design.inverse is None else self._design.inverse.overhead
+
+
 class QutritStateTomography(_CircuitExperiment):
     """Reconstruct the state that a circuit prepares.
 
@@ -156,7 +226,10 @@ class QutritStateTomography(_CircuitExperiment):
 
     Args:
         circuit: What to run, on at most five qutrits.
-        mitigation: "nox" for RC and NOX, "rc", or None for one bare circuit per setting.
+        mitigation: "nox" for RC and NOX, "pec" for error cancellation, "rc", or None for one bare
+            circuit per setting. "auto" is "pec" if there is `noise`, and otherwise "nox".
+        noise: As in `ProbabilisticErrorCancellation`.
+        num_randomizations: By default 20; for error cancellation 12, of six circuits each.
         bases: "mub" for 4^n mutually unbiased settings, or "gell-mann" for 9^n as in the paper.
         purify: Also report the nearest pure state, which assumes that the true state is pure.
 
@@ -170,9 +243,10 @@ class QutritStateTomography(_CircuitExperiment):
         self,
         circuit: QutritCircuit,
         *,
-        mitigation: str | None = "nox",
+        mitigation: str | None = "auto",
+        noise: LearnedNoise | None = None,
         bases: str = "mub",
-        num_randomizations: int = 20,
+        num_randomizations: int | None = None,
         num_identities: int | Sequence[int] = 1,
         purify: bool = False,
         readout_calibration: bool | int = True,
@@ -180,12 +254,17 @@ class QutritStateTomography(_CircuitExperiment):
         physical_qubits: Sequence[int] | None = None,
         seed: SeedLike = None,
     ) -> None:
+        if mitigation == "auto":
+            mitigation = "nox" if noise is None else "pec"
+        if num_randomizations is None:
+            num_randomizations = 20 if noise is None else 12
         super().__init__(
             circuit,
             QutritStateTomographyAnalysis(),
             backend,
             physical_qubits,
             mitigation=mitigation,
+            noise=noise,
             bases=bases,
             num_randomizations=num_randomizations,
             num_identities=num_identities,
@@ -195,7 +274,7 @@ class QutritStateTomography(_CircuitExperiment):
         )
 
     def _make_design(self, options: Options) -> StateDesign:
-        return StateDesign(self._circuit, options)
+        return self._on_own_qubits(StateDesign(self._circuit, options))
 
 
 class QutritReadoutCalibration(_QutritExperiment[CalibrationDesign]):

@@ -37,6 +37,8 @@ class MeasuredVariants:
         bits, repeats = measured_tables(data, int(np.prod(self.shape)), 2 * self.width, 3)
         self.counts = levels_of(bits)
         self._check_leakage()
+        self._frequencies = self.counts.frequencies()
+        self.copies: list[int] = description.get("copies", [])
         self._tallies = None
         self._uncorrected: FloatArray = np.tile(np.eye(4)[:3], (self.width, 1, 1))
         self._inverses: FloatArray = self._uncorrected
@@ -73,7 +75,7 @@ class MeasuredVariants:
         No error is below `least_error`, the weight of one shot: that all shots agree does not show
         that the next one would.
         """
-        frequencies = self.counts.frequencies()
+        frequencies = self._frequencies
         pooled = self._pooled(frequencies)
         center = features(pooled, self._inverses)
 
@@ -94,13 +96,17 @@ class MeasuredVariants:
             if self._tallies is not None and calibrated:
                 for inverses in shifted_level_inverses(self._tallies):
                     yield (features(pooled, inverses) - center) / STEP
+            yield from self._further_deviations(features)
 
         values, errors = propagate(function, center, deviations())
         return list(map(estimate, values, np.maximum(errors, least_error)))
 
+    def _further_deviations(self, features: Features) -> Iterator[FloatArray]:
+        yield from ()
+
     def mean(self, features: Features) -> FloatArray:
         """Return the mean features."""
-        return features(self._pooled(self.counts.frequencies()), self._inverses)
+        return features(self._pooled(self._frequencies), self._inverses)
 
     def distributions(self, weights: OutcomeTable, inverses: FloatArray) -> FloatArray:
         """Return the features (settings, variants, 3^n): corrected weights of unleaked outcomes."""

@@ -14,10 +14,10 @@ from ..core.display import format_estimate
 from ..core.errors import XplatError
 from ..execution.analysis import CountsAnalysis, description_of
 from ..qutrit.circuit import QutritCircuit
+from .cancelled import measured_variants
 from .design import StateDesign
 from .extrapolation import conditioned, distributions, second_order
 from .frames import dual_frame, linear_state, tomography_bases
-from .measured import MeasuredVariants
 from .metrics import nearest_simplex_point
 from .plots import plot_states
 
@@ -29,7 +29,8 @@ class QutritStateTomographyAnalysis(CountsAnalysis):
     linear estimate, which has no bias and can pass 1; and ``leakage``. With purification there are
     also ``purified_state`` and ``purified_state_fidelity``. After NOX, each fidelity has a twin
     such as ``rc_state_fidelity`` that is not extrapolated, and ``state_fidelity`` has the columns
-    ``correction`` and ``second_order`` of `NoiselessOutputExtrapolationAnalysis`. Where readout is
+    ``correction`` and ``second_order`` of `NoiselessOutputExtrapolationAnalysis`; after error
+    cancellation likewise, with ``sampling_overhead`` for ``second_order``. Where readout is
     corrected, so is ``leakage``, and ``raw_leakage`` is the share read as leaked.
 
     Its options are ``target`` (a state vector or a circuit; by default the one that ran),
@@ -44,15 +45,15 @@ class QutritStateTomographyAnalysis(CountsAnalysis):
 
     def _run_analysis(self, data: ExperimentData) -> tuple[list[AnalysisResultData], list[Any]]:
         description = description_of(data, StateDesign.PROTOCOL)
-        measured = MeasuredVariants(data, description, self.options.readout_correction)
+        measured = measured_variants(data, description, self.options.readout_correction)
         width, duals = measured.width, dual_frame(tomography_bases(description["bases"]))
         given = self.options.target
         target = description["ideal_state"] if given is None else _state_vector(given, width)
         purify = description["purify"] if self.options.purify is None else self.options.purify
-        prefixes = ["", "rc_"] if description["mitigation"] == "nox" else [""]
+        prefixes = ["", "rc_"] if description["mitigation"] in ("nox", "pec") else [""]
 
         def states(weights: FloatArray) -> list[ComplexArray]:
-            both = distributions(weights, description["copies"])[: len(prefixes)]
+            both = distributions(weights, measured.copies)[: len(prefixes)]
             return [linear_state(probabilities, duals, width) for probabilities in both]
 
         def fidelities(weights: FloatArray) -> FloatArray:
@@ -77,6 +78,11 @@ class QutritStateTomographyAnalysis(CountsAnalysis):
                 "correction": found[0].nominal_value - found[1].nominal_value,
                 "second_order": float(second_order(from_mixed, mean, description["copies"])[0]),
             }
+        if description["mitigation"] == "pec":
+            extras["state_fidelity"] = {
+                "correction": found[0].nominal_value - found[1].nominal_value,
+                "sampling_overhead": description["cancellation"]["overhead"],
+            }
         results = {"state": DensityMatrix(_physical(linear[0]), (3,) * width), **values}
         if purify:
             results["purified_state"] = DensityMatrix(_purified(linear[0]), (3,) * width)
@@ -88,7 +94,12 @@ class QutritStateTomographyAnalysis(CountsAnalysis):
         if not self._plotting:
             return rows, []
         panels = {"Ideal": np.outer(target, target.conj())}
-        labels = {"nox": ["RC and NOX", "RC"], "rc": ["RC"], None: ["Bare"]}
+        labels = {
+            "nox": ["RC and NOX", "RC"],
+            "pec": ["Cancelled", "RC"],
+            "rc": ["RC"],
+            None: ["Bare"],
+        }
         for place in reversed(range(len(prefixes))):
             label, fidelity = labels[description["mitigation"]][place], values[names[place]]
             panels[f"{label}: F = {format_estimate(fidelity)}"] = _physical(linear[place])

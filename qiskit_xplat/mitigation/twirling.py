@@ -12,11 +12,10 @@ import numpy as np
 from ..core.arrays import ComplexArray, FloatArray, IntArray
 from ..execution.circuits.program import Program
 from ..qutrit.cycles import Cycles, QutritDevice
-from ..qutrit.encoding import ANGLES_PER_GATE
-from ..qutrit.weyl import clock_shift, clocks_after_cz
+from ..qutrit.weyl import clocks_after_cz
+from ..qutrit.weyl_tables import combined, weyl_matrices
 
-# Z^p X^q has the number 3 p + q.
-_WEYLS = np.array([clock_shift(p, q, 3) for p in range(3) for q in range(3)])
+_WEYLS = weyl_matrices(1, 3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +31,8 @@ class Variants:
         copies: For each hard cycle, how often it stands when amplified; empty for no folding.
         num_randomizations: How many.
         seed: Of the twirls; None for no twirl.
+        insertions: In place of folding, the Weyl numbers that follow each hard cycle in each
+            variant: shape (randomizations x settings, variants, cycles, qutrits).
     """
 
     cycles: Cycles
@@ -40,11 +41,13 @@ class Variants:
     copies: Sequence[int]
     num_randomizations: int
     seed: int | None
+    insertions: IntArray | None = None
 
     @property
     def shape(self) -> tuple[int, int, int]:
         """The numbers of randomizations, settings and variants."""
-        return self.num_randomizations, len(self.settings), len(self.copies) + 1
+        variants = len(self.copies) + 1 if self.insertions is None else self.insertions.shape[1]
+        return self.num_randomizations, len(self.settings), variants
 
     def _draw(self, stream: int, num_cycles: int) -> IntArray:
         """Return Weyl numbers of shape (randomizations x settings, cycles, qutrits)."""
@@ -62,7 +65,11 @@ class Variants:
     def _sequence(self, variant: int) -> list[int]:
         """Return the hard cycles of a variant, in order."""
         cycles = range(len(self.cycles.hard))
-        return [j for j in cycles for _ in range(self.copies[j] if j == variant - 1 else 1)]
+        return [
+            j
+            for j in cycles
+            for _ in range(self.copies[j] if self.copies and j == variant - 1 else 1)
+        ]
 
     def program(self, device: QutritDevice) -> Program:
         """Return all rows. Variants whose hard cycles are alike share a skeleton."""
@@ -91,6 +98,8 @@ class Variants:
     def _metadata(self, row: int) -> dict[str, Any]:
         draw, variant = divmod(row, self.shape[2])
         randomization, setting = divmod(draw, self.shape[1])
+        if self.insertions is not None:
+            return {"randomization": randomization, "setting": setting, "variant": variant}
         amplified = variant - 1 if variant else None
         return {"randomization": randomization, "setting": setting, "amplified_cycle": amplified}
 
@@ -107,14 +116,14 @@ class _Compiler:
         self._gates = np.concatenate([np.eye(3)[None], easy[:-1].reshape(-1, 3, 3), last])
         self._easy = 1 + np.arange((len(easy) - 1) * width).reshape(-1, width)
         self._last = 1 + self._easy.size + places.reshape(choices.shape)
-        self._table = np.empty((81 * len(self._gates), ANGLES_PER_GATE))
+        self._table = np.empty((81 * len(self._gates), device.angles_per_gate))
         self._known = np.zeros(len(self._table), dtype=bool)
 
     def angles(self, variant: int, draws: IntArray) -> FloatArray:
         """Return the angles of one variant for some pairs of a randomization and a setting."""
         variants = self._variants
         sequence, twirls = variants._sequence(variant), variants._twirls[0][draws].astype(int)
-        if variant:
+        if variant and variants.copies:
             extra = variants._twirls[variant][draws]
             twirls = np.concatenate([twirls[:, :variant], extra, twirls[:, variant:]], axis=1)
         layers, undo = [], np.zeros((len(draws), self._device.num_qutrits), dtype=int)
@@ -124,6 +133,8 @@ class _Compiler:
             layers.append(81 * gates + 9 * twirls[:, place] + undo)
             p, q = np.divmod(twirls[:, place], 3)
             undo = 3 * (-clocks_after_cz(p, q, variants.cycles.hard[cycle], 3) % 3) + -q % 3
+            if variants.insertions is not None:
+                undo = combined(undo, variants.insertions[draws, variant, cycle], 1, 3)
         layers.append(81 * self._last[draws % len(self._last)] + undo)
         codes = np.stack(layers, axis=1)
         new = np.unique(codes[~self._known[codes]])

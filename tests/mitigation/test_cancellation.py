@@ -1,0 +1,122 @@
+import numpy as np
+import pytest
+
+import qiskit_xplat as xp
+from qiskit_xplat import ProbabilisticErrorCancellation, QutritCircuit, XplatError
+from qiskit_xplat.mitigation import cancelled
+from qiskit_xplat.mitigation.cancellation import Inverse
+from qiskit_xplat.qutrit.learned import BlockNoise
+from qiskit_xplat.qutrit.weyl_tables import eigenvalues_of, rates_of
+from tests.benchmarking.models import shift_noise
+from tests.mitigation.exact import ideal_distribution
+from tests.oracles import assert_near, json_copy, result, result_rows
+
+CSUM = QutritCircuit(2).csum(0, 1)
+BACKEND = xp.QutritSimulator(2, noise=shift_noise(control_only=True))
+
+
+@pytest.fixture(scope="module")
+def learned():
+    experiment = xp.CycleBenchmarking(CSUM, num_randomizations=4, seed=1)
+    experiment.analysis.set_options(plot=False)
+    return result(experiment.run(BACKEND, shots=4000, seed_simulator=1), "noise")
+
+
+def shift_of_the_control(rate, error=0.0):
+    """X on qutrit 0 has the number 1."""
+    unit = np.eye(81)
+    eigenvalues = eigenvalues_of((1 - rate) * unit[0] + rate * unit[1], 3)
+    block = BlockNoise((0, 1), eigenvalues, eigenvalues_of(error * (unit[1] - unit[0])[None], 3))
+    return xp.LearnedNoise({((0, 1, 1),): [block]}, range(4), None)
+
+
+def test_what_folding_cannot_reach_is_cancelled(learned, tmp_path):
+    experiment = ProbabilisticErrorCancellation(
+        CSUM, learned, observables=[("0", [1]), "00"], seed=1
+    )
+    data = experiment.run(BACKEND, seed_simulator=1, folder=tmp_path)
+    for found in result_rows(data, "expectation_value").value:
+        assert_near(found, 1, 3, 0.005)
+    assert_near(result_rows(data, "rc_expectation_value").value.iloc[1], 0.97)
+    assert (
+        result_rows(data, "probabilities").sampling_overhead.iloc[0] == experiment.sampling_overhead
+    )
+    assert (
+        len({circuit.size() for circuit in experiment.circuits() if "variant" in circuit.metadata})
+        == 1
+    )
+    assert str(result(xp.resume_experiment(tmp_path), "probabilities")) == str(
+        result(data, "probabilities")
+    )
+
+
+def test_draws_average_to_the_inverse():
+    inverse = Inverse(shift_of_the_control(0.2), [np.array([[1, 0, 1]])] * 3, 2)
+    insertions, weights = inverse.drawn(20000, np.random.default_rng(1))
+    found = np.zeros((3, 3, 3))
+    np.add.at(found, tuple(np.moveaxis(insertions[..., 0], -1, 0)), weights / 20000)
+    one = np.linalg.inv(0.8 * np.eye(3) + 0.2 * np.roll(np.eye(3), 1, axis=0))[:, 0]
+    assert found == pytest.approx(np.einsum("a,b,c->abc", one, one, one), abs=0.015)
+    assert inverse.overhead == pytest.approx(np.abs(one).sum() ** 6)
+    assert rates_of(shift_of_the_control(0.2)._after(np.array([[0, 1, 1]]))[0].eigenvalues, 3)[
+        1
+    ] == pytest.approx(0.2)
+
+
+def test_a_deeper_circuit_and_its_tomography():
+    circuit = QutritCircuit(2).h(0).csum(0, 1).unitary(np.eye(3)[[1, 0, 2]], 0).h(1).csum(1, 0)
+    noise = shift_of_the_control(0.03)
+    backend = xp.QutritSimulator(
+        2,
+        noise=xp.QutritNoiseModel().add_gate_error(
+            xp.QutritChannels.weyl({xp.Weyl([0, 0], [1, 0]): 0.03}), qutrits=[0, 1]
+        ),
+    )
+    data = ProbabilisticErrorCancellation(circuit, noise, seed=2).run(
+        backend, shots=4000, seed_simulator=2
+    )
+    for key, value in ideal_distribution(circuit).items():
+        assert_near(result(data, "probabilities")[key], value, largest_error=0.005)
+    data = xp.QutritStateTomography(circuit, noise=noise, num_randomizations=6, seed=2).run(
+        backend, seed_simulator=2
+    )
+    assert_near(result(data, "state_fidelity"), 1, largest_error=0.015)
+    assert result(data, "rc_state_fidelity").n < 0.96
+
+
+@pytest.mark.parametrize("simulated", [True, False])
+def test_the_error_holds_that_of_the_learned_noise(simulated, monkeypatch):
+    monkeypatch.setattr(cancelled, "_MAX_SIMULATED", 2**25 * simulated)
+    noise = json_copy(shift_of_the_control(0.03, error=0.02))
+    data = ProbabilisticErrorCancellation(CSUM, noise, observables="00", seed=1).run(
+        BACKEND, seed_simulator=1
+    )
+    assert result(data, "expectation_value").s == pytest.approx(
+        0.02, rel=0.15 if simulated else 0.6
+    )
+
+
+def test_noise_that_does_not_fit_is_refused(learned):
+    deep = QutritCircuit(2)
+    for _ in range(100):
+        deep.csum(0, 1)
+    for call, message in [
+        (lambda: ProbabilisticErrorCancellation(QutritCircuit.ghz(2), learned), "for the cycles"),
+        (
+            lambda: ProbabilisticErrorCancellation(QutritCircuit(3).cz(0, 1), learned),
+            "on 2 qutrits",
+        ),
+        (
+            lambda: ProbabilisticErrorCancellation(CSUM, learned, physical_qubits=[2, 3, 4, 5]),
+            "on the qubits",
+        ),
+        (lambda: ProbabilisticErrorCancellation(deep, learned), "times the shots"),
+        (
+            lambda: ProbabilisticErrorCancellation(CSUM, shift_of_the_control(0.4, 0.3)),
+            "cannot be inverted",
+        ),
+        (lambda: ProbabilisticErrorCancellation(CSUM, None), "LearnedNoise"),
+        (lambda: xp.QutritStateTomography(CSUM, mitigation="pec"), "go together"),
+    ]:
+        with pytest.raises(XplatError, match=message):
+            call()
