@@ -84,6 +84,11 @@ class Inverse:
             ]
         return insertions, weights
 
+    def single_weights(self) -> list[FloatArray]:
+        """Return for each place the mean weight of each operator as the only insertion."""
+        none = np.prod([mixture[0] for mixture in self._mixtures])
+        return [none * np.append(0, mixture[1:] / mixture[0]) for mixture in self._mixtures]
+
     def _single(self, size: int, count: int, rng: np.random.Generator) -> IntArray:
         """Draw one insertion each, with a set's draws spread evenly over all possible ones."""
         odds = np.concatenate([mixture[1:] / abs(mixture[0]) for mixture in self._mixtures])

@@ -9,7 +9,14 @@ from typing import Any
 import numpy as np
 from qiskit_experiments.framework import ExperimentData
 
-from ..core.arrays import ComplexArray, FloatArray, all_outcomes, transform_sites
+from ..core.arrays import (
+    ComplexArray,
+    FloatArray,
+    IntArray,
+    all_outcomes,
+    place_values,
+    transform_sites,
+)
 from ..core.outcomes import OutcomeTable
 from ..qutrit.cycles import Cycles
 from ..qutrit.learned import BlockNoise
@@ -47,15 +54,44 @@ class CancelledVariants(MeasuredVariants):
         sets, variant = np.divmod(table.rows, variants)
         plain = variant == 0
         doubled = table.weights * (2 * plain - own["weights"].ravel()[table.rows])
+        parts = [
+            (table.digits[plain], table.weights[plain], 2 * sets[plain]),
+            (table.digits, doubled, 2 * sets + 1),
+        ]
+        if max(81, 16 * size) * settings * 3**self.width <= _MAX_SIMULATED:
+            luck = self._luck(own["insertions"], own["weights"])
+            sets, outcomes = np.nonzero(np.abs(luck) > 1e-12)
+            parts.append(
+                (all_outcomes(self.width, 3)[outcomes], luck[sets, outcomes], 2 * sets + 1)
+            )
+        digits, weights, rows = map(np.concatenate, zip(*parts, strict=True))
         self._frequencies = OutcomeTable.from_entries(
-            np.concatenate([table.digits[plain], table.digits]),
-            np.concatenate([table.weights[plain], doubled]),
-            np.concatenate([2 * sets[plain], 2 * sets + 1]),
-            2 * size * settings,
-            table.dimension,
+            digits, weights, rows, 2 * size * settings, table.dimension
         )
         self.counts = self.counts.take(np.repeat(np.arange(size * settings) * variants, 2))
         self.shape, self.copies = (size, settings, 2), [2]
+
+    def _luck(self, insertions: IntArray, weights: FloatArray) -> FloatArray:
+        """Return what each set's single insertions add to the ideal outcomes, beyond their mean.
+
+        Its own mean is zero whatever the device does, so taking it off adds no bias. It is scaled
+        by about the share of shots with no error, in which the device follows the ideal circuit.
+        """
+        (size, settings, _), places = self.shape, self._inverse.places
+        numbers = [
+            place_values([insertions[:, :, cycle, site] for site in block.sites], 9)
+            for cycle, block in places
+        ]
+        alone = np.count_nonzero(numbers, axis=0) == 1
+        luck = np.zeros((size, settings, 3**self.width))
+        for (cycle, block), own, mean in zip(
+            places, numbers, self._inverse.single_weights(), strict=True
+        ):
+            excess = np.tile(-mean, (size * settings, 1))
+            np.add.at(excess, (np.arange(len(own))[:, None], own), weights * alone * (own > 0))
+            outcomes = self._with_errors(block, cycle).reshape(len(mean), settings, -1)
+            luck += np.einsum("rse,eso->rso", excess.reshape(size, settings, -1), outcomes)
+        return np.asarray(luck.reshape(size * settings, -1) * self._inverse.overhead**-0.25)
 
     def _further_deviations(self, features: Features) -> Iterator[FloatArray]:
         """Yield what one error of the learned noise does, in each of its directions.

@@ -88,6 +88,7 @@ class _VariantsDesign:
             cancellation["cancellation"] = {
                 "noise": self._noise,
                 "weights": self._weights,
+                "insertions": variants.insertions,
                 "overhead": self.inverse.overhead,
                 "easy": variants.cycles.easy,
                 "hard": list(variants.cycles.hard),

@@ -109,9 +109,8 @@ def test_default_depths_follow_the_backend_and_survive_a_folder(tmp_path):
     on_device = CycleBenchmarking(CXGate(), backend=backend).experiment_options.depths
     assert 0.4 < on_device[-1] * backend.target["cx"][0, 1].error < 0.8
     batch = BatchExperiment([experiment], flatten_results=True)
-    assert_near(
-        result(batch.run(models.noisy({"XZ": 0.04}, "cx"), **RUN), "process_fidelity"), 0.96
-    )
+    data = xp.run_experiment(batch, models.noisy({"XZ": 0.04}, "cx"), **RUN)
+    assert_near(result(data, "process_fidelity"), 0.96)
 
 
 def test_decays_that_are_over_or_bent_warn():

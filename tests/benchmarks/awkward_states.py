@@ -12,15 +12,17 @@ from tests.benchmarks.measure import main
 from tests.verification import awkward
 from tests.verification.test_doubts import calibration_counts, jittering
 
-SHOTS = {4: 500, 6: 800, 8: 1500, 12: 5000}
+SHOTS = {4: 500, 6: 800, 8: 1500, 10: 2500, 12: 5000}
 
 
 def designs(width):
     """Yield the ensemble, its size, the shots, and whether they are ample."""
     shots, haar = SHOTS[width], settings_needed("haar", width, 2)
     pauli = settings_needed("pauli", width, 2)
-    yield from [("haar", 10, shots, False), ("haar", haar, shots, width < 12)]
-    yield from [("pauli", 30, shots, False), ("pauli", pauli, shots // (1 + 4 * (width > 8)), True)]
+    yield from [("haar", 10, shots, False), ("haar", haar, shots, width < 10)]
+    yield "pauli", 30, shots, False
+    if width <= 10:
+        yield "pauli", pauli, shots // (1 + 4 * (width > 8)), True
     if width <= 8:
         yield "haar", 4 * haar, shots, True
     if width <= 6:

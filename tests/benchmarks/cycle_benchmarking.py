@@ -80,13 +80,13 @@ def parallel_layer():
 def qutrit_rates():
     for noise in (models.shift_noise(), xp.QutritNoiseModel.transmon()):
         exact, pulls, warned = models.twirled_rates(noise), [], 0
-        for seed in range(5):
+        for seed in range(40):
             experiment = xp.CycleBenchmarking(xp.QutritCircuit(2).csum(0, 1), seed=seed)
             data = experiment.run(xp.QutritSimulator(2, noise=noise), seed_simulator=seed)
             rates = result(data, "error_rates").items()
             pulls += [(r.n - sum(exact[label] for label in key[1])) / r.s for key, r in rates]
             warned += result_rows(data, "error_rates").quality.iloc[0] == "bad"
-            print(result(data, "process_fidelity"), end=" ")
+        print(result(data, "process_fidelity"), end=" ")
         print(
             f"exactly {exact['I.I']:.4f}; one sigma holds {np.mean(np.abs(pulls) < 1):.0%}", end=""
         )

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from qiskit.quantum_info import random_unitary
 
 import qiskit_xplat as xp
 from qiskit_xplat import ProbabilisticErrorCancellation, QutritCircuit, XplatError
@@ -9,7 +10,7 @@ from qiskit_xplat.qutrit.learned import BlockNoise
 from qiskit_xplat.qutrit.weyl_tables import eigenvalues_of, rates_of
 from tests.benchmarking.models import shift_noise
 from tests.mitigation.exact import ideal_distribution
-from tests.oracles import assert_near, json_copy, result, result_rows
+from tests.oracles import assert_near, finished, json_copy, result, result_rows
 
 CSUM = QutritCircuit(2).csum(0, 1)
 BACKEND = xp.QutritSimulator(2, noise=shift_noise(control_only=True))
@@ -82,6 +83,35 @@ def test_a_deeper_circuit_and_its_tomography():
     )
     assert_near(result(data, "state_fidelity"), 1, largest_error=0.015)
     assert result(data, "rc_state_fidelity").n < 0.96
+
+
+def test_knowing_the_ideal_circuit_does_not_pull_the_result_towards_it():
+    circuit = QutritCircuit(2).unitary(random_unitary(3, 1), 0).csum(0, 1).h(0).csum(1, 0)
+    experiment = ProbabilisticErrorCancellation(
+        circuit,
+        shift_of_the_control(0.1),
+        num_randomizations=400,
+        readout_calibration=False,
+        seed=1,
+    )
+    experiment.analysis.set_options(plot=False)
+    deaf = np.arange(1, 10)
+    found = result(xp.analyze_counts(experiment, np.tile(deaf, (2400, 1))), "probabilities")
+    for place, key in enumerate(sorted(found)):
+        assert_near(found[key], deaf[place] / 45, largest_error=0.003)
+
+
+def test_the_luck_of_the_draws_is_taken_off(monkeypatch):
+    experiment = ProbabilisticErrorCancellation(
+        QutritCircuit(2).csum(0, 1).csum(1, 0), shift_of_the_control(0.03), seed=1
+    )
+    data, errors = finished(experiment.run(BACKEND, shots=20_000, seed_simulator=1)), []
+    for limit in (2**25, 0):
+        monkeypatch.setattr(cancelled, "_MAX_SIMULATED", limit)
+        errors.append(
+            sum(p.s for p in result(data.experiment.analysis.run(data), "probabilities").values())
+        )
+    assert errors[0] < 0.6 * errors[1]
 
 
 @pytest.mark.parametrize("simulated", [True, False])
