@@ -59,9 +59,16 @@ def probabilities(settings, state):
             vectors = vectors.reshape(size, -1, settings.dimension, settings.dimension**site)
             vectors = np.einsum("rij,rajb->raib", unitaries[:, site], vectors, optimize=True)
         return np.abs(vectors.reshape(size, -1)) ** 2
-    if settings.ensemble != "global":
-        unitaries = np.array([kron(row) for row in unitaries])
     rho = DensityMatrix(state).data
+    if settings.ensemble != "global":
+        d, left = settings.dimension, rho[None, None]
+        for u in unitaries.swapaxes(0, 1)[::-1]:
+            rest = left.shape[-1] // d
+            blocks = left.reshape(len(left), -1, d, rest, d, rest).transpose(0, 1, 2, 4, 3, 5)
+            projectors = (u[..., None] * u[..., None, :].conj()).reshape(len(u), 1, d, d * d)
+            left = projectors @ blocks.reshape(len(left), -1, d * d, rest**2)
+            left = left.reshape(len(u), -1, rest, rest)
+        return np.maximum(left[:, :, 0, 0].real, 0)
     return np.maximum(((unitaries @ rho) * unitaries.conj()).sum(axis=2).real, 0)
 
 

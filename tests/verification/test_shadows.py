@@ -169,3 +169,13 @@ def test_states_that_differ_are_not_blamed_on_a_convention():
         awkward.measured(settings, random_statevector(8, k).data, 500, rng) for k in range(40)
     ]
     assert not any(xp.compare(a, b).warning for a, b in itertools.pairwise(records))
+
+
+def test_a_difference_at_one_end_of_a_line_is_not_taken_for_reversed_sites():
+    rng, settings = np.random.default_rng(9), MeasurementSettings.complete(5)
+    a, b = (awkward.measured(settings, vector, 50, rng) for vector in np.eye(2, 32))
+    assert xp.compare(a, b).warning is None
+    backwards = MeasurementRecord.from_counts(settings, b.counts, bit_order="big")
+    with pytest.warns(XplatWarning) as caught:
+        xp.compare(MeasurementRecord.from_state(settings, np.eye(32)[1]), backwards)
+    assert any("reverse order" in str(item.message) for item in caught)

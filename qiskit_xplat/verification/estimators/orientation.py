@@ -98,12 +98,27 @@ def orientation_doubt(a: View, b: View, fidelity_gm: float, estimator: str) -> s
             except XplatError:
                 continue
             if _far_better(before, after, name, len(changed.sites)):
+                if len(changed.sites) < len(a.sites) and _spoils_the_far_end([a, b], place, name):
+                    continue
                 who = f"record {changed.name!r}"
                 if name == _FLIPPED or (whole and estimator == SAME_SETTINGS):
                     other = views[1 - place]
                     who += f" (or {other.name!r})" * (other.counts is not None)
                 return f"The records fit far better if {who} is read with {name}. {_MISTAKES[name]}"
     return None
+
+
+def _spoils_the_far_end(views: Sequence[View], place: int, mistake: str) -> bool:
+    """Say whether a change that mends the first sites only moves the difference to the last."""
+    width = len(views[0].sites)
+    ends = [view.part(range(width - _MAX_SITES, width)) for view in views]
+    try:
+        before = _fit(*ends)
+        after = _fit(dict(_mistaken(ends[place]))[mistake], ends[1 - place])
+    except XplatError:
+        return False
+    loss = before.overlap - after.overlap
+    return bool(loss > 2 * np.hypot(before.error * before.scale, after.error * after.scale))
 
 
 def _far_better(before: _Fit, after: _Fit, mistake: str, width: int) -> bool:
