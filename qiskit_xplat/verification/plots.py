@@ -85,9 +85,8 @@ def plot_losses(
         text = "\n".join(f"{name}: {row[worst]}" for name, row in zip(names, rows, strict=True))
         side = 1 if worst < len(sites) / 2 else -1
         style = {"ha": "left" if side > 0 else "right", "va": "top", "fontsize": 8}
-        axis.annotate(
-            text, (worst, values[worst]), (10 * side, 0), textcoords="offset points", **style
-        )
+        # An error spreads over a few neighbours, whose bars the text must clear.
+        axis.text(worst + side * min(3.0, len(sites) / 8), values[worst], text, **style)
     return figure
 
 
