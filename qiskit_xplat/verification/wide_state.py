@@ -112,7 +112,8 @@ class WideState(ExactState):
         self, settings: MeasurementSettings, sites: Sequence[int]
     ) -> Callable[[slice], FloatArray]:
         """Return a function from some settings to the probabilities on `sites`."""
-        own = settings if settings._is_global else settings.select(sites)
+        whole = settings._is_global or tuple(sites) == tuple(range(settings.num_sites))
+        own = settings if whole else settings.select(sites)
         return self.reduced(sites).probabilities(own, range(len(sites)))
 
     @cached_property

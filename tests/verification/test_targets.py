@@ -16,7 +16,7 @@ from qiskit_aer import AerSimulator
 
 import qiskit_xplat as xp
 from qiskit_xplat import MeasurementRecord, MeasurementSettings, XplatError
-from tests.oracles import assert_near, coverage, measure, result
+from tests.oracles import assert_near, coverage, lopsided_circuit, measure, result
 from tests.verification import awkward, chain, scenarios
 
 
@@ -95,6 +95,7 @@ def test_files_slices_merges_and_refusals(tmp_path):
         (record.purity, r"record.fidelity\(target\)"),
         (lambda: xp.compare(a, b, window=2), "drawn for a target"),
         (lambda: xp.fidelity_matrix([a, b]), "drawn for a target"),
+        (lambda: record.to_npz(tmp_path / "a.npz"), "for a target"),
         (lambda: record.fidelity(TARGETS["W"]), "another target"),
         (lambda: record.fidelity(ghz_circuit(4)), "another target"),
         (lambda: MeasurementSettings.for_target(np.eye(4) / 4, 9), "pure state"),
@@ -114,3 +115,14 @@ def test_the_experiment_reports_the_fidelity_and_resumes(tmp_path):
     assert_near(result(data, "fidelity"), state_fidelity(Statevector(circuit), Statevector(target)))
     assert json.loads((tmp_path / "run.json").read_text())["version"] == 2
     assert result(xp.resume_experiment(tmp_path), "fidelity").n == result(data, "fidelity").n
+
+
+def test_a_target_given_as_a_circuit_that_is_not_clifford():
+    target, circuit = lopsided_circuit(3), lopsided_circuit(3)
+    circuit.ry(0.9, 1)
+    settings = MeasurementSettings.for_target(target, 300, seed=5)
+    experiment = xp.RandomizedMeasurement(circuit, settings, reference=target)
+    data = experiment.run(AerSimulator(), shots=50, seed_simulator=1)
+    found = MeasurementRecord.from_experiment_data(data).fidelity(target)
+    assert_near(found, state_fidelity(Statevector(circuit), Statevector(target)))
+    assert result(data, "fidelity").n == found.n

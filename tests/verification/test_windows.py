@@ -7,7 +7,13 @@ import warnings
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import DensityMatrix, Statevector, partial_trace, random_unitary
+from qiskit.quantum_info import (
+    DensityMatrix,
+    SparsePauliOp,
+    Statevector,
+    partial_trace,
+    random_unitary,
+)
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import amplitude_damping_error
 
@@ -15,7 +21,7 @@ import qiskit_xplat as xp
 from qiskit_xplat import MeasurementRecord, MeasurementSettings, XplatError, XplatWarning
 from tests import oracles
 from tests.oracles import assert_near, result, result_rows
-from tests.verification import chain
+from tests.verification import awkward, chain
 from tests.verification.test_targets import ghz_circuit
 
 WIDTH = 12
@@ -210,3 +216,20 @@ def test_the_analysis_of_a_wide_register_says_what_to_ask_for():
     [row] = result_rows(xp.analyze_counts(experiment, counts), "purity").iloc
     assert np.isnan(row.value.n)
     assert "window" in row.warning
+
+
+def test_a_wide_theory_gives_means_and_agreeing_shots_leave_an_error():
+    circuit = QuantumCircuit(40)
+    circuit.ry(0.7, 3)
+    circuit.cx(3, 4)
+    circuit.rx(0.5, 39)
+    settings = MeasurementSettings.complete(40, window=2)
+    terms = [("XX", [3, 4], 2), ("YZ", [39, 3], 1), ("", [], 0.5)]
+    found = MeasurementRecord.from_state(settings, circuit).expectation_value(
+        SparsePauliOp.from_sparse_list(terms, 40)
+    )
+    assert found.n == pytest.approx(2 * np.sin(0.7) - np.sin(0.5) * np.cos(0.7) + 0.5)
+    settings, zero = MeasurementSettings.complete(4, window=2), QuantumCircuit(4)
+    record = awkward.measured(settings, np.eye(16)[0], 500, np.random.default_rng(1))
+    overlap = xp.compare(record, MeasurementRecord.from_state(settings, zero), window=2).overlap
+    assert overlap.s == pytest.approx(1 / 4500)

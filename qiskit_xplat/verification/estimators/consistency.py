@@ -22,7 +22,8 @@ class Disagreement:
     """Scatter between settings beyond shot noise.
 
     Attributes:
-        chi_squared: Of each component's values over the settings that measure it.
+        chi_squared: Of each component's values over the settings that measure it; of the worst one
+            alone, if their sum is not beyond chance.
         freedom: Its degrees of freedom.
         variance: What a typical component varies by from circuit to circuit.
     """
@@ -63,11 +64,15 @@ def disagreement(pool: Pool, num_tests: int) -> Disagreement | None:
     squares = pool.means[pool.index] ** 2
     together = float(np.mean(squares.sum(axis=1))) * pool.index.shape[1]
     overall = special.chdtrc(total / together, terms.sum() / together)
-    single = special.chdtrc(freedom, terms).min() * len(terms)
+    chances = special.chdtrc(freedom, terms)
+    single = chances.min() * len(terms)
     if min(overall, single) > _FALSE_ALARMS / (2 * num_tests):
         return None
     excess = np.mean((scatter / freedom - noise) / each)
-    return Disagreement(float(terms.sum()), round(total), max(float(excess), 0))
+    failed = chances.argmin() if overall > _FALSE_ALARMS / (2 * num_tests) else slice(None)
+    return Disagreement(
+        float(terms[failed].sum()), round(freedom[failed].sum()), max(float(excess), 0)
+    )
 
 
 def add_scatter(

@@ -10,7 +10,7 @@ from ...core import checks
 from ...core.arrays import FloatArray
 from ...core.errors import XplatError
 from ...core.resampling import matrix_root
-from .choice import Lineup
+from .choice import Lineup, one_shot
 from .doubts import readout_doubt
 from .ensembles import difference
 from .same_settings import normal_draws
@@ -78,6 +78,7 @@ class LineEstimate:
     def __init__(self, views: Sequence[View], window: int, tested: bool = True) -> None:
         lineup = Lineup(views)
         self.index, self.found = lineup.index, line_overlaps(lineup, window)
+        self._least = [one_shot(lineup.views[i], lineup.views[j]) for i, j in lineup.pairs]
         self.verdict = self.found.verdict
         self.verdict.estimator = f"windows of {window} on {self.verdict.estimator}"
         self.checks: dict[str, str] = {}
@@ -106,4 +107,5 @@ class LineEstimate:
         covariance = self.found.covariance[window - 1, :, window - 1]
         draws = matrix_root(covariance) @ normal_draws(len(values), rng).T
         with np.errstate(over="ignore", invalid="ignore"):
-            return values, values * np.sqrt(np.diag(covariance)), values[:, None] * np.expm1(draws)
+            errors = np.sqrt(values**2 * np.diag(covariance) + self._least)
+            return values, errors, values[:, None] * np.expm1(draws)

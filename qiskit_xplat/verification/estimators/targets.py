@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from qiskit.quantum_info import DensityMatrix, Operator, Statevector
+from qiskit.quantum_info import DensityMatrix, Operator, Pauli, Statevector
 from uncertainties import UFloat
 
 from ...core import checks
@@ -37,9 +37,20 @@ def mean_of(view: View, observable: Any) -> UFloat:
         return found
     terms = checked_observable(observable, width)
     if isinstance(view.data, ExactState):
-        state = (Statevector if view.data.data.ndim == 1 else DensityMatrix)(view.data.data)
-        return estimate(state.expectation_value(terms).real, 0)
+        return estimate(sum(_exact_mean(view.data, *term) for term in terms.to_sparse_list()), 0)
     return expectation_value(view, view.data, terms)
+
+
+def _exact_mean(state: ExactState, label: str, sites: list[int], weight: complex) -> float:
+    """Return one term's mean from the state of its own sites, which a wide state can give."""
+    if not sites:
+        return weight.real
+    wide = isinstance(state, WideState)
+    own = state.reduced(sites).data if wide else state.data
+    known = (Statevector if own.ndim == 1 else DensityMatrix)(own)
+    return float(
+        (weight * known.expectation_value(Pauli(label[::-1]), None if wide else sites)).real
+    )
 
 
 def _hermitian(observable: Any, width: int, dimension: int) -> ExactState:
@@ -60,7 +71,7 @@ def _hermitian(observable: Any, width: int, dimension: int) -> ExactState:
 def pure_target(target: Any, width: int, dimension: int, kind: str = "state") -> ExactState:
     """Return a circuit's or a state's vector."""
     if isinstance(target, ExactState):
-        state = target
+        state = ExactState(target.data, target.num_sites, target.dimension)
     elif kind == "process":
         state = choi_state(target, width)
     else:

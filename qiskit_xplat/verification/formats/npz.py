@@ -89,6 +89,10 @@ def write(path: files.PathLike, view: View, stored_as: Any) -> None:
     """Write a record's settings and shots."""
     stored_as = _checked(stored_as)
     settings, counts = view.settings, view.counts
+    if settings._aim is not None:
+        raise XplatError(
+            "This format would pass settings for a target off as random ones. Use save instead."
+        )
     if (
         counts is None
         or settings._is_global
