@@ -113,6 +113,15 @@ def test_default_depths_follow_the_backend_and_survive_a_folder(tmp_path):
     assert_near(result(data, "process_fidelity"), 0.96)
 
 
+def test_default_depths_follow_an_idle_qubits_lifetimes():
+    idle, backend = QuantumCircuit(1), FakeManilaV2()
+    idle.delay(9600, 0)
+    experiment = CycleBenchmarking(idle, num_randomizations=6, reference=True, seed=1)
+    own, time = backend.qubit_properties(0), 9600 * backend.dt
+    truth = (1 + np.exp(-time / own.t1) + 2 * np.exp(-time / own.t2)) / 4
+    assert_near(result(experiment.run(backend, **RUN), "gate_process_fidelity"), truth, 4, 0.001)
+
+
 def test_decays_that_are_over_or_bent_warn():
     with pytest.warns(XplatWarning, match="over before the second"):
         of_cz(2, {"XX": 0.05}, (2, 60, 80))

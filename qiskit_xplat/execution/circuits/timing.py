@@ -17,7 +17,8 @@ from .structure import names_in, rewritten
 _NOTABLE_ROUNDING = 0.1
 
 
-def _seconds(delay: CircuitInstruction, target: Target) -> float:
+def delay_seconds(delay: CircuitInstruction, target: Target) -> float:
+    """Return how long a delay lasts."""
     length, unit = delay.params[0], delay.operation.unit
     return float(length * (target.dt or 0) if unit == "dt" else apply_prefix(length, unit))
 
@@ -31,7 +32,7 @@ def on_grid(circuit: QuantumCircuit, target: Target, backend_name: str) -> Quant
     def change(item: CircuitInstruction) -> list[CircuitInstruction]:
         if item.name != "delay":
             return [item]
-        wanted = _seconds(item, target) / target.dt
+        wanted = delay_seconds(item, target) / target.dt
         length = step * round(wanted / step)
         if abs(length - wanted) > _NOTABLE_ROUNDING * wanted:
             warn(
@@ -56,7 +57,7 @@ def duration(circuit: QuantumCircuit, target: Target, places: Sequence[int] | No
             blocks = item.operation.blocks
             length = passes(item) * max(duration(block, target, qubits) for block in blocks)
         elif item.name == "delay":
-            length = _seconds(item, target)
+            length = delay_seconds(item, target)
         else:
             properties = target[item.name].get(qubits) if item.name in target else None
             length = getattr(properties, "duration", None) or 0

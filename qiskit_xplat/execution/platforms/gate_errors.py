@@ -6,9 +6,11 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction
 from qiskit.quantum_info import Kraus
+from qiskit.transpiler import Target
 
 from ...core.arrays import FloatArray
 from ..circuits.structure import nested
+from ..circuits.timing import delay_seconds
 from .health import reported_error
 from .noise import error_of
 from .platform import Platform
@@ -33,8 +35,17 @@ def qubit_errors(platform: Platform, circuit: QuantumCircuit) -> FloatArray:
         if not error and item.name in target and isinstance(target[item.name], dict):
             # A target's error is averaged over states, which is a little less.
             error = reported_error(target, item.name, qubits) * (1 + 0.5 ** len(qubits))
+        if not error and item.name == "delay":
+            error = _idling(item, qubits[0], target)
         errors[list(qubits)] += min(error, 1) / len(qubits)
     return errors
+
+
+def _idling(delay: CircuitInstruction, qubit: int, target: Target) -> float:
+    own = target.qubit_properties[qubit] if target.qubit_properties else None
+    if own is None or not (own.t1 and own.t2):
+        return 0.0
+    return float(delay_seconds(delay, target) * (1 / own.t1 + 2 / own.t2) / 4)
 
 
 def _of_channel(channel: Kraus) -> float:
