@@ -12,14 +12,16 @@ from qiskit_experiments.framework import ExperimentDecoder
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qiskit_xplat import MeasurementRecord, MeasurementSettings, resume_experiment
+from tests.execution import experiments
 from tests.execution.ibm_stand_in import StandIn, Submitted
-from tests.oracles import result
+from tests.oracles import finished, lopsided_circuit, result
 
 pytestmark = pytest.mark.filterwarnings("ignore:Too few settings")
 
 FIRST = Path(__file__).parent / "samples" / "v1"
-RUNS = zipfile.ZipFile(FIRST / "runs.zip")
-VALUES = json.loads(RUNS.read("values.json"))
+SECOND = FIRST.with_name("v2")
+ARCHIVES = [zipfile.ZipFile(folder / "runs.zip") for folder in (FIRST, SECOND)]
+VALUES = {k: v for own in ARCHIVES for k, v in json.loads(own.read("values.json")).items()}
 
 
 @pytest.mark.parametrize(
@@ -40,6 +42,30 @@ def test_records_open_whole(name, purity, tmp_path):
     assert (tmp_path / "again.json").read_bytes() == path.read_bytes()
 
 
+def test_records_of_targets_and_wide_circuits(tmp_path):
+    target, wide = (
+        MeasurementRecord.load(SECOND / f"record-{n}.json") for n in ("target", "circuit")
+    )
+    assert target.fidelity(lopsided_circuit(2)).n == pytest.approx(0.96600412)
+    assert wide.purity([0]).n == pytest.approx(1 - np.sin(0.7) ** 4 / 2)
+    settings = MeasurementSettings.load(SECOND / "settings-target.json")
+    for name, item in [
+        ("record-target", target),
+        ("record-circuit", wide),
+        ("settings-target", settings),
+    ]:
+        item.save(tmp_path / "again.json")
+        assert (tmp_path / "again.json").read_bytes() == (SECOND / f"{name}.json").read_bytes()
+
+
+@pytest.mark.parametrize("kind", experiments.KINDS, ids=lambda kind: kind.__name__)
+def test_a_folder_has_the_lowest_version_that_holds_it(kind, tmp_path):
+    finished(kind().run(AerSimulator(), shots=10, analysis=None, folder=tmp_path))
+    new = kind in (experiments.benchmarking, experiments.cancellation)
+    assert json.loads((tmp_path / "run.json").read_text())["version"] == 1 + new
+    assert new or "noise" not in kind().config().kwargs
+
+
 def test_global_settings():
     settings = MeasurementSettings.load(FIRST / "settings.json")
     assert (settings.ensemble, settings.unitaries.shape) == ("global", (2, 4, 4))
@@ -57,7 +83,8 @@ def test_run_folder(tmp_path):
 
 
 def unpacked(kind, folder):
-    RUNS.extractall(folder, [name for name in RUNS.namelist() if name.startswith(f"{kind}/")])
+    for own in ARCHIVES:
+        own.extractall(folder, [name for name in own.namelist() if name.startswith(f"{kind}/")])
     return folder / kind
 
 

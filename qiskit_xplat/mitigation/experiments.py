@@ -272,6 +272,9 @@ class QutritStateTomography(_CircuitExperiment):
             readout_calibration=readout_calibration,
             seed=seed,
         )
+        if noise is None:
+            # A reader of format version 1 knows no such argument.
+            self.__init_kwargs__.pop("noise", None)
 
     def _make_design(self, options: Options) -> StateDesign:
         return self._on_own_qubits(StateDesign(self._circuit, options))

@@ -22,6 +22,10 @@ def cycle_key(gates: IntArray) -> CycleKey:
     return tuple(sorted((min(a, b), max(a, b), power) for a, b, power in gates.tolist()))
 
 
+def _title(key: CycleKey) -> str:
+    return " + ".join(f"{'cz' if power == 1 else 'cz_dagger'} {a},{b}" for a, b, power in key)
+
+
 @dataclass(frozen=True, eq=False)
 class BlockNoise:
     """The channel after one gate, or on one idle qutrit, given that nothing leaks.
@@ -67,9 +71,8 @@ class LearnedNoise:
         key = cycle_key(gates)
         if key not in self._cycles:
             raise XplatError(
-                f"The noise was learned for the cycles {checks.shown(list(self._cycles))}, but the "
-                f"circuit has {key}; each gate is two qutrits and the power of their CZ. Run "
-                "CycleBenchmarking on this circuit."
+                f"The noise was learned for the cycles {checks.shown([*map(_title, self._cycles)])}"
+                f", but the circuit has {_title(key)!r}. Run CycleBenchmarking on this circuit."
             )
         return self._cycles[key]
 

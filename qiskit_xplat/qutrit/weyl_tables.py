@@ -55,17 +55,9 @@ def _characters(dimension: int) -> ComplexArray:
     return np.asarray(np.exp(2j * np.pi / dimension * (np.outer(p, q) - np.outer(q, p))))
 
 
-def _each_site(values: Array, matrix: ComplexArray) -> Array:
-    width = round(np.log(values.shape[-1]) / np.log(len(matrix)))
-    flat = values.reshape(-1, values.shape[-1])
-    return transform_sites(flat, [matrix] * width).reshape(values.shape)
-
-
 def rates_of(eigenvalues: Array, dimension: int) -> Array:
     """Return the weight of each operator in the Weyl channel with these eigenvalues (last axis)."""
-    return _each_site(eigenvalues, _characters(dimension).conj().T / dimension**2).real
-
-
-def eigenvalues_of(rates: Array, dimension: int) -> Array:
-    """Undo `rates_of`."""
-    return _each_site(rates, _characters(dimension))
+    matrix = _characters(dimension).conj().T / dimension**2
+    width = round(np.log(eigenvalues.shape[-1]) / np.log(len(matrix)))
+    flat = eigenvalues.reshape(-1, eigenvalues.shape[-1])
+    return transform_sites(flat, [matrix] * width).reshape(eigenvalues.shape).real

@@ -8,6 +8,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, pauli_error
 
 import qiskit_xplat as xp
+from qiskit_xplat.qutrit.learned import BlockNoise
 from tests.oracles import kron
 
 CZ_RATES = {"IX": 0.0012, "ZX": 0.0003, "ZZ": 0.001, "YI": 0.0006, "IZ": 0.0007, "XY": 0.0002}
@@ -64,6 +65,13 @@ def drawn_counts(experiment, rates, shots, rng, preparation=0.01, misread=(0.02,
 def shift_noise(rate=0.03, control_only=False):
     shift = xp.Weyl([0, 0], [1, 0]) if control_only else xp.Weyl(0, 1)
     return xp.QutritNoiseModel().add_gate_error(xp.QutritChannels.weyl({shift: rate}))
+
+
+def shift_of_the_control(rate, error=0.0):
+    """Learned noise in which X follows a CZ on qutrit 0. It turns each power of Z there."""
+    change = np.exp(2j * np.pi / 3 * (np.arange(81) % 9 // 3)) - 1
+    block = BlockNoise((0, 1), 1 + rate * change, error * change[None])
+    return xp.LearnedNoise({((0, 1, 1),): [block]}, range(4), None)
 
 
 def twirled_rates(noise):

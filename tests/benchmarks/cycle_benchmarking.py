@@ -43,10 +43,12 @@ def other_methods():
     )
     data = experiment.run(backend, shots=150_000 // len(experiment.circuits()), seed_simulator=1)
     print("tomography", 1 - result(data, "process_fidelity"))
-    experiment = InterleavedRB(CZGate(), [0, 1], [1, 20, 50, 100, 150], num_samples=20, seed=1)
-    experiment.set_transpile_options(basis_gates=["cz", "rz", "sx", "x"])
-    data = experiment.run(backend, shots=750, seed_simulator=1)
-    print("InterleavedRB", 1.25 * result(data, "EPC"))
+    for seed in range(1, 6):
+        lengths = [1, 20, 50, 100, 150]
+        experiment = InterleavedRB(CZGate(), [0, 1], lengths, num_samples=20, seed=seed)
+        experiment.set_transpile_options(basis_gates=["cz", "rz", "sx", "x"])
+        # Unseeded, for the stock route would give all circuits the same random numbers.
+        print("InterleavedRB", 1.25 * result(experiment.run(backend, shots=750), "EPC"), flush=True)
 
 
 def parallel_layer():

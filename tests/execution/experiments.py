@@ -3,6 +3,7 @@
 from qiskit.circuit.library import CXGate
 
 import qiskit_xplat as xp
+from tests.benchmarking.models import shift_of_the_control
 from tests.oracles import lopsided_circuit
 
 QUTRITS = xp.QutritCircuit.random(2, 1, seed=1)
@@ -44,6 +45,17 @@ def calibration(**options):
     return xp.QutritReadoutCalibration(1, **options)
 
 
+def benchmarking(**options):
+    return xp.CycleBenchmarking(CXGate(), depths=[2, 6], num_randomizations=3, **options)
+
+
+def cancellation(**options):
+    circuit, noise = xp.QutritCircuit(2).h(0).csum(0, 1), shift_of_the_control(0.02, 0.002)
+    return xp.ProbabilisticErrorCancellation(
+        circuit, noise, observables="11", num_randomizations=4, **options
+    )
+
+
 KINDS = {
     measurement: "fidelity_max",
     process_measurement: "fidelity_max",
@@ -52,4 +64,6 @@ KINDS = {
     extrapolation: "expectation_value",
     state_tomography: "state_fidelity",
     calibration: "leakage",
+    benchmarking: "process_fidelity",
+    cancellation: "expectation_value",
 }

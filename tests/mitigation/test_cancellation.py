@@ -6,9 +6,8 @@ import qiskit_xplat as xp
 from qiskit_xplat import ProbabilisticErrorCancellation, QutritCircuit, XplatError
 from qiskit_xplat.mitigation import cancelled
 from qiskit_xplat.mitigation.cancellation import Inverse
-from qiskit_xplat.qutrit.learned import BlockNoise
-from qiskit_xplat.qutrit.weyl_tables import eigenvalues_of, rates_of
-from tests.benchmarking.models import shift_noise
+from qiskit_xplat.qutrit.weyl_tables import rates_of
+from tests.benchmarking.models import shift_noise, shift_of_the_control
 from tests.mitigation.exact import ideal_distribution
 from tests.oracles import assert_near, finished, json_copy, result, result_rows
 
@@ -21,14 +20,6 @@ def learned():
     experiment = xp.CycleBenchmarking(CSUM, num_randomizations=4, seed=1)
     experiment.analysis.set_options(plot=False)
     return result(experiment.run(BACKEND, shots=4000, seed_simulator=1), "noise")
-
-
-def shift_of_the_control(rate, error=0.0):
-    """X on qutrit 0 has the number 1."""
-    unit = np.eye(81)
-    eigenvalues = eigenvalues_of((1 - rate) * unit[0] + rate * unit[1], 3)
-    block = BlockNoise((0, 1), eigenvalues, eigenvalues_of(error * (unit[1] - unit[0])[None], 3))
-    return xp.LearnedNoise({((0, 1, 1),): [block]}, range(4), None)
 
 
 def test_what_folding_cannot_reach_is_cancelled(learned, tmp_path):

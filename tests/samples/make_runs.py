@@ -1,6 +1,7 @@
 """Writes the runs that a release must go on opening. All counts are simulated.
 
-From the root of a checkout of that release: ``PYTHONPATH=. python make_runs.py runs.zip``.
+From the root of a checkout of that release: ``PYTHONPATH=. python make_runs.py runs.zip``. Names
+of experiments after the file's choose only those.
 """
 
 import dataclasses
@@ -56,7 +57,23 @@ def composite():
     return BatchExperiment([side, experiments.calibration()])
 
 
-KINDS = experiments.KINDS | dict.fromkeys([high_level, padded, damped, composite], "overlap")
+def windows():
+    circuit = lopsided_circuit(2).tensor(lopsided_circuit(2, 1))
+    settings = xp.MeasurementSettings.complete(4, window=2)
+    experiment = xp.RandomizedMeasurement(circuit, settings, reference=circuit)
+    experiment.analysis.set_options(window=2)
+    return experiment
+
+
+def target():
+    circuit = lopsided_circuit(2)
+    circuit.delay(0.32, 0, "us")
+    settings = xp.MeasurementSettings.for_target(circuit, 30, seed=1)
+    return xp.RandomizedMeasurement(circuit, settings, reference=circuit)
+
+
+KINDS = experiments.KINDS | {target: "fidelity"}
+KINDS |= dict.fromkeys([high_level, padded, damped, composite, windows], "overlap")
 
 
 def built(kind):
@@ -69,6 +86,8 @@ def built(kind):
 def write(root):
     values = {}
     for kind, name in KINDS.items():
+        if sys.argv[2:] and kind.__name__ not in sys.argv:
+            continue
         folder = root / kind.__name__
         data = xp.run_experiment(
             built(kind), AerSimulator(), folder=folder / "aer", shots=400, seed_simulator=1

@@ -1,6 +1,7 @@
 """All three protocols on a noiseless backend, against exact values."""
 
 import numpy as np
+from qiskit.circuit.library import CXGate
 from qiskit.quantum_info import Chi, Operator, Statevector
 from qiskit_experiments.framework import ParallelExperiment
 
@@ -53,6 +54,14 @@ def qutrits(backend, qubits):
     assert_near(found, truth.max(), largest_error=0.03)
 
 
+def benchmarking(backend, qubits):
+    experiment = xp.CycleBenchmarking(
+        CXGate(), depths=[2, 4], num_randomizations=2, physical_qubits=qubits[:2], seed=1
+    )
+    experiment.analysis.set_options(plot=False)
+    assert_near(result(experiment.run(backend, shots=200), "process_fidelity"), 1, 1, 0.001)
+
+
 def side_by_side(backend, qubits):
     parts = [overlap_experiment(physical_qubits=pair) for pair in (qubits[2:4], qubits[:2])]
     both = ParallelExperiment(parts, flatten_results=False)
@@ -62,4 +71,4 @@ def side_by_side(backend, qubits):
         assert_overlap(child)
 
 
-PROTOCOLS = [verification, tomography, qutrits, side_by_side]
+PROTOCOLS = [verification, tomography, qutrits, benchmarking, side_by_side]

@@ -231,11 +231,11 @@ class _Encoder(ExperimentEncoder):
 
     def default(self, value: object) -> object:
         self.needs_version_2 |= isinstance(value, QuantumCircuit) and has_stand_ins(value)
-        self.needs_version_2 |= getattr(value, "_format_version", 1) != 1
+        self.needs_version_2 |= getattr(value, "_format_version", 1) == 2
         encoded = super().default(value)
         document = encoded.get("__value__") if isinstance(encoded, dict) else None
         inner = document.get("settings") if isinstance(document, dict) else None
-        self.needs_version_2 |= isinstance(inner, dict) and inner.get("version", 1) != 1
+        self.needs_version_2 |= isinstance(inner, dict) and inner.get("version") == 2
         return encoded
 
 
