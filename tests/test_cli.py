@@ -123,3 +123,10 @@ def test_bad_input_gives_one_line_and_a_failure(demo, capsys, tmp_path):
         assert main(["compare", *arguments]) == 1
         [line] = capsys.readouterr().err.splitlines()
         assert message in line
+
+
+def test_a_reader_that_stops_early_gets_no_traceback(tmp_path):
+    command = [sys.executable, "-m", "qiskit_xplat", "settings", "2", "--out", tmp_path / "s.json"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 0)

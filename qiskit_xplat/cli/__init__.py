@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -29,7 +30,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
     except KeyboardInterrupt:
         return 130
-    print(output)
+    try:
+        print(output, flush=True)
+    except BrokenPipeError:
+        # The reader has gone, as `head` does. Python would flush again on exit, and complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     for message in dict.fromkeys(str(w.message) for w in caught if w.category is XplatWarning):
         if message not in output:
             print(f"qiskit-xplat: warning: {plain(message)}", file=sys.stderr)

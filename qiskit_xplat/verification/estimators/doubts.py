@@ -55,6 +55,7 @@ def design_doubt(settings: MeasurementSettings, sites: Sequence[int]) -> str | N
     remedy = f"all {num_bases:,} bases (MeasurementSettings.complete), " * (num_bases < 10**5)
     remedy += f"{needed:,} or more random ones, " * (needed < min(num_bases, 10**7))
     remedy = f"Measure {remedy}{'or ' * bool(remedy)}in Haar-random settings."
+    remedy += " For a shallow circuit, give a window instead." * (num_bases >= 10**5)
     if size < needed:
         return (
             f"{size:,} Pauli settings are too few for {width} site{'s' * (width > 1)}: they can "
