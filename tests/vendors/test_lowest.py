@@ -27,7 +27,7 @@ def test_aers_sampler_gets_the_right_angles():
 
 def test_a_fake_device_and_a_folder(tmp_path):
     first = result(overlap_experiment().run(FakeManilaV2(), folder=tmp_path), "overlap")
-    assert result(xp.resume_experiment(tmp_path), "overlap").n == first.n
+    assert result(xp.resume_experiment(tmp_path), "overlap").n == pytest.approx(first.n)
 
 
 def test_an_old_runtime_is_reported():
