@@ -83,7 +83,13 @@ def import_time():
         )
         return float(subprocess.check_output([sys.executable, "-c", code]))
 
-    runs = [[seconds("qiskit_xplat"), seconds("qiskit_experiments.framework")] for _ in range(9)]
+    runs = [
+        [
+            seconds("qiskit_xplat; qiskit_xplat.RandomizedMeasurement"),
+            seconds("qiskit_experiments.framework"),
+        ]
+        for _ in range(9)
+    ]
     ours, theirs = np.median(runs, axis=0)
     print(f"{ours:.2f} s against {theirs:.2f} s: {ours / theirs:.2f} times")
 
