@@ -11,6 +11,7 @@ from scipy.optimize import brentq
 import qiskit_xplat as xp
 from qiskit_xplat.core.resampling import bootstrap_deviations, estimate, student_factor
 from qiskit_xplat.verification.budget.adaptive import _FIRST_SETTINGS, _FIRST_SHOTS
+from qiskit_xplat.verification.estimators.doubts import settings_needed
 from qiskit_xplat.verification.estimators.fidelities import fidelity
 from tests import oracles
 from tests.benchmarks.measure import main
@@ -67,7 +68,7 @@ def best_fixed(states, error):
     rng, found = np.random.default_rng(1), []
     settings = xp.MeasurementSettings.random(WIDTH, 6000, seed=rng)
     tables = [oracles.probabilities(settings, state) for state in states]
-    sizes = np.rint(np.geomspace(10, 1280, 100)).astype(int).tolist()
+    sizes = np.rint(np.geomspace(settings_needed("haar", WIDTH, 2), 1280, 100)).astype(int).tolist()
     for shots in np.rint(np.geomspace(50, 3200, 37)).astype(int).tolist():
         samples = per_setting(tables, shots, rng)
 
