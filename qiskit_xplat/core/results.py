@@ -96,6 +96,8 @@ def with_plain_keys(rows: list[Mapping[Any, Any]]) -> list[Mapping[Any, Any]]:
     """Spell keys that are tuples, or eigenvalues +1 and -1, as strings in the same order."""
     firsts = [next(iter(row)) for row in rows if row]
     if all(isinstance(key, str) for key in firsts):
+        if any("0" in key for key in firsts):
+            return rows
         try:
             text = "".join(map("".join, rows))
             if "+" not in text and "-" not in text:

@@ -26,7 +26,7 @@ from .circuits.program import Program
 from .circuits.qasm import Tool, portable_qasm
 from .circuits.storage import storable
 from .platforms.device import Device
-from .platforms.limits import split_into_jobs, split_shots
+from .platforms.limits import split_run
 from .platforms.lookup import platform_of
 from .platforms.routes import choose_route
 from .runs.composite import program_to_send
@@ -225,10 +225,11 @@ class TemplateExperiment(BaseExperiment, Generic[_DesignT]):
         else:
             program = Program.from_circuits(circuits)
         request = platform.request(run_options, sampler, bool(self._backend_run))
-        route, pieces = choose_route(platform, request), split_shots(program, platform, request)
+        route = choose_route(platform, request)
         route.check(program)
         limit = self.experiment_options.max_circuits
-        jobs = dict(enumerate(split_into_jobs(program, platform, request, pieces[0], limit)))
+        pieces, rows = split_run(program, platform, request, limit)
+        jobs = dict(enumerate(rows))
         return list(submit_missing(route, program, jobs, pieces, None, {}).values())
 
 

@@ -62,7 +62,21 @@ def _time_shares(program: Program, platform: Platform, request: Request) -> Floa
     return np.array([(platform.shot_seconds(c, request) or 0) / limit for c in program.skeletons])
 
 
-def split_shots(program: Program, platform: Platform, request: Request) -> list[int]:
+def split_run(
+    program: Program,
+    platform: Platform,
+    request: Request,
+    max_circuits: int | None = None,
+    boundaries: Sequence[int] = (),
+) -> tuple[list[int], list[range]]:
+    """Return the pieces of a circuit's shots, and the rows of each job."""
+    times = _time_shares(program, platform, request)
+    pieces = _split_shots(float(times.max()), platform, request)
+    jobs = _split_rows(program, times, platform, request, pieces[0], max_circuits, boundaries)
+    return pieces, jobs
+
+
+def _split_shots(share: float, platform: Platform, request: Request) -> list[int]:
     """Return the shots of each of the provider's jobs that together run a circuit."""
     shots, most = request.shots, platform.max_shots or request.shots
     if request.executed(min(shots, most))[1] > MAX_EXECUTIONS:
@@ -70,7 +84,6 @@ def split_shots(program: Program, platform: Platform, request: Request) -> list[
             f"{request.executed(shots)[1]:,} shots are more than the {MAX_EXECUTIONS:,} that one "
             "job may take. Use fewer shots and more circuits."
         )
-    share = _time_shares(program, platform, request).max()
     while request.executed(most)[1] * share > 1:
         fewer = min(most - 1, int(1 / share))
         if not fewer or request.executed(1)[1] * share > 1:
@@ -83,13 +96,14 @@ def split_shots(program: Program, platform: Platform, request: Request) -> list[
     return [shots // count + (piece < shots % count) for piece in range(count)]
 
 
-def split_into_jobs(
+def _split_rows(
     program: Program,
+    times: FloatArray,
     platform: Platform,
     request: Request,
     shots: int,
-    max_circuits: int | None = None,
-    boundaries: Sequence[int] = (),
+    max_circuits: int | None,
+    boundaries: Sequence[int],
 ) -> list[range]:
     """Return the rows of each job: consecutive, as many as fit, and across no boundary."""
     skeletons, kinds = program.skeletons, program.skeleton_of_row
@@ -108,7 +122,7 @@ def split_into_jobs(
             variants * _control_instructions(circuit) / MAX_CONTROL_INSTRUCTIONS,
             _BYTES_PER_ANGLE * circuit.num_parameters / MAX_PAYLOAD_BYTES,
         ]
-        for circuit, time in zip(skeletons, _time_shares(program, platform, request), strict=True)
+        for circuit, time in zip(skeletons, times, strict=True)
     ])  # fmt: skip
     pub_shares = [_BYTES_PER_INSTRUCTION * len(c) / MAX_PAYLOAD_BYTES for c in skeletons]
     jobs, start = [], 0

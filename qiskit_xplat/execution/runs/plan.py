@@ -15,7 +15,7 @@ from ...core.checks import instance, whole_number
 from ...core.errors import XplatError, warn
 from ..circuits.program import Program
 from ..platforms.health import best_line, broken_parts
-from ..platforms.limits import split_into_jobs, split_shots
+from ..platforms.limits import split_run
 from ..platforms.lookup import platform_of
 from ..platforms.platform import Platform
 from ..platforms.request import Request
@@ -60,9 +60,8 @@ def make_plan(
     limit = experiment.experiment_options.max_circuits
     if limit is not None:
         whole_number(limit, "max_circuits")
-    pieces = split_shots(program, platform, request)
     boundaries = job_boundaries(experiment, program)
-    jobs = split_into_jobs(program, platform, request, pieces[0], limit, boundaries)
+    pieces, jobs = split_run(program, platform, request, limit, boundaries)
     plan = Plan(experiment, platform, request, program, pieces, jobs)
     _warn_of_the_device(plan)
     return plan
