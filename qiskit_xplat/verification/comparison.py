@@ -17,7 +17,7 @@ from .estimators.advice import Advice, advice_on, warn_of
 from .estimators.choice import differing, estimate_overlaps, subsystem_list
 from .estimators.fidelities import fidelity
 from .estimators.line import used_window
-from .estimators.orientation import orientation_doubt
+from .estimators.orientation import best_case, orientation_doubt
 from .estimators.view import View
 from .merging import sources
 from .plots import plot_subsystems
@@ -56,7 +56,7 @@ class SubsystemComparisons(Mapping[tuple[int, ...], Comparison]):
         subsystem = max(self._places, key=len)
         place, (a, b) = self._places[subsystem], self._views
         chosen, verdict = [a.sites.index(site) for site in subsystem], self._verdicts[place]
-        fit = 0 if verdict.varies else self._values[4, place] + self._errors[4, place]
+        fit = 0 if verdict.varies else best_case(self._values[4], self._errors[4])[place]
         if doubt := orientation_doubt(a.part(chosen), b.part(chosen), fit, verdict.estimator):
             verdict.data.insert(0, doubt)
 

@@ -20,7 +20,7 @@ from .estimators.advice import advice_on, warn_of
 from .estimators.choice import estimate_overlaps
 from .estimators.fidelities import fidelity
 from .estimators.line import used_window
-from .estimators.orientation import orientation_doubt
+from .estimators.orientation import best_case, orientation_doubt
 from .plots import plot_matrix
 from .record import MeasurementRecord
 
@@ -111,7 +111,7 @@ def fidelity_matrix(
     deviations = found.deviations[..., 0][:, order].swapaxes(0, 1)
     values, errors = fidelity(kind, *linear, deviations, bias_correction)
     verdict = found.verdicts[0]
-    fits = np.add(*fidelity("gm", *linear, deviations, False)) * (not verdict.varies)
+    fits = best_case(*fidelity("gm", *linear, deviations, False)) * (not verdict.varies)
     for view, fit in zip(views[1:], fits[0, 1:], strict=True):
         verdict.data += filter(None, [orientation_doubt(views[0], view, fit, verdict.estimator)])
     worst = np.nan_to_num(errors, nan=np.inf)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...core.arrays import FloatArray
 from ...core.errors import XplatError
 from .choice import Lineup, estimate_overlaps
 from .overlaps import overlaps
@@ -74,9 +75,16 @@ def _promising(views: Sequence[View], place: int) -> set[str]:
     return {name for name, value in zip(changed, values[2:], strict=True) if value > needed}
 
 
+def best_case(fidelity_gm: FloatArray, error: FloatArray) -> FloatArray:
+    """Return the F_GM to judge by: a fit that is significantly better must lie beyond it."""
+    return fidelity_gm + (_SIGNIFICANT - 1) * error
+
+
 def orientation_doubt(a: View, b: View, fidelity_gm: float, estimator: str) -> str | None:
     """Say so if two records fit far better with one of them reversed or flipped."""
-    if fidelity_gm > _SUSPECT or a.shares_shots(b):
+    # With the same settings neither mistake changes a purity, so F_GM would stay undefined.
+    undefined = np.isnan(fidelity_gm) and estimator == SAME_SETTINGS
+    if fidelity_gm > _SUSPECT or undefined or a.shares_shots(b):
         return None
     places = [place for place, view in enumerate([a, b]) if view.counts is not None][::-1]
     whole = a.sites == b.sites and len(a.sites) == a.settings.num_sites == b.settings.num_sites
