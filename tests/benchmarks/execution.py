@@ -1,7 +1,6 @@
 import subprocess
 import sys
 import tempfile
-from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -14,11 +13,6 @@ from qiskit_experiments.library import T1
 from qiskit_ibm_runtime.fake_provider import FakeKingston, FakeTorino
 
 import qiskit_xplat as xp
-from qiskit_xplat.execution.circuits.program import Program
-from qiskit_xplat.execution.circuits.rotations import append_rotation, new_angles
-from qiskit_xplat.execution.platforms.device import Device
-from qiskit_xplat.execution.platforms.lookup import platform_of
-from qiskit_xplat.execution.platforms.routes import Part, choose_route
 from tests.benchmarks.measure import in_new_process, main, resident_megabytes, timed
 from tests.benchmarks.qutrit_speed import papers_experiment
 from tests.execution.ibm_stand_in import StandIn
@@ -144,35 +138,5 @@ def wide_cliffords():
                 _time_wide(title, circuit, settings, backend, shots)
 
 
-def _twirled_layers(backend, qubits, depths=(2, 32, 128), rows=48):
-    skeletons = []
-    for depth in depths:
-        circuit, angles = QuantumCircuit(len(qubits)), new_angles(3 * len(qubits) * (depth + 1))
-        for layer in range(depth + 1):
-            if layer:
-                circuit.cz(range(0, len(qubits), 2), range(1, len(qubits), 2))
-            for qubit in range(len(qubits)):
-                append_rotation(circuit, qubit, angles)
-        circuit.measure_all()
-        skeletons.append(circuit)
-    turns = np.random.default_rng(1).integers(4, size=(rows * len(depths), circuit.num_parameters))
-    kinds = np.arange(len(turns)) % len(depths)
-    program = Program(skeletons, kinds, lambda _, own: turns[own] * np.pi / 2, lambda _: {})
-    program, platform = Device(qubits, backend).compile(program), platform_of(backend)
-    route = choose_route(platform, platform.request({"shots": 1000}, None, False))
-    route.check(program)
-    return route.submit(program, Part(range(len(program)), 1000)).rows()
-
-
-def parallel_gates():
-    backend = FakeKingston()
-    line = xp.best_line(backend, 40)
-    one, _ = timed(lambda: _twirled_layers(backend, line[:2]), 2)
-    print(f"1 gate: {one:.1f} s")
-    for gates in (3, 4, 5, 6, 20):
-        seconds, _ = timed(partial(_twirled_layers, backend, line[: 2 * gates]))
-        print(f"{gates} gates: {seconds:.1f} s, {seconds / one:.1f} times", flush=True)
-
-
 if __name__ == "__main__":
-    main(large_run, mixed_batch, import_time, wide_brickwork, wide_cliffords, parallel_gates)
+    main(large_run, mixed_batch, import_time, wide_brickwork, wide_cliffords)
