@@ -8,9 +8,11 @@ from tests.verification.scenarios import SCENARIOS, equal_states, misread, repea
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::qiskit_xplat.XplatWarning")
 @pytest.mark.parametrize("scenario", SCENARIOS)
-def test_one_sigma_covers_and_the_mean_is_right(scenario):
+def test_one_sigma_covers_the_mean_is_right_and_false_alarms_are_rare(scenario):
     truth, results = repeated(scenario, 300)
+    assert sum(bool(found.warning) for found in results) <= 3
     for name in ("fidelity_max", "purity_b"):
         estimates = [getattr(found, name) for found in results]
         values = np.array([estimate.n for estimate in estimates])

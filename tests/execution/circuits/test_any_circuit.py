@@ -21,18 +21,29 @@ def line():
     )
 
 
-def assert_equals_itself(circuit, backend):
+def compared_with_itself(circuit, backend, shots):
     """Half of the circuits come from the given circuit, and half from what the folder kept."""
     experiment = xp.RandomizedMeasurement(circuit, complete_settings(3), reference=circuit)
     experiment.set_experiment_options(max_circuits=14)
     with tempfile.TemporaryDirectory() as folder:
-        finished(experiment.run(backend, analysis=None, folder=folder, shots=400, seed_simulator=1))
+        options = {"shots": shots, "seed_simulator": 1}
+        finished(experiment.run(backend, analysis=None, folder=folder, **options))
         Path(folder, "counts-0000.json").unlink()
         stored = xp.resume_experiment(folder, backend)
         record = xp.MeasurementRecord.from_experiment_data(stored)
         stored.cancel_analysis()
     theory = xp.MeasurementRecord.from_state(record.settings, circuit)
-    assert_near(xp.compare(record, theory, seed=0).fidelity_max, 1, largest_error=0.04)
+    return xp.compare(record, theory, seed=0)
+
+
+def assert_equals_itself(circuit, backend):
+    found = compared_with_itself(circuit, backend, 400)
+    assert_near(found.fidelity_max, 1, largest_error=0.04)
+    if found.warning:
+        # Settings disagree by chance in up to one run of 500. A real fault grows with the shots.
+        closer = compared_with_itself(circuit, backend, 40_000)
+        assert not closer.warning
+        assert_near(closer.fidelity_max, 1, largest_error=0.004)
 
 
 @pytest.mark.parametrize("piece", [piece for piece in PIECES if piece not in REFUSED])
@@ -41,6 +52,7 @@ def test_each_piece_equals_itself(piece):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:In record .* disagree beyond shot noise")
 @settings(max_examples=30, phases=[Phase.generate])
 @given(st.lists(st.sampled_from(PIECES), min_size=2, max_size=5), st.integers(0, 99), st.booleans())
 def test_any_mixture_equals_itself_or_is_refused(pieces, seed, routed):
