@@ -61,7 +61,8 @@ class Channel:
         if not isinstance(self.content, tuple):
             return _turned(self.content, self.columns or {}, values)
         if len({*self.inputs, *self.outputs}) == 1:
-            return reduce(np.matmul, [own.matrices(values) for own in reversed(self.content)])
+            factors = [own.matrices(values) for own in reversed(self.content)]
+            return np.asarray(reduce(np.matmul, factors))
         size = 4 ** len(self.inputs)
         state: FloatArray = np.eye(size)[None]
         live = self.inputs
