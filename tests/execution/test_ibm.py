@@ -68,6 +68,18 @@ def test_jobs_are_split_at_the_limit_which_the_stand_in_enforces():
         SamplerV2(service.backend).run(experiment.circuits())
 
 
+def test_jobs_are_split_by_the_size_of_their_input(monkeypatch):
+    def sizes():
+        service = StandIn(FakeManilaV2(), simulate=False)
+        experiment = xp.NoiselessOutputExtrapolation(QUTRITS, num_randomizations=200, seed=1)
+        finished(experiment.run(service.backend, shots=1, analysis=None))
+        return [len(job.payload) for job in service.submitted.values()]
+
+    [whole] = sizes()
+    monkeypatch.setattr("qiskit_xplat.execution.platforms.limits.MAX_PAYLOAD_BYTES", whole // 2)
+    assert max(sizes()) <= whole // 2
+
+
 def test_every_job_returns_to_each_skeleton_and_has_calibration():
     service = StandIn(FakeManilaV2(), simulate=False)
     experiment = xp.NoiselessOutputExtrapolation(QUTRITS, num_randomizations=200)

@@ -124,18 +124,17 @@ def _split_rows(
         ]
         for circuit, time in zip(skeletons, times, strict=True)
     ])  # fmt: skip
-    pub_shares = [_BYTES_PER_INSTRUCTION * len(c) / MAX_PAYLOAD_BYTES for c in skeletons]
+    pub_shares = np.array([_BYTES_PER_INSTRUCTION * len(c) / MAX_PAYLOAD_BYTES for c in skeletons])
     jobs, start = [], 0
     while start < len(kinds):
         stops = [start + window, *boundaries]
         candidates = kinds[start : min(stop for stop in stops if stop > start)]
         loads = shares[candidates]
         # A skeleton is sent once in each block that has a row of it.
-        sent: Counter[int] = Counter()
-        for place, kind in enumerate(candidates.tolist()):
-            if sent[kind] < NUM_BLOCKS:
-                sent[kind] += 1
-                loads[place, -1] += pub_shares[kind]
+        order = np.argsort(candidates, kind="stable")
+        earlier = np.arange(len(order)) - np.searchsorted(candidates[order], candidates[order])
+        first = order[earlier < NUM_BLOCKS]
+        loads[first, -1] += pub_shares[candidates[first]]
         size = max(1, int((loads.cumsum(axis=0).max(axis=1) <= 1 + 1e-9).sum()))
         jobs.append(range(start, start + size))
         start += size
