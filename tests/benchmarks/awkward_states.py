@@ -21,11 +21,9 @@ def designs(width):
     pauli = settings_needed("pauli", width, 2)
     yield from [("haar", 10, shots, False), ("haar", haar, shots, width < 10)]
     yield "pauli", 30, shots, False
-    if width <= 10:
-        yield "pauli", pauli, shots // (1 + 4 * (width > 8)), True
+    yield "pauli", pauli, shots if width <= 8 else 500, True
     if width <= 8:
         yield "haar", 4 * haar, shots, True
-    if width <= 6:
         yield from [("complete", 1, 20, False), ("complete", 1, 400, True)]
 
 
