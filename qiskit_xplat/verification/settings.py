@@ -10,14 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
-from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford, Pauli, PauliList, random_clifford
 
 from ..core import checks, files
 from ..core.arrays import Array, ComplexArray, FloatArray, IntArray, all_outcomes, read_only
 from ..core.bases import unbiased_bases
 from ..core.checks import SeedLike
-from ..core.counts import plain_digits
 from ..core.errors import XplatError
 from ..core.outcomes import DIGITS
 from ..core.outcomes import labels as spelled
@@ -25,6 +23,7 @@ from ..execution.circuits.qasm import Tool, portable_qasm
 from ..execution.circuits.reading import StateLike
 from ..execution.circuits.rotations import euler_angles
 from .aiming import Aim, drawn_settings
+from .formats.settings_fields import read_bases, read_tableaus
 from .frames import PauliFrame, find_frame
 
 _MAX_MATRIX_ENTRIES = 2**27
@@ -357,10 +356,10 @@ class MeasurementSettings:
             ensemble, "The field 'ensemble'", ("haar", "pauli", "global", "target", "explicit")
         )
         if ensemble == "global":
-            return cls(_read_tableaus(files.field(document, "cliffords", list)), ensemble)
+            return cls(read_tableaus(files.field(document, "cliffords", list)), ensemble)
         if ensemble == "target" or (ensemble == "pauli" and "bases" in document):
             dimension = _checked_dimension(files.field(document, "dimension", int))
-            bases = _read_bases(files.field(document, "bases", list), dimension)
+            bases = read_bases(files.field(document, "bases", list), dimension)
             if ensemble == "pauli":
                 return cls._from_bases(bases, dimension)
             aim = Aim.from_fields(document, bases.shape)
@@ -379,32 +378,3 @@ def _checked_dimension(dimension: object) -> int:
 def _check_size(entries: int) -> None:
     if entries > _MAX_MATRIX_ENTRIES:
         raise XplatError(f"The unitaries would take {16 * entries >> 30:,} GiB. Use fewer.")
-
-
-def _read_bases(rows: list[Any], dimension: int) -> IntArray:
-    width = len(rows[0]) if rows and isinstance(rows[0], str) else 0
-    bases = plain_digits(rows, width, dimension + 1) if width else None
-    if bases is None:
-        raise XplatError(f"The field 'bases' must list strings of one length, of 0 to {dimension}.")
-    return bases[:, ::-1]
-
-
-def _read_tableaus(cliffords: list[Any]) -> Array:
-    tableaus: list[Array] = []
-    for place, entry in enumerate(cliffords):
-        if not isinstance(entry, dict):
-            raise XplatError(f"Clifford {place} must be an object.")
-        halves = [files.field(entry, key, list) for key in ("destabilizer", "stabilizer")]
-        width = len(tableaus[0]) // 2 if tableaus else len(halves[0])
-        pattern = re.compile(f"[+-][IXYZ]{{{width}}}")
-        for labels in halves:
-            valid = all(isinstance(label, str) and pattern.fullmatch(label) for label in labels)
-            if not (valid and 0 < len(labels) == width):
-                raise XplatError(f"Clifford {place} must list {width} signed Pauli labels twice.")
-        try:
-            tableaus.append(Clifford(Clifford.from_dict(entry).tableau, validate=True).tableau)
-        except QiskitError:
-            raise XplatError(f"The labels of Clifford {place} belong to no unitary.") from None
-    if not tableaus:
-        raise XplatError("The field 'cliffords' is empty.")
-    return np.array(tableaus)
