@@ -22,6 +22,7 @@ from .planner import Method, Rows
 from .plausibility import (
     advice_on_rates,
     diagonal_rates,
+    few_samples_warning,
     lowest_rate,
     negative_rate_warning,
     readout_loss,
@@ -40,8 +41,9 @@ class SelectiveProcessTomographyAnalysis(CountsAnalysis):
     ``chi_correlation_projected``, the paper's Eq. 11, which is no fidelity and has no error bar.
     The diagonal of an error channel gives ``process_fidelity`` too.
 
-    It warns if uncorrected readout explains much of the result, and if an error rate is negative
-    beyond chance. The text is kept in the column ``warning`` of ``chi`` and ``process_fidelity``.
+    It warns if uncorrected readout explains much of the result, if an error rate is negative beyond
+    chance, and if sampled terms are too few. The text is kept in the column ``warning`` of ``chi``
+    and ``process_fidelity``.
 
     Its options are ``target`` (a unitary or a circuit; by default the circuit's gates, or the
     identity for an error channel), ``readout_correction`` and ``plot``.
@@ -93,7 +95,10 @@ class SelectiveProcessTomographyAnalysis(CountsAnalysis):
         rates |= {} if fidelity is None else {"the infidelity": 1 - fidelity}
         num_samples = None if samples is None else num_rows // len(samples["products"])
         advice = advice_on_rates(method, calibration is not None)
-        warnings = [negative_rate_warning(rates, num_candidates, num_samples, advice)]
+        warnings = [
+            few_samples_warning(num_samples),
+            negative_rate_warning(rates, num_candidates, num_samples, advice),
+        ]
         if calibration is None and self.options.readout_correction:
             loss = readout_loss(description.get("readout_errors", []), method.single)
             warnings.append(readout_warning(chi, fidelity, loss))

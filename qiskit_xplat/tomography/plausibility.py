@@ -1,4 +1,4 @@
-"""Signs that an estimate of chi shows more than the process: readout, and impossible rates."""
+"""Reasons to doubt an estimate of chi: readout, too few terms, and impossible rates."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ from .planner import Method
 
 _LARGE_PART = 0.25
 _RESOLVED = 3
+_FEWEST_SAMPLES = 10
 # How often shot noise alone may make some rate of a physical channel look negative.
 _FALSE_ALARMS = 0.001
 
@@ -54,6 +55,16 @@ def readout_warning(chi: ChiEstimate, fidelity: UFloat | None, loss: float) -> s
     return (
         f"Readout errors count as the gate's here. By the backend's own figures, readout alone "
         f"{problem}. Run with readout_calibration=True, on qubits such as those of best_line."
+    )
+
+
+def few_samples_warning(num_samples: int | None) -> str | None:
+    """Say so if the sampled terms are too few for their scatter to give an error."""
+    if num_samples is None or num_samples >= _FEWEST_SAMPLES:
+        return None
+    return (
+        f"Too few samples: {num_samples} terms can agree by chance, so the errors may be far too "
+        f"small. Give num_samples={_FEWEST_SAMPLES} or more; many terms of few shots are best."
     )
 
 

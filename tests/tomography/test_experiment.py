@@ -16,9 +16,9 @@ from qiskit_aer.noise import (
 )
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
-from qiskit_xplat import SelectiveProcessTomography, XplatError
+from qiskit_xplat import SelectiveProcessTomography, XplatError, XplatWarning
 from tests.devices import ideal_line
-from tests.oracles import assert_near, coverage, finished, json_copy, result
+from tests.oracles import assert_near, coverage, finished, json_copy, result, result_rows
 from tests.tomography.channels import exact_chi, exact_data, pulls, random_channel, resampled
 
 MODES = [
@@ -189,6 +189,19 @@ def test_sampled_terms_cover_with_their_sampling_error(mode):
         chi = result(experiment.run(AerSimulator(), shots=50, seed_simulator=1), "chi")
         found.append(pulls(chi, exact_chi(error)))
     assert 0.60 <= np.mean(np.array(found) <= 1) <= 0.76
+
+
+def test_too_few_samples_warn():
+    def fidelity_row(size):
+        experiment = SelectiveProcessTomography(
+            CXGate(), "diagonal", num_samples=size, error_channel=True, seed=1
+        )
+        data = experiment.run(AerSimulator(), shots=50, seed_simulator=1)
+        return result_rows(data, "process_fidelity").iloc[0]
+
+    with pytest.warns(XplatWarning, match="9 terms can agree by chance"):
+        assert "num_samples=10 or more" in fidelity_row(9).warning
+    assert "warning" not in fidelity_row(10)
 
 
 def test_all_elements_from_samples():
