@@ -107,6 +107,11 @@ class OutcomeTable:
         entries = np.arange(offsets[-1]) + np.repeat(self.offsets[rows] - offsets[:-1], sizes)
         return OutcomeTable(self.digits[entries], self.weights[entries], offsets, self.dimension)
 
+    def sorted(self) -> OutcomeTable:
+        """Return the table with each row's outcomes in rising order."""
+        order = np.lexsort([*self.columns, self.rows])
+        return replace(self, digits=self.digits[order], weights=self.weights[order])
+
     def averaged(self, size: int) -> OutcomeTable:
         """Return the mean of each `size` consecutive rows."""
         if size == 1:

@@ -15,6 +15,9 @@ from .outcomes import OutcomeTable
 STEP = 1e-4
 """The fraction of a standard error by which an input is moved to find a derivative."""
 
+ENOUGH_SAMPLES = 20
+"""From so many samples on, their scatter is all but never under half of its true size."""
+
 
 def estimate(value: float, std_error: float) -> UFloat:
     """Return a value with its standard error, which is zero for an exact value."""
@@ -36,6 +39,18 @@ def proportion(hits: float, shots: float) -> UFloat:
 def student_factor(num_samples: int) -> float:
     """Return what widens a standard error found from few samples, so that it still covers 68%."""
     return float(special.stdtrit(num_samples - 1, special.ndtr(1)))
+
+
+def sampling_variance(
+    scatter: FloatArray | float, shot_noise: FloatArray | float, num_samples: int
+) -> FloatArray:
+    """Return a mean's variance, given that found from its samples' scatter and its shots' part.
+
+    A few samples can agree by chance far better than their shots allow. The shot noise is known
+    well, so it always counts, and only what the scatter has beyond it is widened.
+    """
+    beyond = np.maximum(scatter - shot_noise, 0)
+    return np.asarray(shot_noise + student_factor(num_samples) ** 2 * beyond)
 
 
 def bootstrap_deviations(

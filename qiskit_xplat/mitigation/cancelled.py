@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -50,26 +50,35 @@ class CancelledVariants(MeasuredVariants):
         self._cycles = Cycles(own["easy"], own["hard"])
         self._rotations = own["bases"][own["settings"]]
         self._inverse = Inverse(own["noise"], own["hard"], self.width)
-        table, (size, settings, variants) = self._frequencies, self.shape
-        sets, variant = np.divmod(table.rows, variants)
-        plain = variant == 0
-        doubled = table.weights * (2 * plain - own["weights"].ravel()[table.rows])
-        parts = [
-            (table.digits[plain], table.weights[plain], 2 * sets[plain]),
-            (table.digits, doubled, 2 * sets + 1),
-        ]
+        self._signed = own["weights"].reshape(-1, self.shape[2])
+        size, settings, variants = self.shape
+        table = self._variants(self._frequencies, np.arange(self._signed.size))
         if max(81, 16 * size) * settings * 3**self.width <= _MAX_SIMULATED:
             luck = self._luck(own["insertions"], own["weights"])
             sets, outcomes = np.nonzero(np.abs(luck) > 1e-12)
-            parts.append(
-                (all_outcomes(self.width, 3)[outcomes], luck[sets, outcomes], 2 * sets + 1)
-            )
-        digits, weights, rows = map(np.concatenate, zip(*parts, strict=True))
-        self._frequencies = OutcomeTable.from_entries(
-            digits, weights, rows, 2 * size * settings, table.dimension
-        )
+            added = all_outcomes(self.width, 3)[outcomes], luck[sets, outcomes], 2 * sets + 1
+            table = self._joined([(table.digits, table.weights, table.rows), added], table.num_rows)
+        self._frequencies = table
         self.counts = self.counts.take(np.repeat(np.arange(size * settings) * variants, 2))
         self.shape, self.copies = (size, settings, 2), [2]
+
+    def _variants(self, weights: OutcomeTable, circuits: IntArray) -> OutcomeTable:
+        per_set = self._signed.shape[1]
+        sets, variant = np.divmod(weights.rows, per_set)
+        plain = variant == 0
+        doubled = weights.weights * (2 * plain - self._signed.ravel()[circuits][weights.rows])
+        parts = [
+            (weights.digits[plain], weights.weights[plain], 2 * sets[plain]),
+            (weights.digits, doubled, 2 * sets + 1),
+        ]
+        return self._joined(parts, 2 * len(circuits) // per_set)
+
+    def _joined(
+        self, parts: Sequence[tuple[IntArray, FloatArray, IntArray]], num_rows: int
+    ) -> OutcomeTable:
+        """Return the table of several lists of digits, weights and rows."""
+        digits, weights, rows = map(np.concatenate, zip(*parts, strict=True))
+        return OutcomeTable.from_entries(digits, weights, rows, num_rows, self.counts.dimension)
 
     def _luck(self, insertions: IntArray, weights: FloatArray) -> FloatArray:
         """Return what each set's single insertions add to the ideal outcomes, beyond their mean.

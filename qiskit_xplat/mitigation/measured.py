@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,11 +11,18 @@ import numpy as np
 from qiskit_experiments.framework import ExperimentData
 from uncertainties import UFloat
 
-from ..core.arrays import FloatArray, slices, transform_sites
+from ..core.arrays import FloatArray, IntArray, slices, transform_sites
 from ..core.errors import XplatError
 from ..core.outcomes import OutcomeTable
 from ..core.readout import site_tallies
-from ..core.resampling import STEP, estimate, propagate, shot_fluctuation, student_factor
+from ..core.resampling import (
+    ENOUGH_SAMPLES,
+    STEP,
+    estimate,
+    propagate,
+    sampling_variance,
+    shot_fluctuation,
+)
 from ..execution.calibration import measured_tables
 from ..qutrit.encoding import ALL_LEAKED, LEAKED, levels_of
 from ..qutrit.leakage import leaked_shares, level_inverses, shifted_level_inverses
@@ -22,7 +30,7 @@ from ..qutrit.leakage import leaked_shares, level_inverses, shifted_level_invers
 Features = Callable[[OutcomeTable, FloatArray], FloatArray]
 """A linear map from weights, with rows by setting and variant, and from readout inverses."""
 
-_SHOT_DRAWS = 200
+_SHOT_DRAWS, _TWIRLED_DRAWS = 200, 64
 
 
 class MeasuredVariants:
@@ -35,7 +43,7 @@ class MeasuredVariants:
         self.shape = tuple(description["shape"])
         self._twirled = description["twirled"]
         bits, repeats = measured_tables(data, int(np.prod(self.shape)), 2 * self.width, 3)
-        self.counts = levels_of(bits)
+        self.counts = self._circuits = levels_of(bits)
         self._check_leakage()
         self._frequencies = self.counts.frequencies()
         self.copies: list[int] = description.get("copies", [])
@@ -75,31 +83,57 @@ class MeasuredVariants:
         No error is below `least_error`, the weight of one shot: that all shots agree does not show
         that the next one would.
         """
-        frequencies = self._frequencies
-        pooled = self._pooled(frequencies)
+        size, pooled = self.shape[0], self._pooled(self._frequencies)
         center = features(pooled, self._inverses)
 
-        def deviations() -> Iterator[FloatArray]:
-            size, rows = self.shape[0], pooled.num_rows
-            if self._twirled and size > 1:
-                # Randomizations are independent samples, and their scatter includes the shots'.
-                scale = student_factor(size) / np.sqrt(size * (size - 1))
-                for first in range(0, size * rows, rows):
-                    own = frequencies.take(np.arange(first, first + rows))
-                    yield scale * (features(own, self._inverses) - center)
-            else:
-                rng, draws = np.random.default_rng(0), _SHOT_DRAWS
-                counts = self._pooled(self.counts)
-                counts = replace(counts, weights=np.rint(counts.weights * size))
-                for _ in range(draws):
-                    yield features(shot_fluctuation(counts, rng), self._inverses) / np.sqrt(draws)
+        def variance(deviations: Iterator[FloatArray]) -> FloatArray:
+            return propagate(function, center, deviations)[1] ** 2
+
+        def scatter() -> Iterator[FloatArray]:
+            # Randomizations are independent samples, and their scatter includes the shots'.
+            for rows in np.arange(self._frequencies.num_rows).reshape(size, -1):
+                own = features(self._frequencies.take(rows), self._inverses)
+                yield (own - center) / np.sqrt(size * (size - 1))
+
+        def shots(fluctuations: Iterator[OutcomeTable]) -> FloatArray:
+            return variance(features(own, self._inverses) for own in fluctuations)
+
+        def others() -> Iterator[FloatArray]:
             if self._tallies is not None and calibrated:
                 for inverses in shifted_level_inverses(self._tallies):
                     yield (features(pooled, inverses) - center) / STEP
             yield from self._further_deviations(features)
 
-        values, errors = propagate(function, center, deviations())
-        return list(map(estimate, values, np.maximum(errors, least_error)))
+        if self._twirled and size > 1:
+            known = shots(self._fluctuations()) if size < ENOUGH_SAMPLES else 0.0
+            sampling = sampling_variance(variance(scatter()), known, size)
+        else:
+            sampling = shots(self._pooled_fluctuations())
+        values, errors = propagate(function, center, others())
+        return list(map(estimate, values, np.maximum(np.sqrt(sampling + errors**2), least_error)))
+
+    def _pooled_fluctuations(self) -> Iterator[OutcomeTable]:
+        """Yield weights whose covariances add up to the shot noise of equal circuits' mean."""
+        rng, counts = np.random.default_rng(0), self._pooled(self.counts).sorted()
+        counts = replace(counts, weights=np.rint(counts.weights * self.shape[0]))
+        for _ in range(_SHOT_DRAWS):
+            own = shot_fluctuation(counts, rng)
+            yield replace(own, weights=own.weights / np.sqrt(_SHOT_DRAWS))
+
+    def _fluctuations(self) -> Iterator[OutcomeTable]:
+        """Yield the same for circuits that differ, from one randomization at a time."""
+        rng, size = np.random.default_rng(0), self.shape[0]
+        draws = math.ceil(_TWIRLED_DRAWS / size)
+        for rows in np.arange(self._circuits.num_rows).reshape(size, -1):
+            # The same counts must meet the same random numbers, however they were listed.
+            counts = self._circuits.take(rows).sorted()
+            for _ in range(draws):
+                own = self._variants(shot_fluctuation(counts, rng), rows)
+                yield replace(own, weights=own.weights / size / np.sqrt(draws))
+
+    def _variants(self, weights: OutcomeTable, circuits: IntArray) -> OutcomeTable:
+        """Return the variants that the weights of some whole sets of circuits make."""
+        return weights
 
     def _further_deviations(self, features: Features) -> Iterator[FloatArray]:
         yield from ()

@@ -92,6 +92,22 @@ def test_knowing_the_ideal_circuit_does_not_pull_the_result_towards_it():
         assert_near(found[key], deaf[place] / 45, largest_error=0.003)
 
 
+def test_few_randomizations_keep_the_shot_noise_of_the_signed_sum(monkeypatch):
+    monkeypatch.setattr(cancelled, "_MAX_SIMULATED", 0)
+    experiment = ProbabilisticErrorCancellation(
+        CSUM, shift_of_the_control(0.3), num_randomizations=2, readout_calibration=False, seed=1
+    )
+    experiment.analysis.set_options(plot=False)
+    rng, shares = np.random.default_rng(1), np.arange(1, 10) / 45
+
+    def found(counts):
+        return list(result(xp.analyze_counts(experiment, counts), "probabilities").values())
+
+    repeats = [[p.n for p in found(rng.multinomial(900, shares, 12))] for _ in range(40)]
+    errors = [p.s for p in found(np.tile(20 * np.arange(1, 10), (12, 1)))]
+    assert np.mean(errors / np.std(repeats, axis=0, ddof=1)) == pytest.approx(1, abs=0.15)
+
+
 def test_the_luck_of_the_draws_is_taken_off(monkeypatch):
     experiment = ProbabilisticErrorCancellation(
         QutritCircuit(2).csum(0, 1).csum(1, 0), shift_of_the_control(0.03), seed=1

@@ -17,6 +17,7 @@ from qiskit_xplat import (
     Weyl,
     XplatError,
     XplatWarning,
+    analyze_counts,
     coherent_fraction,
     nearest_distribution,
     plot_variation_distances,
@@ -166,6 +167,40 @@ def test_error_bars_cover_shots_twirls_and_calibration(twirl):
         found.append(list(result(data, "probabilities").values()))
     covered = [coverage(runs, np.mean([p.n for p in runs])) for runs in zip(*found, strict=True)]
     assert 0.60 <= np.mean(covered) <= 0.76
+
+
+@pytest.mark.parametrize("size", [2, 4, 12])
+def test_randomizations_that_agree_by_chance_keep_the_shot_noise(size):
+    experiment = NoiselessOutputExtrapolation(
+        QutritCircuit.random(2, 1, seed=1),
+        observables="00",
+        num_randomizations=size,
+        readout_calibration=False,
+        seed=1,
+    )
+    experiment.analysis.set_options(plot=False)
+    counts = 50 * np.arange(1, 10)
+    data = analyze_counts(experiment, np.tile(counts, (2 * size, 1)))
+    shares = counts / counts.sum()
+    binomial = np.sqrt(shares * (1 - shares) / (size * counts.sum()))
+    for name, gain in [("rc_", 1), ("", np.hypot(4 / 3, 1 / 3))]:
+        errors = [p.s for _, p in sorted(result(data, f"{name}probabilities").items())]
+        assert np.mean(errors / binomial) == pytest.approx(gain, rel=0.1)
+        assert result(data, f"{name}expectation_value").s == pytest.approx(errors[0], rel=0.01)
+
+
+@pytest.mark.parametrize("twirl", [True, False])
+def test_errors_do_not_depend_on_the_order_of_the_keys(twirl):
+    experiment = RandomizedCompiling(
+        QutritCircuit(1), num_randomizations=2, twirl=twirl, readout_calibration=False, seed=1
+    )
+    experiment.analysis.set_options(plot=False)
+    counts = {"0": 50, "1": 30, "2": 20}
+    first, second = (
+        result(analyze_counts(experiment, [own] * 2), "probabilities")["1"].s
+        for own in (counts, dict(reversed(counts.items())))
+    )
+    assert first == pytest.approx(second)
 
 
 def test_leakage_is_reported_and_conditioned_away_after_extrapolation():
