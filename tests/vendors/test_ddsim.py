@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from mqt.ddsim import DDSIMProvider
+from mqt.ddsim import DDSIMProvider, qasm_simulator_backend
 
 from tests.oracles import coverage, exact, lopsided_circuit, result
 from tests.vendors.protocols import PROTOCOLS, overlap_experiment
@@ -9,7 +9,13 @@ BACKEND = DDSIMProvider().get_backend("qasm_simulator")
 
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)
-def test_protocols(protocol):
+def test_protocols(protocol, next_seed, monkeypatch):
+    simulator = qasm_simulator_backend.CircuitSimulator
+    monkeypatch.setattr(
+        qasm_simulator_backend,
+        "CircuitSimulator",
+        lambda circuit, **options: simulator(circuit, **options | {"seed": next_seed()}),
+    )
     protocol(BACKEND, [1, 0, 4, 2])
 
 
