@@ -13,10 +13,10 @@ from tests.oracles import result
 SIZES = 2, 4, 8, 20
 
 
-def report(name, found, truth=None):
-    """The last axis holds quantities. With no truth, the mean of all repeats stands for it."""
+def report(name, found):
+    """The last axis holds quantities. The mean of all repeats stands for the truth."""
     values, errors = np.vectorize(lambda x: (x.n, x.s))(np.array(found))
-    pulls = np.abs(values - (values.mean(axis=0) if truth is None else truth)) / errors
+    pulls = np.abs(values - values.mean(axis=0)) / errors
     print(
         f"{name}: {np.mean(pulls <= 1):.0%} within one error, {np.mean(pulls > 3):.1%} beyond "
         f"three; least error {(errors / values.std(axis=0)).min():.2f} of the scatter",
