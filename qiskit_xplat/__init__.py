@@ -9,9 +9,9 @@ if TYPE_CHECKING:
     from .benchmarking.rates import ErrorRates
     from .core.errors import XplatError, XplatWarning
     from .core.readout import ReadoutCalibration
-    from .execution.platforms.health import best_line
+    from .execution.external_counts import analyze_counts
+    from .execution.platforms.reported_errors import best_line
     from .execution.runs.cost import RunCost, estimate_cost
-    from .execution.runs.outside import analyze_counts
     from .execution.runs.recovery import recover_experiment
     from .execution.runs.running import resume_experiment, run_experiment, submit_experiment
     from .mitigation.analysis import (
@@ -136,9 +136,9 @@ _MODULES = {
     "benchmarking.rates": ["ErrorRates"],
     "core.errors": ["XplatError", "XplatWarning"],
     "core.readout": ["ReadoutCalibration"],
-    "execution.platforms.health": ["best_line"],
+    "execution.platforms.reported_errors": ["best_line"],
     "execution.runs.cost": ["RunCost", "estimate_cost"],
-    "execution.runs.outside": ["analyze_counts"],
+    "execution.external_counts": ["analyze_counts"],
     "execution.runs.recovery": ["recover_experiment"],
     "execution.runs.running": ["resume_experiment", "run_experiment", "submit_experiment"],
     "mitigation.analysis": [

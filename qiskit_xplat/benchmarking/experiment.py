@@ -8,8 +8,8 @@ from qiskit import QuantumCircuit
 from qiskit.providers import Backend
 from qiskit_experiments.framework import Options
 
+from ..circuits.reading import ProcessLike, QubitsLike, read_process
 from ..core.checks import SeedLike
-from ..execution.circuits.reading import ProcessLike, QubitsLike, read_process
 from ..execution.experiment import TemplateExperiment, chosen_qubits
 from ..execution.platforms.device import Device
 from ..qutrit.circuit import QutritCircuit

@@ -9,7 +9,7 @@ from qiskit import QuantumCircuit
 
 from ..core.errors import XplatError
 from ..core.figures import save_figure
-from ..execution.platforms.health import best_line
+from ..execution.platforms.reported_errors import best_line
 from ..verification.comparison import compare, compare_subsystems
 from ..verification.experiment import RandomizedMeasurement
 from ..verification.matrix import fidelity_matrix

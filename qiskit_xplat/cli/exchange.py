@@ -11,11 +11,11 @@ from typing import Any
 from qiskit import QuantumCircuit, qasm2, qasm3
 from qiskit.utils.optionals import HAS_QASM3_IMPORT
 
+from ..circuits.qasm import portable_qasm
+from ..circuits.reading import read_preparation
 from ..core import files
 from ..core.errors import XplatError
 from ..core.readout import ReadoutCalibration
-from ..execution.circuits.qasm import portable_qasm
-from ..execution.circuits.reading import read_preparation
 from ..verification.estimators.doubts import settings_needed
 from ..verification.record import MeasurementRecord
 from ..verification.settings import MeasurementSettings

@@ -15,9 +15,11 @@ from qiskit.result import Result
 
 from .arrays import FloatArray, IntArray
 from .checks import one_of, shown
+from .count_formats import TableRow, with_plain_keys
 from .errors import XplatError, warn
 from .outcomes import DIGITS, OutcomeTable
-from .results import TableRow, with_plain_keys
+
+BitCounts: TypeAlias = dict[str, int]
 
 Counts: TypeAlias = Mapping[str, float] | Mapping[int, float] | Mapping[tuple[int, ...], float]
 """The outcomes of one circuit."""
@@ -192,3 +194,8 @@ def _weights(counts: Sequence[Mapping[Any, Any]], whole: bool) -> FloatArray:
                     "allow neither unbiased estimates nor error bars."
                 )
     raise XplatError("The counts could not be read as numbers.")
+
+
+def add_counts(first: BitCounts, second: BitCounts) -> BitCounts:
+    """Return the counts of two runs of a circuit together."""
+    return first | {key: first.get(key, 0) + count for key, count in second.items()}

@@ -19,3 +19,8 @@ def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return [value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
     return value.item() if isinstance(value, np.generic) else str(value)
+
+
+def derived_seed(seed: int, *context: Any) -> int:
+    """Return a seed unrelated to that of any other context."""
+    return int(digest(seed, *context), 16) >> 4

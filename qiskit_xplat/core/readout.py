@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 from .arrays import FloatArray, all_outcomes, read_only, slices, transform_sites
 from .checks import complex_array, one_of, shown
 from .confusion import published_tallies
+from .count_formats import counts_list
 from .counts import Counts, CountsLike, key_width, read_counts
 from .crosstalk import correlated_pairs, correlation_warning
 from .errors import XplatError, warn
 from .outcomes import DIGITS, OutcomeTable, labels
 from .resampling import STEP, matrix_root
-from .results import counts_list
 
 _MAX_DENSE_OUTCOMES = 2**20
 _MAX_DIRECTIONS = 64

@@ -9,10 +9,10 @@ from typing import Any
 
 from qiskit_experiments.framework import AnalysisConfig, BaseAnalysis, ExperimentData, Options
 
+from ..circuits.reading import is_circuit, read_circuit
+from ..circuits.storage import storable
 from ..core.checks import shown
 from ..core.errors import XplatError
-from .circuits.reading import is_circuit, read_circuit
-from .circuits.storage import storable
 
 
 class CountsAnalysis(BaseAnalysis):

@@ -10,13 +10,13 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit_experiments.framework import ExperimentData
 
+from ..circuits.program import Program
+from ..circuits.rotations import append_rotation, new_angles, rotation_angles
 from ..core.arrays import FloatArray, IntArray
 from ..core.checks import whole_number
 from ..core.counts import read_counts
 from ..core.outcomes import OutcomeTable
 from .analysis import counts_by_row
-from .circuits.program import Program
-from .circuits.rotations import append_rotation, new_angles, rotation_angles
 
 
 def calibration_repeats(option: object, num_rows: int) -> int:

@@ -19,12 +19,12 @@ from qiskit_experiments.framework import (
     Options,
 )
 
+from ..circuits.program import Program
+from ..circuits.qasm import Tool, portable_qasm
+from ..circuits.storage import storable
 from ..core.checks import indices
 from ..core.errors import XplatError
 from ..core.files import PathLike
-from .circuits.program import Program
-from .circuits.qasm import Tool, portable_qasm
-from .circuits.storage import storable
 from .platforms.device import Device
 from .platforms.limits import split_run
 from .platforms.lookup import platform_of

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from ..circuits.program import Program
 from ..core import checks
 from ..core.arrays import ComplexArray, IntArray, all_outcomes
 from ..core.digest import digest
 from ..core.errors import XplatError, warn
 from ..execution.calibration import calibration_repeats, with_calibration
-from ..execution.circuits.program import Program
 from ..execution.platforms.device import Device
 from ..qutrit.circuit import QutritCircuit
 from ..qutrit.cycles import QutritDevice

@@ -16,9 +16,9 @@ from uncertainties import UFloat
 
 from ..core import checks
 from ..core.arrays import FloatArray
+from ..core.count_formats import counts_list
 from ..core.counts import Counts, spelled_alike
 from ..core.errors import XplatError
-from ..core.results import counts_list
 
 Distribution: TypeAlias = Mapping[str, float | UFloat] | Counts | BitArray
 

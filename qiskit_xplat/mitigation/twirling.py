@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ..circuits.program import Program
 from ..core.arrays import ComplexArray, FloatArray, IntArray
-from ..execution.circuits.program import Program
 from ..qutrit.cycles import Cycles, QutritDevice
 from ..qutrit.weyl import clocks_after_cz
 from ..qutrit.weyl_tables import combined, weyl_matrices

@@ -9,10 +9,10 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Instruction
 
+from ..circuits.rotations import new_angles
 from ..core.arrays import ComplexArray, FloatArray, IntArray
 from ..core.digest import digest
 from ..core.errors import XplatError
-from ..execution.circuits.rotations import new_angles
 from ..execution.platforms.device import Device
 from .encoding import ANGLES_PER_GATE, append_cz, append_gate, gate_angles
 from .weyl import clock_shift

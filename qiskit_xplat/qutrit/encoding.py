@@ -12,10 +12,10 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 from qiskit.synthesis import TwoQubitWeylDecomposition
 
+from ..circuits.rotations import append_rotation, euler_angles, rotation_angles
 from ..core.arrays import ComplexArray, FloatArray
 from ..core.errors import XplatError
 from ..core.outcomes import OutcomeTable
-from ..execution.circuits.rotations import append_rotation, euler_angles, rotation_angles
 
 LEAKED = 3
 ALL_LEAKED = "Every shot of a circuit leaked to 11. Take more shots, better qubits or fewer gates."

@@ -14,10 +14,10 @@ from qiskit.circuit.library import DiagonalGate, UnitaryGate, get_standard_gate_
 from qiskit.transpiler import Target
 from qiskit_aer import AerJob, AerSimulator
 
+from ..circuits.structure import active_qubits, nested
 from ..core import checks
 from ..core.arrays import FloatArray
 from ..core.errors import XplatError, warn
-from ..execution.circuits.structure import active_qubits, nested
 from ..execution.platforms.device import Device
 from ..execution.platforms.vendors.aer import Aer
 from .circuit import QutritCircuit

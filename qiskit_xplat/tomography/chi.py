@@ -10,12 +10,12 @@ import numpy as np
 from qiskit.quantum_info import PTM, Chi
 from uncertainties import UFloat
 
+from ..circuits.reading import ProcessLike
 from ..core.arrays import all_outcomes
 from ..core.checks import TOLERANCE, shown
 from ..core.display import format_estimate, format_table
 from ..core.errors import XplatError
 from ..core.resampling import estimate
-from ..execution.circuits.reading import ProcessLike
 from .evidence import Evidence
 from .groups import ExactGroup, SampledGroup
 from .paulis import LETTERS, checked_pair, codes_of, index_of, label_of

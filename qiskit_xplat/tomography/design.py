@@ -11,16 +11,16 @@ from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford
 
+from ..circuits.exact import ideal_gates, unitary_of
+from ..circuits.program import Program
+from ..circuits.rotations import append_rotation, new_angles, rotation_angles
+from ..circuits.structure import circuit_digest, empty_like
 from ..core import checks
 from ..core.arrays import Array, FloatArray, IntArray
 from ..core.bases import unbiased_bases
 from ..core.digest import digest
 from ..core.errors import XplatError
 from ..execution.calibration import calibration_repeats, qubit_calibration, with_calibration
-from ..execution.circuits.exact import ideal_gates, unitary_of
-from ..execution.circuits.program import Program
-from ..execution.circuits.rotations import append_rotation, new_angles, rotation_angles
-from ..execution.circuits.structure import circuit_digest, empty_like
 from ..execution.platforms.device import Device
 from .paulis import checked_elements, label_of
 from .planner import MAX_EXACT_QUBITS, Method, exact_rows, sampled_rows

@@ -7,9 +7,9 @@ from typing import Any
 from qiskit.providers import Backend
 from qiskit_experiments.framework import Options
 
+from ..circuits.reading import ProcessLike, QubitsLike, read_process
 from ..core.checks import SeedLike, one_of
 from ..core.errors import XplatError
-from ..execution.circuits.reading import ProcessLike, QubitsLike, read_process
 from ..execution.experiment import TemplateExperiment, chosen_qubits
 from ..execution.platforms.device import Device
 from .analysis import SelectiveProcessTomographyAnalysis

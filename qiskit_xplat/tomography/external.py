@@ -8,10 +8,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..core import checks
+from ..core.count_formats import counts_list
 from ..core.counts import Counts, read_counts
 from ..core.errors import XplatError, warn
 from ..core.readout import ReadoutCalibration
-from ..core.results import counts_list
 from .chi import ChiEstimate
 from .evidence import Evidence
 from .paulis import ElementsLike, checked_elements, codes_of

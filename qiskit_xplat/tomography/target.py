@@ -7,9 +7,9 @@ from typing import Any
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator
 
+from ..circuits.exact import unitary_of
+from ..circuits.reading import is_circuit, read_circuit
 from ..core.errors import XplatError
-from ..execution.circuits.exact import unitary_of
-from ..execution.circuits.reading import is_circuit, read_circuit
 
 
 def target_unitary(target: Any, width: int) -> Operator:

@@ -9,13 +9,13 @@ import numpy as np
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford, PauliList, StabilizerState, Statevector
 
+from ..circuits.exact import light_cone, state_of
+from ..circuits.reading import is_circuit, read_circuit
 from ..core import checks, files
 from ..core.arrays import BoolArray, ComplexArray, IntArray, transform_sites
 from ..core.counts import plain_digits
 from ..core.errors import XplatError
 from ..core.outcomes import labels
-from ..execution.circuits.exact import light_cone, state_of
-from ..execution.circuits.reading import is_circuit, read_circuit
 
 _HADAMARD = np.array([[1.0, 1], [1, -1]])
 

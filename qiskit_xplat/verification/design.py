@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
+from ..circuits.program import Program
+from ..circuits.reading import is_circuit, read_circuit
+from ..circuits.rotations import append_rotation, new_angles, rotation_angles
+from ..circuits.structure import circuit_digest, empty_like
 from ..core import checks
 from ..core.arrays import FloatArray, IntArray, all_outcomes, nearest_unitaries
 from ..core.digest import digest
 from ..core.errors import XplatError
 from ..execution.calibration import calibration_repeats, qubit_calibration, with_calibration
-from ..execution.circuits.program import Program
-from ..execution.circuits.reading import is_circuit, read_circuit
-from ..execution.circuits.rotations import append_rotation, new_angles, rotation_angles
-from ..execution.circuits.structure import circuit_digest, empty_like
 from ..execution.platforms.device import Device
 from ..qutrit.circuit import QutritCircuit
 from ..qutrit.cycles import QutritDevice

@@ -6,13 +6,7 @@ from qiskit import QuantumCircuit
 from qiskit.providers import Backend
 from qiskit_experiments.framework import Options
 
-from ..execution.circuits.reading import (
-    ProcessLike,
-    QubitsLike,
-    StateLike,
-    read_preparation,
-    read_process,
-)
+from ..circuits.reading import ProcessLike, QubitsLike, StateLike, read_preparation, read_process
 from ..execution.experiment import TemplateExperiment, chosen_qubits
 from ..qutrit.circuit import QutritCircuit
 from .analysis import RandomizedMeasurementAnalysis, RandomizedProcessMeasurementAnalysis

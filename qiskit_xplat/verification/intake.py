@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..core import checks
+from ..core.count_formats import counts_list
 from ..core.counts import read_counts
 from ..core.errors import XplatError
 from ..core.outcomes import OutcomeTable
-from ..core.results import counts_list
 from .settings import MeasurementSettings
 
 

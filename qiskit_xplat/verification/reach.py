@@ -7,8 +7,8 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
-from ..execution.circuits.reading import is_circuit, read_circuit
-from ..execution.circuits.structure import IDLE_NAMES
+from ..circuits.reading import is_circuit, read_circuit
+from ..circuits.structure import IDLE_NAMES
 from .states import as_circuit
 
 _DIAGONAL = {

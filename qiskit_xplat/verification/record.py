@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from qiskit.quantum_info import Pauli, SparsePauliOp
 from uncertainties import UFloat
 
+from ..circuits.reading import ProcessLike, StateLike
 from ..core import checks, files
 from ..core.arrays import IntArray
 from ..core.counts import CountsLike
 from ..core.errors import warn
 from ..core.readout import ReadoutCalibration
-from ..execution.circuits.reading import ProcessLike, StateLike
 from ..qutrit.circuit import QutritCircuit
 from . import intake, merging
 from .contents import Contents, counts_by_setting

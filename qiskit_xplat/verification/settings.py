@@ -12,6 +12,9 @@ from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Clifford, Pauli, PauliList, random_clifford
 
+from ..circuits.qasm import Tool, portable_qasm
+from ..circuits.reading import StateLike
+from ..circuits.rotations import euler_angles
 from ..core import checks, files
 from ..core.arrays import Array, ComplexArray, FloatArray, IntArray, all_outcomes, read_only
 from ..core.bases import unbiased_bases
@@ -19,9 +22,6 @@ from ..core.checks import SeedLike
 from ..core.errors import XplatError
 from ..core.outcomes import DIGITS
 from ..core.outcomes import labels as spelled
-from ..execution.circuits.qasm import Tool, portable_qasm
-from ..execution.circuits.reading import StateLike
-from ..execution.circuits.rotations import euler_angles
 from .aiming import Aim, drawn_settings
 from .formats.settings_fields import read_bases, read_tableaus
 from .frames import PauliFrame, find_frame

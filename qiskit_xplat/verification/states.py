@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from qiskit.quantum_info import Clifford, DensityMatrix, Operator, StabilizerState, Statevector
 
+from ..circuits.exact import check_entries, choi_state_of, light_cone, state_of
+from ..circuits.reading import is_circuit, read_circuit
 from ..core import checks
 from ..core.arrays import Array, ComplexArray, FloatArray, slices
 from ..core.errors import XplatError
-from ..execution.circuits.exact import check_entries, choi_state_of, light_cone, state_of
-from ..execution.circuits.reading import is_circuit, read_circuit
 from .settings import MeasurementSettings
 
 _CHUNK_ENTRIES = 2**19

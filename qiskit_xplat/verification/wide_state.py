@@ -11,11 +11,11 @@ from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford, Kraus, Operator
 
+from ..circuits.exact import MAX_ENTRIES, light_cone
+from ..circuits.reading import is_circuit, read_circuit
+from ..circuits.structure import IDLE_NAMES
 from ..core.arrays import Array, ComplexArray, FloatArray
 from ..core.errors import XplatError
-from ..execution.circuits.exact import MAX_ENTRIES, light_cone
-from ..execution.circuits.reading import is_circuit, read_circuit
-from ..execution.circuits.structure import IDLE_NAMES
 from .settings import MeasurementSettings
 from .states import ExactState, as_circuit, exact_state
 

@@ -11,12 +11,12 @@ from qiskit_aer.noise import depolarizing_error
 from qiskit_experiments.framework import BatchExperiment
 from qiskit_experiments.library import T1
 from qiskit_ibm_runtime.fake_provider import FakeKingston, FakeTorino
+from tests.execution.test_wide_simulation import MPS, brickwork, graph_state, haar, noisy
 
 import qiskit_xplat as xp
 from tests.benchmarks.measure import in_new_process, main, resident_megabytes, timed
 from tests.benchmarks.qutrit_speed import papers_experiment
 from tests.execution.ibm_stand_in import StandIn
-from tests.execution.test_wide_simulation import MPS, brickwork, graph_state, haar, noisy
 from tests.oracles import finished, lopsided_circuit, result
 
 

@@ -5,8 +5,8 @@ from qiskit.primitives import StatevectorSampler
 from qiskit.providers.basic_provider import BasicSimulator
 
 from qiskit_xplat import ReadoutCalibration, XplatError
+from qiskit_xplat.core.count_formats import counts_list
 from qiskit_xplat.core.counts import read_counts
-from qiskit_xplat.core.results import counts_list
 
 
 def read(counts, **options):

@@ -16,7 +16,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Operator
 
 import qiskit_xplat as xp
-from qiskit_xplat.execution.circuits.qasm import portable_qasm
+from qiskit_xplat.circuits.qasm import portable_qasm
 from tests.oracles import assert_near, lopsided_circuit, result
 from tests.test_docs import ROOT, run_page
 

@@ -15,16 +15,16 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import PassManager, generate_preset_pass_manager
 from qiskit.transpiler.passes import BasisTranslator
 
+from ...circuits.layouts import without_renaming
+from ...circuits.native import in_quarter_turns, with_rz_and_sx, without_first_resets
+from ...circuits.program import Program
+from ...circuits.pulses import as_pulses
+from ...circuits.routing import Unreachable, hide_noise, restore_noise, routed
+from ...circuits.structure import names_in, with_bits
+from ...circuits.timing import on_grid
+from ...circuits.unrolling import without_vendor_gates
 from ...core.arrays import FloatArray
 from ...core.errors import XplatError
-from ..circuits.layouts import without_renaming
-from ..circuits.native import in_quarter_turns, with_rz_and_sx, without_first_resets
-from ..circuits.program import Program
-from ..circuits.pulses import as_pulses
-from ..circuits.routing import Unreachable, hide_noise, restore_noise, routed
-from ..circuits.structure import names_in, with_bits
-from ..circuits.timing import on_grid
-from ..circuits.unrolling import without_vendor_gates
 from .gate_errors import qubit_errors
 from .lookup import platform_of
 from .platform import Platform

@@ -8,12 +8,12 @@ from qiskit.circuit import CircuitInstruction
 from qiskit.quantum_info import Kraus
 from qiskit.transpiler import Target
 
+from ...circuits.structure import nested
+from ...circuits.timing import delay_seconds
 from ...core.arrays import FloatArray
-from ..circuits.structure import nested
-from ..circuits.timing import delay_seconds
-from .health import reported_error
-from .noise import error_of
+from ...simulation.noise_models import error_of
 from .platform import Platform
+from .reported_errors import reported_error
 
 _MAX_CHANNEL_QUBITS = 6
 

@@ -14,10 +14,10 @@ from qiskit.providers import JobStatus, JobV1
 from qiskit.result import Result
 from qiskit.result.models import ExperimentResult, ExperimentResultData
 
+from ...core.counts import add_counts
 from ...core.errors import XplatError
-from .patience import despite_faults, known_status
+from .retries import despite_faults, known_status
 
-Counts: TypeAlias = dict[str, int]
 Row: TypeAlias = dict[str, Any]
 """The ``counts`` and the ``metadata`` of one circuit."""
 
@@ -27,11 +27,6 @@ ID_JOINER = "+"
 # Simulations use every core, and decoding a device's result holds all its shots in memory.
 # One thread does both in turn, which also lets each job reuse the last one's memory.
 _WORKER = ThreadPoolExecutor(1, "qiskit-xplat")
-
-
-def add_counts(first: Counts, second: Counts) -> Counts:
-    """Return the counts of two runs of a circuit together."""
-    return first | {key: first.get(key, 0) + count for key, count in second.items()}
 
 
 class CountsResult(Result):

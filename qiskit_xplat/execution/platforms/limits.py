@@ -9,11 +9,11 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Gate
 
+from ...circuits.program import Program
+from ...circuits.structure import nested
+from ...circuits.timing import passes
 from ...core.arrays import FloatArray
 from ...core.errors import XplatError
-from ..circuits.program import Program
-from ..circuits.structure import nested
-from ..circuits.timing import passes
 from .platform import Platform, Seeding
 from .request import Request
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence, Set
 from enum import Enum
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -16,18 +16,16 @@ from qiskit.providers import BackendV2, JobV1
 from qiskit.quantum_info import Operator
 from qiskit.transpiler import CouplingMap, Target
 
+from ...circuits.program import Program
+from ...circuits.pulses import Pulses
+from ...circuits.structure import NOISE_NAMES, nested
 from ...core.arrays import FloatArray
 from ...core.checks import amount, whole_number
 from ...core.errors import XplatError
-from ..circuits.program import Program
-from ..circuits.pulses import Pulses
-from ..circuits.structure import NOISE_NAMES, nested
-from .health import reported_error
+from ...simulation.simulator import Simulation
+from .reported_errors import reported_error
 from .request import Request
 from .samplers import sampler_seed, sampler_shots
-
-if TYPE_CHECKING:
-    from .simulation import Simulation
 
 DEFAULT_SHOTS = 1024
 

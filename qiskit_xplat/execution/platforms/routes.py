@@ -15,20 +15,21 @@ from qiskit.primitives import BaseSamplerV2, PrimitiveResult
 from qiskit.providers import JobV1
 from qiskit.result import Result
 
+from ...circuits.program import Program, Pub
+from ...circuits.structure import active_qubits, circuit_digest, is_stochastic
 from ...core.arrays import IntArray
-from ...core.digest import digest
+from ...core.counts import BitCounts, add_counts
+from ...core.digest import derived_seed, digest
 from ...core.errors import XplatError, warn
-from ..circuits.program import Program, Pub
-from ..circuits.structure import active_qubits, circuit_digest, is_stochastic
-from .aer_calls import MAX_INDEPENDENT_SHOTS, aer_binds_angles, shot_pieces
-from .jobs import Counts, CountsJob, Row, add_counts
+from ...simulation.aer_calls import MAX_INDEPENDENT_SHOTS, aer_binds_angles, shot_pieces
+from ...simulation.simulator import Simulation
+from .jobs import CountsJob, Row
 from .limits import NUM_BLOCKS
-from .patience import when_allowed
 from .platform import Platform, Seeding
 from .request import Request
-from .results import circuit_counts, pub_counts
+from .retries import when_allowed
+from .returned_counts import circuit_counts, pub_counts
 from .samplers import DEVICE_OPTIONS, configured, is_runtime_sampler
-from .simulation import Simulation, derived_seed
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ class Route(ABC):
         """Submit one job. IBM keeps the tag, by which the job can be found if its id is lost."""
 
 
-def _rows(program: Program, rows: range, counts: Mapping[int, Counts]) -> list[Row]:
+def _rows(program: Program, rows: range, counts: Mapping[int, BitCounts]) -> list[Row]:
     return [{"counts": counts[row], "metadata": program.metadata(row)} for row in rows]
 
 
@@ -126,7 +127,7 @@ class ProviderRoute(Route):
         """Return some rows in the order in which one call sends them."""
 
     @abstractmethod
-    def read(self, result: Any, program: Program, order: IntArray) -> list[Counts]:
+    def read(self, result: Any, program: Program, order: IntArray) -> list[BitCounts]:
         """Return the counts of each row of a call."""
 
     @abstractmethod
@@ -151,7 +152,7 @@ class ProviderRoute(Route):
         self, program: Program, rows: range, calls: Sequence[tuple[JobV1, IntArray]]
     ) -> CountsJob:
         def fetch(_: threading.Event) -> list[Row]:
-            totals: dict[int, Counts] = {}
+            totals: dict[int, BitCounts] = {}
             for remote, order in calls:
                 result = remote.result()
                 size = sum(size for _, size in self.labels(result))
@@ -252,9 +253,9 @@ class SamplerRoute(ProviderRoute):
         """Return the rows block by block, and skeleton by skeleton."""
         return np.concatenate([members for _, members in program.groups(rows, self._blocks)])
 
-    def read(self, result: PrimitiveResult, program: Program, order: IntArray) -> list[Counts]:
+    def read(self, result: PrimitiveResult, program: Program, order: IntArray) -> list[BitCounts]:
         """Return the counts of each row of each PUB."""
-        counts: list[Counts] = []
+        counts: list[BitCounts] = []
         for pub in result:
             counts += pub_counts(
                 pub, program.skeletons[program.skeleton_of_row[order[len(counts)]]]
@@ -294,7 +295,7 @@ class BackendRoute(ProviderRoute):
         """Return the rows as they are."""
         return np.array(rows)
 
-    def read(self, result: Result, program: Program, order: IntArray) -> list[Counts]:
+    def read(self, result: Result, program: Program, order: IntArray) -> list[BitCounts]:
         """Return the counts of each circuit."""
         circuits = [program.skeletons[kind] for kind in program.skeleton_of_row[order]]
         return list(map(circuit_counts, result.results, circuits))

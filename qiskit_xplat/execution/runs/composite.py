@@ -19,10 +19,10 @@ from qiskit_experiments.framework import (
     ParallelExperiment,
 )
 
+from ...circuits.program import Program
+from ...circuits.structure import active_qubits, registers_like
 from ...core.arrays import FloatArray, IntArray
 from ...core.errors import XplatError
-from ..circuits.program import Program
-from ..circuits.structure import active_qubits, registers_like
 from ..platforms.lookup import platform_of
 from ..platforms.platform import Platform
 

@@ -18,6 +18,9 @@ from qiskit_experiments.framework import (
     ExperimentEncoder,
 )
 
+from ...circuits.program import Program
+from ...circuits.reading import as_stored
+from ...circuits.storage import has_stand_ins
 from ...core.digest import digest
 from ...core.errors import XplatError
 from ...core.files import (
@@ -29,9 +32,6 @@ from ...core.files import (
     optional_field,
     save_document,
 )
-from ..circuits.program import Program
-from ..circuits.reading import as_stored
-from ..circuits.storage import has_stand_ins
 from ..platforms.jobs import Row
 from ..platforms.samplers import device_options
 from .plan import Plan

@@ -11,13 +11,13 @@ from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import Backend
 from qiskit_experiments.framework import BaseExperiment
 
+from ...circuits.program import Program
 from ...core.checks import instance, whole_number
 from ...core.errors import XplatError, warn
-from ..circuits.program import Program
-from ..platforms.health import best_line, broken_parts
 from ..platforms.limits import split_run
 from ..platforms.lookup import platform_of
 from ..platforms.platform import Platform
+from ..platforms.reported_errors import best_line, broken_parts
 from ..platforms.request import Request
 from ..platforms.samplers import sampler_backend
 from .composite import job_boundaries, leaves, program_to_send

@@ -9,12 +9,12 @@ from itertools import accumulate
 from qiskit.providers import Backend, JobV1
 from qiskit_experiments.framework import BaseExperiment, ExperimentData
 
+from ...circuits.program import Program
 from ...core.checks import instance, shown
 from ...core.errors import XplatError
-from ..circuits.program import Program
 from ..platforms.jobs import ID_JOINER, CountsJob, Row, pooled
 from ..platforms.lookup import platform_of
-from ..platforms.patience import despite_faults
+from ..platforms.retries import despite_faults
 from ..platforms.routes import ProviderRoute, choose_route, label
 from .composite import program_to_send
 from .plan import chosen_backend

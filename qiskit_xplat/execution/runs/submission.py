@@ -11,12 +11,12 @@ from typing import Protocol, TypeAlias
 
 from qiskit.providers import JobStatus, JobV1
 
+from ...circuits.program import Program
 from ...core.display import progress_bar
 from ...core.errors import XplatError, warn
-from ..circuits.program import Program
 from ..platforms.jobs import CountsJob, Row, pooled
-from ..platforms.patience import status_of
 from ..platforms.platform import Platform
+from ..platforms.retries import status_of
 from ..platforms.routes import Part, Route
 from .folder import RunFolder, Submission
 

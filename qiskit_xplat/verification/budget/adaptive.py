@@ -12,11 +12,11 @@ from qiskit.providers import Backend
 
 from ...core import checks
 from ...core.checks import SeedLike
+from ...core.digest import derived_seed
 from ...core.display import progress_bar
 from ...core.errors import XplatError, warn
 from ...core.files import PathLike
 from ...execution.platforms.lookup import platform_of
-from ...execution.platforms.simulation import derived_seed
 from ...execution.runs.plan import make_plan
 from ...execution.runs.running import run_experiment
 from ..design import MeasurementDesign

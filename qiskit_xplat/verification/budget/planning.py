@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
+from ...circuits.reading import StateLike
 from ...core import checks
 from ...core.arrays import FloatArray, slices, transform_sites
 from ...core.checks import SeedLike
 from ...core.errors import XplatError
-from ...execution.circuits.reading import StateLike
 from ...qutrit.circuit import QutritCircuit
 from ..estimators.doubts import settings_needed
 from ..estimators.shot_noise import product_moments

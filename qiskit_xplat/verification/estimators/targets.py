@@ -9,10 +9,10 @@ import numpy as np
 from qiskit.quantum_info import DensityMatrix, Operator, Pauli, Statevector
 from uncertainties import UFloat
 
+from ...circuits.exact import MAX_ENTRIES
 from ...core import checks
 from ...core.errors import XplatError, warn
 from ...core.resampling import estimate
-from ...execution.circuits.exact import MAX_ENTRIES
 from ..states import ExactState, choi_state, exact_state
 from ..wide_state import WideState, theory_state
 from .choice import one_shot

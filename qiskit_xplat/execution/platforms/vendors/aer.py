@@ -13,14 +13,21 @@ from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.primitives import BaseSamplerV2
 from qiskit.transpiler import CouplingMap
 
+from ....circuits.program import Program
+from ....circuits.structure import NOISE_NAMES, names_in, nested
 from ....core.errors import XplatError
-from ...circuits.program import Program
-from ...circuits.structure import NOISE_NAMES, names_in, nested
-from ..noise import Used, noise_digest, noise_from_target, readout_errors, restricted
+from ....simulation.noise_models import (
+    Used,
+    noise_digest,
+    noise_from_target,
+    readout_errors,
+    restricted,
+)
+from ....simulation.simulator import Simulation
+from ....simulation.wide.choice import check_unaided
 from ..platform import Platform, Seeding
 from ..request import Request
-from ..simulation import Simulation
-from ..wide.choice import check_unaided
+from ..samplers import DEVICE_OPTIONS
 from .ibm import IbmRules
 
 if TYPE_CHECKING:
@@ -38,7 +45,9 @@ class FakeDevice(IbmRules):
     def simulation(self, request: Request) -> Simulation | None:
         """Return the direct way, unless a subclass has a ``run`` that may do anything."""
         stock = type(self.backend).run.__module__.split(".")[0].startswith("qiskit")
-        return Simulation(self, request) if stock else None
+        options = {k: value for k, value in request.options.items() if k not in DEVICE_OPTIONS}
+        arguments = request.shots, request.seed, options, request.backend_run
+        return Simulation(self, *arguments) if stock else None
 
     def check_sampled(self, program: Program, sampler: BaseSamplerV2) -> None:
         """Refuse what is too wide for Aer, which a sampler hands each circuit as it is."""

@@ -7,9 +7,9 @@ import logging
 from qiskit import QuantumCircuit
 from qiskit.providers import JobV1
 
+from ....circuits.program import Program
+from ....circuits.structure import measures_midway
 from ....core.errors import XplatError
-from ...circuits.program import Program
-from ...circuits.structure import measures_midway
 from ..platform import Platform, Seeding
 from ..request import Request
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from qiskit.providers import BackendV2
 
-from ...circuits.program import Program
+from ....circuits.program import Program
 from ..platform import Platform, Seeding
 from ..request import Request
 

@@ -10,10 +10,10 @@ from qiskit import QuantumCircuit
 from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import JobV1
 
+from ....circuits.structure import names_in, nested
+from ....circuits.timing import duration
 from ....core.checks import real_number
 from ....core.errors import XplatError, warn
-from ...circuits.structure import names_in, nested
-from ...circuits.timing import duration
 from ..limits import SECONDS_PER_JOB
 from ..platform import DEFAULT_SHOTS, Platform, Seeding
 from ..request import Request

@@ -9,11 +9,11 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.providers import JobV1
 
+from ....circuits.program import Program
+from ....circuits.pulses import Pulse, Pulses
+from ....circuits.rotations import euler_angles
+from ....circuits.structure import is_stochastic
 from ....core.arrays import ComplexArray
-from ...circuits.program import Program
-from ...circuits.pulses import Pulse, Pulses
-from ...circuits.rotations import euler_angles
-from ...circuits.structure import is_stochastic
 from ..platform import Platform, Seeding
 from ..request import Request
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from qiskit import QuantumCircuit
 
+from ....circuits.structure import with_bits
 from ....core.errors import XplatError
-from ...circuits.structure import with_bits
 from ..platform import Platform, Seeding
 
 

@@ -1,0 +1,200 @@
+"""Analysing counts that a lab took itself, with any hardware and software."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from qiskit_experiments.framework import AnalysisStatus, BaseExperiment, ExperimentData
+
+from ..circuits.program import Program
+from ..core.checks import instance, one_of
+from ..core.count_formats import TableRow, counts_list
+from ..core.counts import CountsLike, key_width, read_counts
+from ..core.errors import XplatError, XplatWarning, warn
+from ..core.outcomes import OutcomeTable
+from .experiment import TemplateExperiment
+from .platforms.device import Device
+from .runs.composite import analyse, leaves
+
+_SITE_0_ON_THE_LEFT = {"braket": "Braket", "cirq": "Cirq", "pytket": "pytket"}
+
+
+def analyze_counts(
+    experiment: BaseExperiment, counts: CountsLike, *, bit_order: str = "little"
+) -> ExperimentData:
+    """Analyse the counts of an experiment's circuits, wherever they were run.
+
+    It waits for the analysis, so its warnings and errors come from this call.
+
+    Args:
+        experiment: One of this package's, or a composite of them. In another process, build it
+            with the same arguments, seed and settings, or restore it from its ``config()``.
+        counts: One entry for each circuit, in the order of ``circuits()``, ``to_qasm()`` and
+            ``qutrit_circuits()``: a dictionary, a row of a table, or a result of Qiskit, Cirq,
+            Braket or pytket. A qutrit is one digit, its level, or the two bits of its pair.
+        bit_order: "little" if the first bit or qutrit is on the right, as in Qiskit; "big" if it
+            is on the left, as in Cirq, Braket, PennyLane and pytket.
+
+    Example:
+        >>> from qiskit_xplat import QutritReadoutCalibration
+        >>> counts = [{"0": 100}, {"1": 90, "0": 10}, {"2": 80, "1": 20}]
+        >>> data = analyze_counts(QutritReadoutCalibration(1), counts)
+        >>> data.analysis_results("readout_calibration", dataframe=True).value.iloc[0].matrices[0]
+        array([[1. , 0.1, 0. ],
+               [0. , 0.9, 0.2],
+               [0. , 0. , 0.8]])
+    """
+    one_of(bit_order, "bit_order", ("little", "big"))
+    for leaf in leaves(instance(experiment, "experiment", BaseExperiment)):
+        if isinstance(leaf, TemplateExperiment):
+            leaf._check_circuits_are_known()
+    given = list(counts) if isinstance(counts, Iterator) else counts
+    rows = counts_list(given)
+    experiment = experiment.copy()
+    experiment._finalize()
+    program = _program(experiment)
+    if len(rows) != len(program):
+        raise XplatError(
+            f"There are counts of {len(rows):,} circuits, but the {experiment.experiment_type} has "
+            f"{len(program):,}. Give one entry for each circuit, in their order, with any "
+            "calibration circuits among them."
+        )
+    metadata = list(map(program.metadata, range(len(program))))
+    widths = [program.skeletons[kind].num_clbits for kind in program.skeleton_of_row]
+    qutrits = [_is_of_qutrits(experiment, own) for own in metadata]
+    bits = _as_bits(rows, widths, qutrits, bit_order)
+    _check_labels(given, metadata)
+    if bit_order == "little" and any(
+        width > 1 + of_qutrits for width, of_qutrits in zip(widths, qutrits, strict=True)
+    ):
+        _warn_of_the_tools_order(given)
+    data = experiment._initialize_experiment_data()
+    data.add_data(
+        [
+            {"counts": own, "metadata": label, "shots": sum(own.values()), "meas_level": 2}
+            for own, label in zip(bits, metadata, strict=True)
+        ]
+    )
+    return _analysed(data) if experiment.analysis else data
+
+
+def _program(experiment: BaseExperiment) -> Program:
+    if isinstance(experiment, TemplateExperiment):
+        return experiment._labelled(Device(experiment.physical_qubits))
+    return Program.from_circuits(experiment.circuits())
+
+
+def _is_of_qutrits(experiment: BaseExperiment, metadata: Mapping[str, Any]) -> bool:
+    if not hasattr(experiment, "component_experiment"):
+        return bool(isinstance(experiment, TemplateExperiment) and experiment._has_qutrits)
+    parts = zip(metadata["composite_index"], metadata["composite_metadata"], strict=True)
+    return all(_is_of_qutrits(experiment.component_experiment(k), own) for k, own in parts)
+
+
+def _as_bits(
+    rows: Sequence[Mapping[Any, Any]], widths: list[int], qutrits: list[bool], bit_order: str
+) -> list[dict[str, int]]:
+    """Return the counts as a run gives them: strings of bits, the first on the right."""
+    first = qutrits.index(True) if any(qutrits) else None
+    levels = first is not None and _has_levels(rows[first], widths[first] // 2, first)
+    shapes = [
+        (width // 2, 3) if levels and of_qutrits else (width, 2)
+        for width, of_qutrits in zip(widths, qutrits, strict=True)
+    ]
+    found: dict[int, dict[str, int]] = {}
+    for sites, dimension in dict.fromkeys(shapes):
+        own = [shape == (sites, dimension) for shape in shapes]
+        # Other circuits keep their places, so that a message has the right number.
+        filled = [row if kept else {"0" * sites: 1} for row, kept in zip(rows, own, strict=True)]
+        table = read_counts(filled, sites, dimension, bit_order=bit_order)
+        spelled = (_on_pairs(table) if dimension == 3 else table).to_counts()
+        found |= {place: spelled[place] for place in np.flatnonzero(own).tolist()}
+    return [found[place] for place in range(len(rows))]
+
+
+def _has_levels(row: Mapping[Any, Any], num_qutrits: int, place: int) -> bool:
+    """Say whether the counts of qutrits are their levels, or else the bits of their pairs."""
+    if isinstance(row, TableRow):
+        return len(row) != 1 << 2 * num_qutrits
+    if not row:
+        raise XplatError(f"Counts {place} are empty. Every circuit needs a shot.")
+    try:
+        width = key_width([row])
+    except XplatError:
+        raise XplatError(
+            f"Counts {place} have numbers as outcomes, which can be levels or pairs of bits. Use "
+            "strings or tuples of levels, or Cirq's result itself: its histogram() folds qutrits "
+            "in base 2."
+        ) from None
+    if width not in (num_qutrits, 2 * num_qutrits):
+        raise XplatError(
+            f"Counts {place} have outcomes of width {width}, where {num_qutrits} levels or "
+            f"{2 * num_qutrits} bits were expected. Keep leading zeros and drop other registers."
+        )
+    return width == num_qutrits
+
+
+def _on_pairs(levels: OutcomeTable) -> OutcomeTable:
+    pairs = np.stack([levels.digits & 1, levels.digits >> 1], axis=-1)
+    return replace(levels, digits=pairs.reshape(len(pairs), -1), dimension=2)
+
+
+def _check_labels(given: Any, expected: Sequence[Mapping[str, Any]]) -> None:
+    """Compare the metadata that Qiskit's results keep of their circuits with the experiment's."""
+    labels: list[Any] = []
+    if hasattr(given, "results"):
+        labels = [_entry(getattr(result, "header", None), "metadata") for result in given.results]
+    elif isinstance(given, Iterable):
+        labels = [_entry(getattr(pub, "metadata", None), "circuit_metadata") for pub in given]
+    if len(labels) != len(expected):
+        return
+    foreign = False
+    for place, (label, own) in enumerate(zip(labels, expected, strict=True)):
+        if "design" in own and _entry(label, "design") is not None:
+            foreign |= label["design"] != own["design"]
+            for key in sorted(own.keys() & label.keys() - {"design"}):
+                if label[key] != own[key]:
+                    raise XplatError(
+                        f"Result {place} is of a circuit whose {key} is {label[key]!r}, where "
+                        f"{own[key]!r} was expected. Keep the order of circuits(), and build the "
+                        "experiment with the same arguments and seed."
+                    )
+    if foreign:
+        warn(
+            "The results are labelled as those of other circuits than the experiment's. Check "
+            "that it was built with the same circuit, settings and seed."
+        )
+
+
+def _entry(mapping: object, key: str) -> Any:
+    return mapping.get(key) if isinstance(mapping, Mapping) else None
+
+
+def _warn_of_the_tools_order(given: Any) -> None:
+    if isinstance(given, Sequence):
+        tool = _SITE_0_ON_THE_LEFT.get(type(given[0]).__module__.partition(".")[0])
+        if tool is not None:
+            warn(
+                f"The results are {tool}'s, which have the first bit on the left, but are read "
+                "with it on the right. Pass bit_order='big', unless they were measured in reverse."
+            )
+
+
+def _analysed(data: ExperimentData) -> ExperimentData:
+    # An analysis has a thread of its own, where a warning that is an error would be lost.
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", XplatWarning)
+        data = analyse(data.experiment.analysis, data).block_for_results()
+    for item in caught:
+        if issubclass(item.category, XplatWarning):
+            warn(str(item.message))
+        else:
+            warnings.warn_explicit(item.message, item.category, item.filename, item.lineno)
+    if data.analysis_status() == AnalysisStatus.ERROR:
+        cause = data.analysis_errors().strip().rpartition(f"{XplatError.__name__}: ")[2]
+        raise XplatError(f"The analysis of the counts failed. {cause}")
+    return data
