@@ -21,7 +21,7 @@ def imports(path):
 
 def test_verification_has_no_import_circle():
     graph = {path: set(imports(path)) for path in ROOT.glob("verification/**/*.py")}
-    assert ROOT / "verification/contents.py" in graph[ROOT / "verification/merging.py"]
+    assert ROOT / "verification/data/record_data.py" in graph[ROOT / "verification/data/merging.py"]
     TopologicalSorter(graph).prepare()
 
 

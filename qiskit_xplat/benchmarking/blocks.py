@@ -12,8 +12,8 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from ..circuits.exact import ideal_gates, unitary_of
 from ..core.arrays import ComplexArray, IntArray, all_outcomes, tensor_product
-from ..core.bases import unbiased_bases
 from ..core.errors import XplatError
+from ..core.unbiased_bases import unbiased_bases
 from ..qutrit.cycles import cz_matrix
 from ..qutrit.learned import CycleKey
 from ..qutrit.weyl import clock_shift

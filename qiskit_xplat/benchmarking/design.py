@@ -14,9 +14,9 @@ from ..circuits.rotations import append_rotation, new_angles, rotation_angles
 from ..circuits.structure import circuit_digest, empty_like
 from ..core import checks
 from ..core.arrays import ComplexArray, FloatArray, IntArray, all_outcomes
-from ..core.bases import unbiased_bases
 from ..core.digest import digest
 from ..core.errors import XplatError
+from ..core.unbiased_bases import unbiased_bases
 from ..execution.platforms.device import Device
 from ..qutrit.circuit import QutritCircuit
 from ..qutrit.cycles import QutritDevice

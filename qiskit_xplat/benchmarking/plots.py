@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from uncertainties import UFloat, unumpy
 
-from ..core.figures import figure_text, new_figure
+from ..results.figures import figure_text, new_figure
 from .decays import Decays
 
 if TYPE_CHECKING:

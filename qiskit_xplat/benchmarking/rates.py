@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from uncertainties import UFloat
 
-from ..core.display import format_estimate, format_table
 from ..core.resampling import estimate
+from ..results.text import format_estimate, format_table
 from .plots import plot_rates
 
 if TYPE_CHECKING:

@@ -15,8 +15,8 @@ from .arguments import parser
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     options = parser().parse_args(arguments)
-    from ..core.display import plain
     from ..core.errors import XplatError, XplatWarning
+    from ..results.text import plain
 
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -11,7 +11,7 @@ from typing import Any
 from uncertainties import UFloat
 
 from ..core.errors import XplatError
-from ..core.figures import save_figure
+from ..results.figures import save_figure
 from ..verification.comparison import compare, compared
 from ..verification.matrix import fidelity_matrix
 from ..verification.plots import MAX_PLOTTED_SITES

@@ -8,8 +8,8 @@ from pathlib import Path
 from qiskit import QuantumCircuit
 
 from ..core.errors import XplatError
-from ..core.figures import save_figure
 from ..execution.platforms.reported_errors import best_line
+from ..results.figures import save_figure
 from ..verification.comparison import compare, compare_subsystems
 from ..verification.experiment import RandomizedMeasurement
 from ..verification.matrix import fidelity_matrix

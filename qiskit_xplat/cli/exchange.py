@@ -16,7 +16,7 @@ from ..circuits.reading import read_preparation
 from ..core import files
 from ..core.errors import XplatError
 from ..core.readout import ReadoutCalibration
-from ..verification.estimators.doubts import settings_needed
+from ..verification.diagnostics.settings import settings_needed
 from ..verification.record import MeasurementRecord
 from ..verification.settings import MeasurementSettings
 

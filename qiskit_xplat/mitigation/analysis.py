@@ -14,10 +14,10 @@ from ..core.resampling import proportion
 from ..execution.analysis import CountsAnalysis, description_of
 from ..execution.calibration import measured_tables
 from ..qutrit.encoding import levels_of, without_leakage
-from .cancelled import measured_variants
 from .design import CalibrationDesign, ExpectationDesign
 from .expectations import expectations, probabilities, seen_outcomes
 from .plots import plot_confusion, plot_distributions
+from .signed_counts import measured_variants
 
 _OF_EXTRAPOLATION = "extrapolation", "second_order"
 

@@ -18,7 +18,7 @@ from ..execution.platforms.device import Device
 from ..qutrit.circuit import QutritCircuit
 from ..qutrit.cycles import QutritDevice
 from .cancellation import Inverse
-from .frames import tomography_bases
+from .dual_frames import tomography_bases
 from .observables import Measurements, checked_observables
 from .twirling import Variants
 

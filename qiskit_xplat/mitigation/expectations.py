@@ -15,7 +15,7 @@ from ..core.outcomes import OutcomeTable, labels
 from ..qutrit.encoding import LEAKED
 from .design import MAX_DENSE_QUTRITS
 from .extrapolation import conditioned, distributions, exponential, linear, second_order
-from .measured import MeasuredVariants
+from .variant_counts import MeasuredVariants
 
 _MAX_LISTED_OUTCOMES = 32
 # An exponential needs every value this many standard errors to one side of the fully mixed one.

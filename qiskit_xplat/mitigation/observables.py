@@ -12,10 +12,10 @@ from qiskit.quantum_info import DensityMatrix, Operator
 
 from ..core import checks
 from ..core.arrays import Array, ComplexArray, all_outcomes, tensor_product
-from ..core.bases import unbiased_bases
 from ..core.errors import XplatError
+from ..core.unbiased_bases import unbiased_bases
 from ..qutrit.weyl import Weyl
-from .frames import outcome_weights
+from .dual_frames import outcome_weights
 
 _Operator: TypeAlias = Weyl | str | Operator | DensityMatrix | ArrayLike
 Observable: TypeAlias = _Operator | tuple[_Operator, Sequence[int]]

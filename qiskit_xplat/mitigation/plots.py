@@ -12,8 +12,8 @@ from uncertainties import unumpy
 from ..core import checks
 from ..core.arrays import ComplexArray, FloatArray, all_outcomes
 from ..core.errors import XplatError
-from ..core.figures import figure_text, new_figure
 from ..core.outcomes import labels
+from ..results.figures import figure_text, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,16 +10,16 @@ from qiskit_experiments.framework import AnalysisResultData, ExperimentData, Opt
 
 from ..core import checks
 from ..core.arrays import ComplexArray, FloatArray
-from ..core.display import format_estimate
 from ..core.errors import XplatError
 from ..execution.analysis import CountsAnalysis, description_of
 from ..qutrit.circuit import QutritCircuit
-from .cancelled import measured_variants
+from ..results.text import format_estimate
 from .design import StateDesign
+from .dual_frames import dual_frame, linear_state, tomography_bases
 from .extrapolation import conditioned, distributions, second_order
-from .frames import dual_frame, linear_state, tomography_bases
 from .metrics import nearest_simplex_point
 from .plots import plot_states
+from .signed_counts import measured_variants
 
 
 class QutritStateTomographyAnalysis(CountsAnalysis):

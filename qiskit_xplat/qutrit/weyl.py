@@ -10,8 +10,8 @@ import numpy as np
 
 from ..core import checks
 from ..core.arrays import ComplexArray, IntArray, tensor_product
-from ..core.bases import is_prime
 from ..core.errors import XplatError
+from ..core.unbiased_bases import is_prime
 
 _GATE_SIZES = {"h": 1, "cz": 2, "cz_dagger": 2, "csum": 2}
 _MAX_MATRIX_SIZE = 2**13

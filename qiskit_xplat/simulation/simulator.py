@@ -21,8 +21,8 @@ from ..circuits.structure import active_qubits, circuit_digest, nested
 from ..core.arrays import IntArray, slices
 from ..core.counts import BitCounts, add_counts
 from ..core.digest import derived_seed
-from ..core.display import progress_bar
 from ..core.errors import XplatError
+from ..core.progress import progress_bar
 from .aer_calls import AerCall, call_options, default_options, shot_pieces
 from .noise_models import Used, noise_digest, noise_key, restricted, warn_of_joint_readout
 from .wide.bonds import warn_of_truncation

@@ -16,10 +16,9 @@ from ..core.resampling import estimate
 from ..execution.analysis import CountsAnalysis, description_of
 from ..execution.calibration import measured_tables
 from .chi import ChiEstimate
+from .data import Evidence
 from .design import PROTOCOL
-from .evidence import Evidence
-from .planner import Method, Rows
-from .plausibility import (
+from .diagnostics import (
     advice_on_rates,
     diagonal_rates,
     few_samples_warning,
@@ -28,6 +27,7 @@ from .plausibility import (
     readout_loss,
     readout_warning,
 )
+from .planner import Method, Rows
 from .plots import plot_matrices
 from .projection import project_cptp
 from .target import target_unitary

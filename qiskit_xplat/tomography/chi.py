@@ -13,10 +13,10 @@ from uncertainties import UFloat
 from ..circuits.reading import ProcessLike
 from ..core.arrays import all_outcomes
 from ..core.checks import TOLERANCE, shown
-from ..core.display import format_estimate, format_table
 from ..core.errors import XplatError
 from ..core.resampling import estimate
-from .evidence import Evidence
+from ..results.text import format_estimate, format_table
+from .data import Evidence
 from .groups import ExactGroup, SampledGroup
 from .paulis import LETTERS, checked_pair, codes_of, index_of, label_of
 from .plots import plot_elements

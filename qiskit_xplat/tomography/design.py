@@ -17,9 +17,9 @@ from ..circuits.rotations import append_rotation, new_angles, rotation_angles
 from ..circuits.structure import circuit_digest, empty_like
 from ..core import checks
 from ..core.arrays import Array, FloatArray, IntArray
-from ..core.bases import unbiased_bases
 from ..core.digest import digest
 from ..core.errors import XplatError
+from ..core.unbiased_bases import unbiased_bases
 from ..execution.calibration import calibration_repeats, qubit_calibration, with_calibration
 from ..execution.platforms.device import Device
 from .paulis import checked_elements, label_of

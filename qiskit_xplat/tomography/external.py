@@ -13,10 +13,10 @@ from ..core.counts import Counts, read_counts
 from ..core.errors import XplatError, warn
 from ..core.readout import ReadoutCalibration
 from .chi import ChiEstimate
-from .evidence import Evidence
+from .data import Evidence
+from .diagnostics import advice_on_rates, diagonal_rates, negative_rate_warning
 from .paulis import ElementsLike, checked_elements, codes_of
 from .planner import MAX_EXACT_QUBITS, Method, Rows
-from .plausibility import advice_on_rates, diagonal_rates, negative_rate_warning
 
 _STATES = {"+": (1, 0), "-": (1, 1), "r": (2, 0), "l": (2, 1), "0": (3, 0), "1": (3, 1)}
 

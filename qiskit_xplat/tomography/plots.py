@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..core.arrays import ComplexArray, all_outcomes
-from ..core.figures import new_figure
+from ..results.figures import new_figure
 from .paulis import label_of
 
 if TYPE_CHECKING:

@@ -13,17 +13,18 @@ from ..core.resampling import estimate, proportion
 from ..execution.analysis import CountsAnalysis
 from ..qutrit.leakage import corrected_leakage
 from .comparison import compared, compared_by_window
+from .data.experiment_data import experiment_tables
 from .design import reference_record
-from .estimators.advice import Advice, warn_of
-from .estimators.choice import Verdict, subsystem_list
-from .estimators.fidelities import WIDE_REMEDY, renyi_entropy
-from .estimators.line import default_window, is_too_wide, used_window
-from .estimators.purities import estimate_purity
-from .estimators.shot_noise import variance_floor
-from .estimators.targets import fidelity_with
+from .diagnostics.advice import Advice, warn_of
+from .diagnostics.shots import WIDE_REMEDY
+from .overlaps.choice import Verdict, subsystem_list
+from .overlaps.fidelities import renyi_entropy
+from .overlaps.shot_noise import variance_floor
 from .plots import MAX_PLOTTED_SITES, plot_subsystems
+from .purities import estimate_purity
 from .record import MeasurementRecord
-from .run_data import experiment_tables
+from .targets.fidelity import fidelity_with
+from .windows.estimate import default_window, is_too_wide, used_window
 
 _PLOTTED_OF_WIDE = 6
 _COMPARED = "overlap", "fidelity_max", "fidelity_gm"

@@ -10,20 +10,20 @@ import numpy as np
 
 from ..core import checks
 from ..core.checks import SeedLike
-from ..core.display import format_estimate, format_table
 from ..core.errors import XplatError
 from ..core.resampling import estimate
-from .estimators.advice import Advice, advice_on, warn_of
-from .estimators.choice import differing, estimate_overlaps, subsystem_list
-from .estimators.fidelities import fidelity
-from .estimators.line import used_window
-from .estimators.orientation import best_case, orientation_doubt
-from .estimators.view import View
-from .merging import sources
+from ..results.text import format_estimate, format_table
+from .data.merging import sources
+from .data.view import View
+from .diagnostics.advice import Advice, advice_on, warn_of
+from .diagnostics.bit_order import best_case, orientation_doubt
+from .overlaps.choice import differing, estimate_overlaps, subsystem_list
+from .overlaps.fidelities import fidelity
 from .plots import plot_subsystems
 from .record import MeasurementRecord
 from .result import QUANTITIES, Comparison
 from .windowed import WindowedComparison, windowed
+from .windows.estimate import used_window
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

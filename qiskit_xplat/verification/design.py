@@ -20,14 +20,14 @@ from ..execution.calibration import calibration_repeats, qubit_calibration, with
 from ..execution.platforms.device import Device
 from ..qutrit.circuit import QutritCircuit
 from ..qutrit.cycles import QutritDevice
-from .estimators.ensembles import difference
-from .intake import check_process_settings
-from .reach import known_light_cone, light_cone_width
+from .bases.ensembles import difference
+from .data.experiment_data import PROTOCOL
+from .data.tables import check_process_settings
 from .record import MeasurementRecord
-from .run_data import PROTOCOL
 from .settings import MeasurementSettings
-from .states import num_sites_of
-from .wide_state import theory_state
+from .theory.light_cone import known_light_cone, light_cone_width
+from .theory.states import num_sites_of
+from .theory.wide_state import theory_state
 
 _MAX_PROCESS_ROWS = 1_000_000
 

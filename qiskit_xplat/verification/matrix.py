@@ -12,17 +12,17 @@ import numpy as np
 from ..core import checks
 from ..core.arrays import FloatArray
 from ..core.checks import SeedLike
-from ..core.display import format_estimate, format_table
 from ..core.errors import XplatError, warn
 from ..core.resampling import estimate
+from ..results.text import format_estimate, format_table
 from .comparison import check_comparable, compared_by_window
-from .estimators.advice import advice_on, warn_of
-from .estimators.choice import estimate_overlaps
-from .estimators.fidelities import fidelity
-from .estimators.line import used_window
-from .estimators.orientation import best_case, orientation_doubt
+from .diagnostics.advice import advice_on, warn_of
+from .diagnostics.bit_order import best_case, orientation_doubt
+from .overlaps.choice import estimate_overlaps
+from .overlaps.fidelities import fidelity
 from .plots import plot_matrix
 from .record import MeasurementRecord
+from .windows.estimate import used_window
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

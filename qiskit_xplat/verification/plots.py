@@ -9,7 +9,7 @@ import numpy as np
 from uncertainties import UFloat, unumpy
 
 from ..core.arrays import FloatArray
-from ..core.figures import figure_text, new_figure
+from ..results.figures import figure_text, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

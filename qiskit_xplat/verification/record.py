@@ -17,19 +17,19 @@ from ..core.counts import CountsLike
 from ..core.errors import warn
 from ..core.readout import ReadoutCalibration
 from ..qutrit.circuit import QutritCircuit
-from . import intake, merging
-from .contents import Contents, counts_by_setting
-from .estimators.advice import warn_of
-from .estimators.choice import subsystem_list
-from .estimators.fidelities import renyi_entropy
-from .estimators.purities import Purity, estimate_purities, estimate_purity
-from .estimators.targets import fidelity_with, mean_of
-from .estimators.view import View
+from .data import merging, tables
+from .data.record_data import Contents, counts_by_setting
+from .data.view import View
+from .diagnostics.advice import warn_of
 from .formats import detection, npz, record_file
-from .reach import known_light_cone
+from .overlaps.choice import subsystem_list
+from .overlaps.fidelities import renyi_entropy
+from .purities import Purity, estimate_purities, estimate_purity
 from .settings import MeasurementSettings
-from .states import choi_state
-from .wide_state import theory_state
+from .targets.fidelity import fidelity_with, mean_of
+from .theory.light_cone import known_light_cone
+from .theory.states import choi_state
+from .theory.wide_state import theory_state
 
 if TYPE_CHECKING:
     from qiskit_experiments.framework import ExperimentData
@@ -80,7 +80,7 @@ class MeasurementRecord(Contents):
             shots: If the values are frequencies: the shots of all settings, or of each.
             calibration: Corrects the readout of every estimate.
         """
-        table = intake.counts_table(_checked(settings), counts, bit_order, shots)
+        table = tables.counts_table(_checked(settings), counts, bit_order, shots)
         return cls(settings, table, name, calibration=calibration)
 
     @classmethod
@@ -96,7 +96,7 @@ class MeasurementRecord(Contents):
 
         The shots may differ by setting. With one shot each, the shape can be (settings, sites).
         """
-        table = intake.outcomes_table(_checked(settings), outcomes)
+        table = tables.outcomes_table(_checked(settings), outcomes)
         return cls(settings, table, name, calibration=calibration)
 
     @classmethod
@@ -117,7 +117,7 @@ class MeasurementRecord(Contents):
         cls, settings: MeasurementSettings, channel: ProcessLike, *, name: str = ""
     ) -> MeasurementRecord:
         """Take the exact probabilities of a process: a circuit, gate, operator or channel."""
-        intake.check_process_settings(_checked(settings))
+        tables.check_process_settings(_checked(settings))
         return cls(settings, choi_state(channel, settings.num_sites), name, "process")
 
     @classmethod
@@ -125,7 +125,7 @@ class MeasurementRecord(Contents):
         cls, data: ExperimentData, *, name: str | None = None
     ) -> MeasurementRecord:
         """Take the data of a randomized measurement, waiting for its jobs if need be."""
-        from .run_data import experiment_fields
+        from .data.experiment_data import experiment_fields
 
         fields = experiment_fields(data)
         return cls(**fields, name=fields["backend"] or "" if name is None else name)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from uncertainties import UFloat
 
 from ..core import checks
-from ..core.display import format_estimate, format_table
-from .estimators.fidelities import renyi_entropy
+from ..results.text import format_estimate, format_table
+from .overlaps.fidelities import renyi_entropy
 
 QUANTITIES = ("overlap", "purity_a", "purity_b", "fidelity_max", "fidelity_gm")
 

@@ -17,14 +17,14 @@ from ..circuits.reading import StateLike
 from ..circuits.rotations import euler_angles
 from ..core import checks, files
 from ..core.arrays import Array, ComplexArray, FloatArray, IntArray, all_outcomes, read_only
-from ..core.bases import unbiased_bases
 from ..core.checks import SeedLike
 from ..core.errors import XplatError
 from ..core.outcomes import DIGITS
 from ..core.outcomes import labels as spelled
-from .aiming import Aim, drawn_settings
-from .formats.settings_fields import read_bases, read_tableaus
-from .frames import PauliFrame, find_frame
+from ..core.unbiased_bases import unbiased_bases
+from .bases.pauli_frames import PauliFrame, find_frame
+from .bases.target_paulis import Aim, drawn_settings
+from .formats.settings_file import read_bases, read_tableaus
 
 _MAX_MATRIX_ENTRIES = 2**27
 # More Pauli bases than this are stored by number; as matrices they take 100 bytes each.

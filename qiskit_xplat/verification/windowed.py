@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 from uncertainties import UFloat
 
-from ..core.display import format_estimate, format_table
 from ..core.resampling import estimate
-from .estimators.advice import Advice, advice_on
-from .estimators.fidelities import fidelity
-from .estimators.line import LineEstimate
-from .estimators.view import View
+from ..results.text import format_estimate, format_table
+from .data.view import View
+from .diagnostics.advice import Advice, advice_on
+from .overlaps.fidelities import fidelity
 from .plots import plot_losses
 from .result import QUANTITIES, Comparison
+from .windows.estimate import LineEstimate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,8 +11,8 @@ from scipy.optimize import brentq
 import qiskit_xplat as xp
 from qiskit_xplat.core.resampling import bootstrap_deviations, estimate, student_factor
 from qiskit_xplat.verification.budget.adaptive import _FIRST_SETTINGS, _FIRST_SHOTS
-from qiskit_xplat.verification.estimators.doubts import settings_needed
-from qiskit_xplat.verification.estimators.fidelities import fidelity
+from qiskit_xplat.verification.diagnostics.settings import settings_needed
+from qiskit_xplat.verification.overlaps.fidelities import fidelity
 from tests import oracles
 from tests.benchmarks.measure import main
 

@@ -6,11 +6,11 @@ import warnings
 import numpy as np
 
 import qiskit_xplat as xp
-from qiskit_xplat.verification.estimators.doubts import settings_needed
+from qiskit_xplat.verification.diagnostics.settings import settings_needed
 from tests import oracles
 from tests.benchmarks.measure import main
 from tests.verification import awkward
-from tests.verification.test_doubts import calibration_counts, jittering
+from tests.verification.test_diagnostics import calibration_counts, jittering
 
 SHOTS = {4: 500, 6: 800, 8: 1500, 10: 2500, 12: 5000}
 

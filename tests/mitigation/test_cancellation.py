@@ -4,7 +4,7 @@ from qiskit.quantum_info import random_unitary
 
 import qiskit_xplat as xp
 from qiskit_xplat import ProbabilisticErrorCancellation, QutritCircuit, XplatError
-from qiskit_xplat.mitigation import cancelled
+from qiskit_xplat.mitigation import signed_counts
 from qiskit_xplat.mitigation.cancellation import Inverse
 from qiskit_xplat.qutrit.weyl_tables import rates_of
 from tests.benchmarking.models import shift_noise, shift_of_the_control
@@ -93,7 +93,7 @@ def test_knowing_the_ideal_circuit_does_not_pull_the_result_towards_it():
 
 
 def test_few_randomizations_keep_the_shot_noise_of_the_signed_sum(monkeypatch):
-    monkeypatch.setattr(cancelled, "_MAX_SIMULATED", 0)
+    monkeypatch.setattr(signed_counts, "_MAX_SIMULATED", 0)
     experiment = ProbabilisticErrorCancellation(
         CSUM, shift_of_the_control(0.3), num_randomizations=2, readout_calibration=False, seed=1
     )
@@ -114,7 +114,7 @@ def test_the_luck_of_the_draws_is_taken_off(monkeypatch):
     )
     data, errors = finished(experiment.run(BACKEND, shots=20_000, seed_simulator=1)), []
     for limit in (2**25, 0):
-        monkeypatch.setattr(cancelled, "_MAX_SIMULATED", limit)
+        monkeypatch.setattr(signed_counts, "_MAX_SIMULATED", limit)
         errors.append(
             sum(p.s for p in result(data.experiment.analysis.run(data), "probabilities").values())
         )
@@ -123,7 +123,7 @@ def test_the_luck_of_the_draws_is_taken_off(monkeypatch):
 
 @pytest.mark.parametrize("simulated", [True, False])
 def test_the_error_holds_that_of_the_learned_noise(simulated, monkeypatch):
-    monkeypatch.setattr(cancelled, "_MAX_SIMULATED", 2**25 * simulated)
+    monkeypatch.setattr(signed_counts, "_MAX_SIMULATED", 2**25 * simulated)
     noise = json_copy(shift_of_the_control(0.03, error=0.02))
     data = ProbabilisticErrorCancellation(CSUM, noise, observables="00", seed=1).run(
         BACKEND, seed_simulator=1

@@ -17,8 +17,7 @@ from qiskit_xplat import (
     compare_subsystems,
     fidelity_matrix,
 )
-from qiskit_xplat.core.bases import unbiased_bases
-from qiskit_xplat.verification.estimators import forms
+from qiskit_xplat.core.unbiased_bases import unbiased_bases
 from tests.oracles import (
     assert_near,
     complete_settings,
@@ -68,7 +67,7 @@ def test_both_kernels_equal_the_sum_over_pairs_of_shots(cost, width, d, calibrat
         inverses = np.linalg.inv(calibration.matrices)
     kernel = d * (-1.0 / d) ** (1 - np.eye(d))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(forms, "_COST_PER_OUTCOME", cost)
+        patch.setattr("qiskit_xplat.verification.overlaps.kernel._COST_PER_OUTCOME", cost)
         found = compare(
             MeasurementRecord.from_outcomes(settings, a, calibration=calibration),
             MeasurementRecord.from_outcomes(settings, b),

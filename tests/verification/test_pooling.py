@@ -12,7 +12,7 @@ from qiskit.quantum_info import random_clifford, random_unitary
 
 import qiskit_xplat as xp
 from qiskit_xplat import MeasurementRecord, MeasurementSettings, XplatError, XplatWarning
-from qiskit_xplat.verification.estimators.overlaps import overlaps
+from qiskit_xplat.verification.overlaps.per_setting import overlaps
 from tests import oracles
 from tests.brydges import FOLDER
 from tests.oracles import assert_near, exact, measure, two_states

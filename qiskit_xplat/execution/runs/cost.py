@@ -9,7 +9,7 @@ from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import Backend
 from qiskit_experiments.framework import BaseExperiment
 
-from ...core.display import format_table
+from ...results.text import format_table
 from ..platforms.limits import SECONDS_PER_JOB, two_qubit_gates
 from .plan import make_plan
 

@@ -12,8 +12,8 @@ from typing import Protocol, TypeAlias
 from qiskit.providers import JobStatus, JobV1
 
 from ...circuits.program import Program
-from ...core.display import progress_bar
 from ...core.errors import XplatError, warn
+from ...core.progress import progress_bar
 from ..platforms.jobs import CountsJob, Row, pooled
 from ..platforms.platform import Platform
 from ..platforms.retries import status_of

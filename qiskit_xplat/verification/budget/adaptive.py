@@ -13,15 +13,15 @@ from qiskit.providers import Backend
 from ...core import checks
 from ...core.checks import SeedLike
 from ...core.digest import derived_seed
-from ...core.display import progress_bar
 from ...core.errors import XplatError, warn
 from ...core.files import PathLike
+from ...core.progress import progress_bar
 from ...execution.platforms.lookup import platform_of
 from ...execution.runs.plan import make_plan
 from ...execution.runs.running import run_experiment
+from ..bases.ensembles import difference, with_missing_bases
 from ..design import MeasurementDesign
-from ..estimators.doubts import design_doubt, settings_needed
-from ..estimators.ensembles import difference, with_missing_bases
+from ..diagnostics.settings import design_doubt, settings_needed
 from ..experiment import RandomizedMeasurement, RandomizedProcessMeasurement
 from ..record import MeasurementRecord
 from ..result import Comparison

@@ -11,14 +11,14 @@ import numpy as np
 from ...core import checks
 from ...core.checks import SeedLike
 from ...core.errors import XplatError
+from ..bases.ensembles import complete_on
 from ..comparison import compared
-from ..estimators.choice import Lineup
-from ..estimators.components import SHADOWS
-from ..estimators.doubts import settings_needed
-from ..estimators.ensembles import complete_on
-from ..estimators.overlaps import overlaps
-from ..estimators.same_settings import SAME_SETTINGS
-from ..estimators.shot_noise import shot_covariances
+from ..diagnostics.settings import settings_needed
+from ..overlaps.choice import Lineup
+from ..overlaps.components import SHADOWS
+from ..overlaps.per_setting import overlaps
+from ..overlaps.same_settings import SAME_SETTINGS
+from ..overlaps.shot_noise import shot_covariances
 from ..record import MeasurementRecord
 from ..result import Comparison
 

@@ -19,13 +19,13 @@ from ...core.arrays import FloatArray, slices, transform_sites
 from ...core.checks import SeedLike
 from ...core.errors import XplatError
 from ...qutrit.circuit import QutritCircuit
-from ..estimators.doubts import settings_needed
-from ..estimators.shot_noise import product_moments
-from ..reach import known_light_cone
+from ..diagnostics.settings import settings_needed
+from ..overlaps.shot_noise import product_moments
 from ..settings import MeasurementSettings
-from ..states import exact_state, num_sites_of
-from ..wide_state import wide_state
-from .wide_plan import window_variances
+from ..theory.light_cone import known_light_cone
+from ..theory.states import exact_state, num_sites_of
+from ..theory.wide_state import wide_state
+from .window_variance import window_variances
 
 _MIN_SETTINGS = 50
 _MIN_SHOTS = 2

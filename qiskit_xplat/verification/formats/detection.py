@@ -7,7 +7,7 @@ from typing import Any
 
 from ...core import checks, files
 from ...core.errors import XplatError
-from ..intake import counts_table
+from ..data.tables import counts_table
 from ..settings import MeasurementSettings
 from . import npz, record_file, shadow_text, table
 

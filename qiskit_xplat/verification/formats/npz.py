@@ -13,8 +13,8 @@ from ...core import checks, files
 from ...core.arrays import Array
 from ...core.errors import XplatError, warn
 from ...core.outcomes import OutcomeTable
-from ..estimators.view import View
-from ..intake import outcomes_table
+from ..data.tables import outcomes_table
+from ..data.view import View
 from ..settings import MeasurementSettings
 
 

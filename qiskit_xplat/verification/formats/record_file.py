@@ -7,12 +7,12 @@ from typing import Any
 from ...core import checks, files
 from ...core.errors import XplatError
 from ...core.readout import ReadoutCalibration
-from .. import intake
-from ..contents import Contents, counts_by_setting
+from ..data import tables
+from ..data.record_data import Contents, counts_by_setting
 from ..settings import MeasurementSettings
-from ..states import ExactState
-from ..wide_state import WideState
-from . import steps
+from ..theory.states import ExactState
+from ..theory.wide_state import WideState
+from . import circuit_steps
 
 _STATE_FIELDS = {1: "statevector", 2: "density_matrix"}
 
@@ -38,7 +38,11 @@ def document_of(record: Contents) -> dict[str, Any]:
     if record._light_cone is not None:
         document["light_cone"] = record._light_cone
     if isinstance(record._data, WideState):
-        return {**document, **files.header("record", 2), "circuit": steps.document_of(record._data)}
+        return {
+            **document,
+            **files.header("record", 2),
+            "circuit": circuit_steps.document_of(record._data),
+        }
     if isinstance(record._data, ExactState):
         state = record._data.data
         return {**document, _STATE_FIELDS[state.ndim]: files.encode_complex(state)}
@@ -52,7 +56,7 @@ def fields_of(document: Any) -> dict[str, Any]:
     kind = files.optional_field(document, "kind", str)
     kind = checks.one_of("state" if kind is None else kind, "kind", ("state", "process"))
     if kind == "process":
-        intake.check_process_settings(settings)
+        tables.check_process_settings(settings)
     forms = "counts", *_STATE_FIELDS.values(), "circuit"
     present = [key for key in forms if document.get(key) is not None]
     # Version 1 knew no such field, and ignored it.
@@ -64,12 +68,12 @@ def fields_of(document: Any) -> dict[str, Any]:
     data: Any
     if present == ["counts"]:
         bit_order = files.optional_field(document, "bit_order", str)
-        data = intake.counts_table(settings, values, "little" if bit_order is None else bit_order)
-        data = intake.by_input(data) if kind == "process" else data
+        data = tables.counts_table(settings, values, "little" if bit_order is None else bit_order)
+        data = tables.by_input(data) if kind == "process" else data
     elif tallies is not None:
         raise XplatError("Exact probabilities have no readout, and so no calibration.")
     elif present == ["circuit"]:
-        data = steps.state_of(values, settings.num_sites, settings.dimension)
+        data = circuit_steps.state_of(values, settings.num_sites, settings.dimension)
     else:
         state = files.decode_complex(values, present[0])
         data = ExactState.checked(state, settings.num_sites, settings.dimension)

@@ -14,8 +14,8 @@ from typing import Any
 from ...core.checks import shown
 from ...core.errors import XplatError
 from ...core.outcomes import OutcomeTable
-from ..estimators.ensembles import difference
-from ..intake import counts_table
+from ..bases.ensembles import difference
+from ..data.tables import counts_table
 from ..settings import MeasurementSettings
 from .cells import cleaned, outcome_keys, whole_number
 

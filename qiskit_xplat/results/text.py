@@ -1,0 +1,56 @@
+"""Estimates, tables and names from files, as text."""
+
+from __future__ import annotations
+
+import math
+import unicodedata
+from collections.abc import Sequence
+
+from uncertainties import UFloat
+
+_HIDDEN_CATEGORIES = {"Cc", "Cs", "Zl", "Zp"}
+_DIRECTION_OVERRIDES = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
+
+
+def plain(name: str) -> str:
+    """Return a name with the characters escaped that would act on a terminal or a layout."""
+    return "".join(
+        ascii(character)[1:-1]
+        if unicodedata.category(character) in _HIDDEN_CATEGORIES
+        or unicodedata.bidirectional(character) in _DIRECTION_OVERRIDES
+        else character
+        for character in name
+    )
+
+
+def format_estimate(value: UFloat) -> str:
+    """Return a value and its error, to two digits of the error."""
+    if math.isnan(value.nominal_value):
+        return "undefined"
+    size = abs(value.nominal_value)
+    if size / 1e4 < value.std_dev < min(size, 1e-6) and size < 1e-4:
+        return f"{value.nominal_value:.2e} +/- {value.std_dev:.1e}"
+    if not 1e-9 < value.std_dev < math.inf:
+        return f"{value.nominal_value:.4f}" + ("" if value.std_dev <= 1e-9 else " +/- unknown")
+    decimals = max(0, 1 - math.floor(math.log10(value.std_dev)))
+    return f"{value.nominal_value:.{decimals}f} +/- {value.std_dev:.{decimals}f}"
+
+
+def format_table(rows: Sequence[Sequence[str]]) -> str:
+    """Return cells in aligned columns."""
+    cells = [[plain(cell) for cell in row] for row in rows]
+    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
+    return "\n".join(
+        "  ".join(
+            cell + " " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)
+        ).rstrip()
+        for row in cells
+    )
+
+
+def _width(text: str) -> int:
+    return sum(
+        2 if unicodedata.east_asian_width(character) in "WF" else 1
+        for character in text
+        if unicodedata.category(character) not in ("Mn", "Me", "Cf")
+    )

@@ -1,0 +1,127 @@
+"""Reasons to doubt an estimate of chi: readout, too few terms, and impossible rates."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from qiskit.quantum_info import PTM, Chi, Operator, pauli_basis
+from scipy import special
+from uncertainties import UFloat
+
+from ..core.arrays import FloatArray
+from ..core.resampling import estimate
+from ..results.text import format_estimate
+from .chi import ChiEstimate
+from .planner import Method
+
+_LARGE_PART = 0.25
+_RESOLVED = 3
+_FEWEST_SAMPLES = 10
+# How often shot noise alone may make some rate of a physical channel look negative.
+_FALSE_ALARMS = 0.001
+
+
+def readout_loss(errors: Sequence[float], single: bool) -> float:
+    """Return the share of a process fidelity that is lost if each qubit is misread this often."""
+    # A misreading flips a Pauli's value, and three Paulis in four act on any one qubit.
+    losses = 1.5 * np.array(errors, dtype=float)
+    if single:
+        # A Pauli is read on its first qubit alone.
+        return float(losses @ 0.25 ** np.arange(len(losses)))
+    return float(1 - np.prod(1 - losses))
+
+
+def readout_warning(chi: ChiEstimate, fidelity: UFloat | None, loss: float) -> str | None:
+    """Say so if a `readout_loss` that nothing corrects explains much of a result."""
+    if fidelity is None:
+        # Readout draws chi towards that of the fully depolarising channel.
+        mixed = 0.25**chi.num_qubits
+        if not any(
+            loss * abs(chi[m, n] - mixed * (m == n)) > _RESOLVED * abs(chi.std_error(m, n))
+            for m, n in chi._shown()[0]
+        ):
+            return None
+        problem = f"shrinks the large elements of chi by about {loss:.1%}, well beyond their errors"
+    else:
+        infidelity, error = 1 - fidelity.nominal_value, fidelity.std_dev
+        part = min(loss, infidelity)
+        if not (infidelity > _RESOLVED * error and part > max(_LARGE_PART * infidelity, error)):
+            return None
+        problem = (
+            f"would give a perfect gate an infidelity of {loss:.2g}, and the measured one is "
+            f"{format_estimate(1 - fidelity)}"
+        )
+    return (
+        f"Readout errors count as the gate's here. By the backend's own figures, readout alone "
+        f"{problem}. Run with readout_calibration=True, on qubits such as those of best_line."
+    )
+
+
+def few_samples_warning(num_samples: int | None) -> str | None:
+    """Say so if the sampled terms are too few for their scatter to give an error."""
+    if num_samples is None or num_samples >= _FEWEST_SAMPLES:
+        return None
+    return (
+        f"Too few samples: {num_samples} terms can agree by chance, so the errors may be far too "
+        f"small. Give num_samples={_FEWEST_SAMPLES} or more; many terms of few shots are best."
+    )
+
+
+def diagonal_rates(chi: ChiEstimate) -> dict[str, UFloat]:
+    """Return the diagonal elements that are at hand, none of which a channel has below zero."""
+    return {
+        f"chi[{label}, {label}]": estimate(chi[label, label].real, chi.std_error(label, label).real)
+        for label in chi._diagonal_labels()
+    }
+
+
+def lowest_rate(
+    chi: Chi, target: Operator, overlap: Callable[[FloatArray], UFloat]
+) -> dict[str, UFloat]:
+    """Return the lowest rate of a Pauli error after a target, given all of chi and its overlaps."""
+    basis = pauli_basis(chi.num_qubits)
+    paulis = basis.to_matrix(array=True)
+    # Row P holds the Pauli coefficients of P U, up to a common factor.
+    flat = paulis.reshape(len(basis), -1)
+    vectors = (paulis @ target.data).reshape(flat.shape) @ flat.conj().T
+    place = int(((vectors.conj() @ chi.data) * vectors).sum(axis=1).real.argmin())
+    rate = overlap(PTM(Operator(paulis[place] @ target.data)).data.real)
+    return {f"the rate of the error {basis[place].to_label()}": rate}
+
+
+def negative_rate_warning(
+    rates: dict[str, UFloat], num_candidates: int, num_samples: int | None, advice: str
+) -> str | None:
+    """Say so if a rate is further below zero than chance puts the lowest of so many candidates."""
+    chance = _FALSE_ALARMS / max(num_candidates, 1)
+    limit = (
+        special.ndtri(chance) if num_samples is None else special.stdtrit(num_samples - 1, chance)
+    )
+    negative = [name for name, rate in rates.items() if rate.nominal_value < limit * rate.std_dev]
+    if not negative:
+        return None
+    name = min(negative, key=lambda name: rates[name].nominal_value / rates[name].std_dev)
+    return (
+        f"No channel has a negative error rate, but {name} is {format_estimate(rates[name])}. "
+        f"Other rates can be off by as much, whatever their error bars. {advice}"
+    )
+
+
+def advice_on_rates(method: Method, corrected: bool) -> str:
+    """Return the likely cause of a negative rate, and its remedy."""
+    if method.ancilla or method.single:
+        return (
+            "The gates that prepare and read each Pauli add errors of their own. Use "
+            "preparation='product' and readout='parity', which need none."
+        )
+    if corrected:
+        return (
+            "The calibration takes errors of preparation, such as thermal population, for errors "
+            "of readout, and removes them after the gate has moved them. Improve the qubits' "
+            "reset, or rely only on sums of the rates that the gate maps onto each other."
+        )
+    return (
+        "The device may have drifted during the run, or its one-qubit gates may be off. Calibrate "
+        "it and run again."
+    )

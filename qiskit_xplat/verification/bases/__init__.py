@@ -1,0 +1,1 @@
+"""The bases that settings measure, as plain data, and what a list of them amounts to."""

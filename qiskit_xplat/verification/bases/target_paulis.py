@@ -1,0 +1,124 @@
+"""Drawing Pauli settings where a known pure state has its weight (Flammia and Liu, 2011)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from qiskit.exceptions import QiskitError
+from qiskit.quantum_info import Clifford, PauliList, StabilizerState, Statevector
+
+from ...circuits.exact import light_cone, state_of
+from ...circuits.reading import is_circuit, read_circuit
+from ...core import checks, files
+from ...core.arrays import BoolArray, ComplexArray, IntArray, transform_sites
+from ...core.counts import plain_digits
+from ...core.errors import XplatError
+from ...core.outcomes import labels
+
+_HADAMARD = np.array([[1.0, 1], [1, -1]])
+
+
+@dataclass(frozen=True, eq=False)
+class Aim:
+    """The Pauli that each setting was drawn for.
+
+    Attributes:
+        supports: Shape (settings, sites): where it is not the identity.
+        squares: Shape (settings,): its squared expectation value in the target.
+    """
+
+    supports: BoolArray
+    squares: np.ndarray
+
+    def take(self, rows: slice | IntArray) -> Aim:
+        """Return the aim of some settings."""
+        return Aim(self.supports[rows], self.squares[rows])
+
+    def paulis(self, bases: IntArray) -> PauliList:
+        """Return the Paulis, given each site's basis."""
+        return PauliList.from_symplectic(self.supports & (bases > 0), self.supports & (bases < 2))
+
+    def fields(self) -> dict[str, Any]:
+        """Return the fields of a settings file."""
+        return {
+            "supports": labels(self.supports.astype(np.uint8)),
+            "squares": self.squares.tolist(),
+        }
+
+    @classmethod
+    def from_fields(cls, document: dict[str, Any], shape: tuple[int, ...]) -> Aim:
+        """Read what `fields` wrote, for (settings, sites)."""
+        supports = plain_digits(files.field(document, "supports", list), shape[1], 2)
+        squares = checks.complex_array(files.field(document, "squares", list), "squares").real
+        if supports is None or supports.shape != shape or squares.shape != shape[:1]:
+            raise XplatError("The fields 'supports' and 'squares' need one entry for each setting.")
+        return cls(supports[:, ::-1] > 0, squares)
+
+
+def drawn_settings(state: Any, size: int, rng: np.random.Generator) -> tuple[IntArray, Aim]:
+    """Return each site's basis and the aim. A Pauli's identity sites get random bases."""
+    target = _clifford_or_vector(state)
+    if isinstance(target, Clifford):
+        chosen = rng.integers(2, size=(size, target.num_qubits)).astype(float)
+        x, z = (chosen @ part % 2 > 0 for part in (target.stab_x, target.stab_z))
+        squares = np.ones(size)
+    else:
+        x, z, squares = _drawn_paulis(target, size, rng)
+    bases = np.where(x, z, np.where(z, 2, rng.integers(3, size=x.shape)))
+    return bases, Aim(x | z, squares)
+
+
+def _clifford_or_vector(state: Any) -> Clifford | ComplexArray:
+    if isinstance(state, StabilizerState | Clifford):
+        return getattr(state, "clifford", state)
+    if is_circuit(state):
+        circuit = read_circuit(state).circuit
+        circuit, _ = light_cone(circuit, range(circuit.num_qubits))
+        try:
+            return Clifford(circuit)
+        except QiskitError:
+            try:
+                state = state_of(circuit)
+            except XplatError as error:
+                raise XplatError(
+                    f"The circuit is not of Clifford gates, and its state is out of reach. {error} "
+                    "For a shallow circuit, use MeasurementSettings.complete with a window."
+                ) from None
+    if hasattr(state, "num_qutrits"):
+        raise XplatError(
+            "Settings for a target are for qubits only. Use MeasurementSettings.complete."
+        )
+    vector = checks.complex_array(
+        getattr(state, "data", state) if hasattr(state, "dims") else state, "The target"
+    )
+    if (
+        vector.ndim == 2
+        and len(vector) == vector.shape[1]
+        and abs(np.vdot(vector, vector) - 1) < 1e-4
+    ):
+        vector = vector[:, np.diag(vector).real.argmax()]
+        vector = vector / np.linalg.norm(vector)
+    size = len(vector) if vector.ndim == 1 else 0
+    if size < 2 or size & (size - 1) or not Statevector(vector).is_valid(10 * checks.TOLERANCE):
+        raise XplatError("The target must be a circuit or a normalised pure state of qubits.")
+    return vector
+
+
+def _drawn_paulis(
+    vector: ComplexArray, size: int, rng: np.random.Generator
+) -> tuple[BoolArray, BoolArray, np.ndarray]:
+    """Draw X^x Z^z with probability <P>^2 / 2^n, without listing all 4^n."""
+    width, index = len(vector).bit_length() - 1, np.arange(len(vector))
+    weights = np.abs(vector) ** 2
+    # Summed over z, the probability of x is that of two shots that differ by x.
+    x = np.bitwise_xor(*rng.choice(index, (2, size), p=weights / weights.sum()))
+    z, squares = np.zeros_like(x), np.zeros(size)
+    for value in np.unique(x):
+        means = transform_sites((vector[index ^ value].conj() * vector)[None], [_HADAMARD] * width)
+        weights, rows = np.abs(means[0]) ** 2, x == value
+        z[rows] = rng.choice(index, int(rows.sum()), p=weights / weights.sum())
+        squares[rows] = weights[z[rows]]
+    bits = 1 << np.arange(width)
+    return x[:, None] & bits > 0, z[:, None] & bits > 0, squares

@@ -1,0 +1,59 @@
+"""Turning the data of a randomized measurement into the fields of a record."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import all_outcomes
+from ...core.outcomes import OutcomeTable
+from ...core.readout import ReadoutCalibration
+from ...execution.analysis import description_of
+from ...execution.calibration import measured_tables
+from ...qutrit.encoding import levels_of, without_leakage
+from ..settings import MeasurementSettings
+
+PROTOCOL = "randomized measurement"
+
+
+def experiment_tables(data: Any) -> tuple[OutcomeTable, OutcomeTable | None]:
+    """Return a run's own counts and its calibration's. Qutrits have leakage as a fourth level."""
+    description = description_of(data, PROTOCOL)
+    settings: MeasurementSettings = description["settings"]
+    dimension, process = settings.dimension, description["kind"] == "process"
+    width = settings.num_sites // (2 if process else 1)
+    num_rows = len(settings) * (2**width if process else 1)
+    table, repeats = measured_tables(data, num_rows, width * (dimension - 1), dimension)
+    if dimension == 3:
+        return levels_of(table), None if repeats is None else levels_of(repeats)
+    return table, repeats
+
+
+def experiment_fields(data: Any) -> dict[str, Any]:
+    """Return a record's fields from the data of a randomized measurement."""
+    table, repeats = experiment_tables(data)
+    description = description_of(data, PROTOCOL)
+    settings: MeasurementSettings = description["settings"]
+    dimension, process = settings.dimension, description["kind"] == "process"
+    width, shots = table.num_sites, table.weights.sum()
+    if dimension == 3:
+        table = without_leakage(table)
+        repeats = None if repeats is None else without_leakage(repeats)
+    calibration = None if repeats is None else ReadoutCalibration._from_table(repeats)
+    qubits = np.reshape(description["physical_qubits"], (-1, dimension - 1))
+    if process:
+        inputs = all_outcomes(width, 2)[table.rows % 2**width]
+        table = replace(table, digits=np.hstack([table.digits, inputs]))
+    return {
+        "settings": settings,
+        "_data": table,
+        "kind": description["kind"],
+        "backend": description.get("backend") or data.backend_name or None,
+        "qubits": tuple(qubits[description["measured_sites"]].ravel().tolist()),
+        "date": description.get("date"),
+        "calibration": calibration,
+        "_light_cone": description.get("light_cone"),
+        "leaked_shots": round(shots - table.weights.sum()),
+    }

@@ -1,0 +1,98 @@
+"""Joining two records of one state: more shots of the same settings, or more settings."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...core import checks
+from ...core.digest import digest
+from ...core.errors import XplatError
+from ...core.outcomes import OutcomeTable
+from ...core.readout import ReadoutCalibration
+from ..bases.ensembles import basis_counts, difference
+from ..settings import MeasurementSettings
+from .record_data import Contents
+
+# With this many counts free to vary, two runs agree by chance less than once in a million.
+_DISTINCTIVE = 20
+
+
+def sources(record: Contents) -> frozenset[str]:
+    """Return the fingerprints of a record's counts and of all that were merged into them."""
+    table = record._data
+    if not isinstance(table, OutcomeTable):
+        return frozenset()
+    if len(table.weights) - table.num_rows < _DISTINCTIVE:
+        return record._merged_from | {digest(table.fingerprint, record.backend, record.date)}
+    return record._merged_from | {table.fingerprint}
+
+
+def merged_fields(a: Contents, b: Contents, more: str) -> dict[str, Any]:
+    """Return the fields in which the merged record differs from the first."""
+    checks.one_of(more, "more", ("shots", "settings"))
+    both = f"Records {a.name!r} and {b.name!r}"
+    first, second = a._data, b._data
+    if not (isinstance(first, OutcomeTable) and isinstance(second, OutcomeTable)):
+        raise XplatError(f"{both} cannot be merged: exact probabilities have no shots.")
+    for label, left, right in [
+        ("kind", a.kind, b.kind),
+        ("number of sites", a.settings.num_sites, b.settings.num_sites),
+        ("dimension", a.settings.dimension, b.settings.dimension),
+        ("backend", a.backend or b.backend, b.backend or a.backend),
+        ("qubits", a.qubits or b.qubits, b.qubits or a.qubits),
+        ("having a calibration", a.calibration is not None, b.calibration is not None),
+    ]:
+        if left != right:
+            raise XplatError(
+                f"{both} cannot be merged: they differ in {label}, {left} and {right}."
+            )
+    if sources(a) & sources(b):
+        raise XplatError(f"{both} hold the same shots, which merging would count twice.")
+    sites = range(a.settings.num_sites)
+    conflict = difference(a.settings, sites, b.settings, sites)
+    if more == "shots":
+        if conflict:
+            raise XplatError(
+                f"{both} used different settings ({conflict}). If the second measured further "
+                "settings, pass more='settings'."
+            )
+        settings, offset = a.settings, 0
+    else:
+        settings, offset = _joined(a.settings, b.settings, both), first.num_rows
+    table = OutcomeTable.from_entries(
+        np.concatenate([first.digits, second.digits]),
+        np.concatenate([first.weights, second.weights]),
+        np.concatenate([first.rows, second.rows + offset]),
+        offset + second.num_rows,
+        first.dimension,
+    )
+    calibration = a.calibration
+    if calibration is not None and b.calibration is not None and calibration != b.calibration:
+        correlated = calibration._correlated + b.calibration._correlated
+        tallies = calibration._tallies + b.calibration._tallies
+        calibration = ReadoutCalibration(tallies)._noting(correlated)
+    return {
+        "settings": settings,
+        "_data": table,
+        "calibration": calibration,
+        "leaked_shots": a.leaked_shots + b.leaked_shots,
+        "_merged_from": sources(a) | sources(b),
+    }
+
+
+def _joined(a: MeasurementSettings, b: MeasurementSettings, both: str) -> MeasurementSettings:
+    if a.ensemble != b.ensemble:
+        raise XplatError(f"{both} mix the ensembles {a.ensemble!r} and {b.ensemble!r}. Use one.")
+    # Finite ensembles repeat single settings by chance, and a complete design is run again.
+    counts = basis_counts(a, range(a.num_sites))
+    again = a == b and (counts is None or not counts.all())
+    if again or (
+        a.ensemble == "haar" and not set(map(bytes, a._array)).isdisjoint(map(bytes, b._array))
+    ):
+        raise XplatError(
+            f"{both} share settings, which would count as independent. For more shots of the same "
+            "settings, pass more='shots'."
+        )
+    return a._followed_by(b)

@@ -1,0 +1,116 @@
+"""What an estimator sees of a record: its data on some sites."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...core.arrays import FloatArray, IntArray
+from ...core.outcomes import OutcomeTable
+from ...core.readout import ReadoutCalibration
+from ..overlaps.kernel import Signal, kernel_root
+from ..settings import MeasurementSettings
+from ..theory.states import ExactState
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """A record's data on some of its sites.
+
+    Attributes:
+        name: For messages.
+        settings: Of all the record's sites.
+        sites: The sites in view, in order.
+        data: Counts on all sites, or an exact state. A process has a row of counts for each
+            input of each setting, and the input's digits are part of each outcome.
+        calibration: Of the first sites, if their readout is to be corrected.
+        inverses: The inverse confusion matrices in use, if not the calibration's own.
+        light_cone: The most sites in a row that one depends on, if the circuit is known.
+    """
+
+    name: str
+    settings: MeasurementSettings
+    sites: tuple[int, ...]
+    data: OutcomeTable | ExactState
+    calibration: ReadoutCalibration | None = None
+    inverses: FloatArray | None = None
+    light_cone: int | None = None
+
+    @property
+    def counts(self) -> OutcomeTable | None:
+        """The counts, unless the data is exact."""
+        return self.data if isinstance(self.data, OutcomeTable) else None
+
+    @property
+    def rows_per_setting(self) -> int:
+        """The rows of counts that make one setting."""
+        return 1 if self.counts is None else self.counts.num_rows // len(self.settings)
+
+    @cached_property
+    def shots(self) -> FloatArray:
+        """The shots of each setting; infinite for exact data."""
+        if self.counts is None:
+            return np.full(len(self.settings), np.inf)
+        return np.asarray(self.counts.totals.reshape(len(self.settings), -1).sum(axis=1))
+
+    @cached_property
+    def corrections(self) -> FloatArray:
+        """The inverse confusion matrix of each site in view, shape (sites, d, d)."""
+        corrections = np.tile(np.eye(self.settings.dimension), (len(self.sites), 1, 1))
+        if self.calibration is not None:
+            inverses = self.calibration._inverses if self.inverses is None else self.inverses
+            sites = np.array(self.sites)
+            corrections[sites < len(inverses)] = inverses[sites[sites < len(inverses)]]
+        return corrections
+
+    @cached_property
+    def factors(self) -> FloatArray:
+        """What the same-settings estimator multiplies each site's outcomes by."""
+        if self.settings._is_global:
+            return self.corrections
+        return np.asarray(kernel_root(self.settings.dimension) @ self.corrections)
+
+    def part(self, places: Sequence[int]) -> View:
+        """Return the view of the sites at some places of this one."""
+        sites = tuple(self.sites[place] for place in places)
+        return self if sites == self.sites else replace(self, sites=sites)
+
+    def reordered(self, order: IntArray) -> View:
+        """Return the view with its settings in another order."""
+        data, strata = self.data, self.rows_per_setting
+        if isinstance(data, OutcomeTable):
+            data = data.take((strata * order[:, None] + np.arange(strata)).ravel())
+        return replace(self, settings=self.settings._take(order), data=data)
+
+    @cached_property
+    def _frequencies(self) -> OutcomeTable | Callable[[slice], FloatArray]:
+        if isinstance(self.data, ExactState):
+            return self.data.probabilities(self.settings, self.sites)
+        return self.data.select(self.sites).frequencies()
+
+    def __getstate__(self) -> dict[str, object]:
+        # The probabilities of an exact state are a local function, which is made again.
+        return {name: value for name, value in vars(self).items() if name != "_frequencies"}
+
+    def signal(self, weights: OutcomeTable | None = None, by_row: bool = False) -> Signal:
+        """Return each setting's frequencies, or other weights of the record's outcomes."""
+        source = self._frequencies if weights is None else weights.select(self.sites)
+        if isinstance(source, OutcomeTable) and not by_row:
+            source = source.averaged(self.rows_per_setting)
+        return Signal(source, self.factors)
+
+    def with_inverses(self, inverses: FloatArray) -> View:
+        """Return the view with another readout correction."""
+        view = replace(self, inverses=inverses)
+        vars(view)["_frequencies"] = self._frequencies
+        return view
+
+    def shares_shots(self, other: View) -> bool:
+        """Say whether two views are of the same shots, as are a record's and its copy's."""
+        a, b = self.counts, other.counts
+        if a is None or b is None:
+            return False
+        return a is b or (np.array_equal(a.totals, b.totals) and a.fingerprint == b.fingerprint)

@@ -1,0 +1,1 @@
+"""The checks of settings and data that say when an estimate cannot be trusted."""

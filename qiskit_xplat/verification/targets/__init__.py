@@ -1,0 +1,1 @@
+"""The fidelity with a known state, direct fidelity estimation, and observables."""

@@ -1,0 +1,142 @@
+"""The fidelity of a record with a known pure state, and the mean of an observable."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from qiskit.quantum_info import DensityMatrix, Operator, Pauli, Statevector
+from uncertainties import UFloat
+
+from ...circuits.exact import MAX_ENTRIES
+from ...core import checks
+from ...core.errors import XplatError, warn
+from ...core.resampling import estimate
+from ..data.view import View
+from ..diagnostics.bit_order import orientation_doubt
+from ..diagnostics.readout import readout_doubt
+from ..diagnostics.settings import design_doubt
+from ..overlaps.choice import one_shot
+from ..overlaps.components import ComponentOverlaps
+from ..overlaps.covariance import Spread
+from ..overlaps.pooled import Pool
+from ..overlaps.same_settings import SAME_SETTINGS, SameSettings
+from ..theory.states import ExactState, choi_state, exact_state
+from ..theory.wide_state import WideState, theory_state
+from .direct_fidelity import direct_fidelity
+from .observables import checked_observable, expectation_value
+
+
+def mean_of(view: View, observable: Any) -> UFloat:
+    """Return the mean of a sum of Paulis, or of a Hermitian matrix on all sites."""
+    width, dimension = len(view.sites), view.settings.dimension
+    if isinstance(observable, np.ndarray | Operator) or dimension != 2:
+        found, warning = _overlap(view, _hermitian(observable, width, dimension), None)
+        if warning:
+            warn(warning)
+        return found
+    terms = checked_observable(observable, width)
+    if isinstance(view.data, ExactState):
+        return estimate(sum(_exact_mean(view.data, *term) for term in terms.to_sparse_list()), 0)
+    return expectation_value(view, view.data, terms)
+
+
+def _exact_mean(state: ExactState, label: str, sites: list[int], weight: complex) -> float:
+    """Return one term's mean from the state of its own sites, which a wide state can give."""
+    if not sites:
+        return weight.real
+    wide = isinstance(state, WideState)
+    own = state.reduced(sites).data if wide else state.data
+    known = (Statevector if own.ndim == 1 else DensityMatrix)(own)
+    return float(
+        (weight * known.expectation_value(Pauli(label[::-1]), None if wide else sites)).real
+    )
+
+
+def _hermitian(observable: Any, width: int, dimension: int) -> ExactState:
+    size = dimension**width
+    matrix = (
+        np.zeros(0)
+        if isinstance(observable, str)
+        else checks.complex_array(observable, "observable")
+    )
+    if matrix.shape != (size, size) or np.abs(matrix - matrix.conj().T).max() > checks.TOLERANCE:
+        raise XplatError(
+            f"For {width} sites of dimension {dimension}, give the observable as a Hermitian "
+            f"matrix of size {size}."
+        )
+    return ExactState(matrix, width, dimension)
+
+
+def pure_target(target: Any, width: int, dimension: int, kind: str = "state") -> ExactState:
+    """Return a circuit's or a state's vector."""
+    if isinstance(target, ExactState):
+        state = ExactState(target.data, target.num_sites, target.dimension)
+    elif kind == "process":
+        state = choi_state(target, width)
+    else:
+        state = exact_state(target, width, dimension)
+    if state.data.ndim == 1:
+        return state
+    purity = np.vdot(state.data, state.data).real
+    if purity < 1 - 100 * checks.TOLERANCE:
+        raise XplatError(
+            f"The target has the purity {purity:.4g}, but must be pure. For a mixed one, compare "
+            "the record with MeasurementRecord.from_state."
+        )
+    column = state.data[:, np.diag(state.data).real.argmax()]
+    return replace(state, data=column / np.linalg.norm(column))
+
+
+def fidelity_with(view: View, target: Any, kind: str) -> tuple[UFloat, str | None]:
+    """Return the fidelity of a view of all sites with a target, and any reason to distrust it."""
+    width, settings = len(view.sites), view.settings
+    if settings._aim is None or view.counts is None:
+        if (
+            settings._aim is None
+            and view.counts is not None
+            and settings.dimension**width > MAX_ENTRIES
+        ):
+            raise XplatError(
+                f"A fidelity of {width} sites needs MeasurementSettings.for_target. For a shallow "
+                "circuit, compare with MeasurementRecord.from_state and a window instead."
+            )
+        return _overlap(view, pure_target(target, width, settings.dimension, kind), 1.0)
+    state = target if isinstance(target, ExactState) else theory_state(target, width, settings)
+    clifford = state.clifford if isinstance(state, WideState) else None
+    known = pure_target(state, width, 2) if clifford is None else clifford
+    found, warning = direct_fidelity(view, view.counts, settings._aim, known)
+    return found, "\n".join(filter(None, [warning, readout_doubt(view)])) or None
+
+
+def _overlap(view: View, other: ExactState, purity: float | None) -> tuple[UFloat, str | None]:
+    """Return Tr[rho other]. With the other's known `purity`, the settings' noise partly cancels."""
+    if isinstance(view.data, ExactState):
+        return estimate(view.data.overlap(other), 0), None
+    theory = View("target", view.settings, view.sites, other)
+    pool = None if view.settings._is_global else Pool.of(view)
+    doubts = [readout_doubt(view)]
+    if pool is not None:
+        pooled, spread = (
+            ComponentOverlaps([view, theory], [pool, None], [(0, 1)], [2 ** len(view.sites) - 1]),
+            Spread(1),
+        )
+        pooled.add_to(spread, np.ones((1, 1, 1)))
+        found = estimate(
+            pooled.values[0, 0], np.sqrt(spread.covariance()[0, 0] + one_shot(view, theory))
+        )
+        doubts, estimator = [*pooled.warnings.values(), *doubts], pooled.estimator
+    else:
+        problem = SameSettings([view, theory], [(0, 1), (1, 1)], [view.sites])
+        values, errors, deviations = (
+            part[..., 0] for part in problem.solve(np.random.default_rng(0))
+        )
+        found, estimator = estimate(values[0], errors[0]), SAME_SETTINGS
+        if purity is not None:
+            ratio = purity * values[0] / values[1]
+            found = estimate(ratio, np.std(deviations @ [purity, -ratio]) / values[1])
+        doubts.append(design_doubt(view.settings, view.sites))
+    if purity is not None:
+        doubts.insert(0, orientation_doubt(theory, view, found.n + found.s, estimator))
+    return found, "\n".join(filter(None, doubts)) or None

@@ -1,0 +1,1 @@
+"""Exact states, and the light cones of circuits."""

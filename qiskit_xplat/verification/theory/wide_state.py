@@ -1,0 +1,242 @@
+"""The exact state of a circuit of any width, simulated one light cone at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.exceptions import QiskitError
+from qiskit.quantum_info import Clifford, Kraus, Operator
+
+from ...circuits.exact import MAX_ENTRIES, light_cone
+from ...circuits.reading import is_circuit, read_circuit
+from ...circuits.structure import IDLE_NAMES
+from ...core.arrays import Array, ComplexArray, FloatArray
+from ...core.errors import XplatError
+from ..settings import MeasurementSettings
+from .states import ExactState, as_circuit, exact_state
+
+# Up to this many amplitudes, a circuit's whole state is worked out at once.
+_WHOLE_STATE = 2**20
+_MAX_GATE_SITES = 6
+_CHANNELS = {
+    "measure": [[[1, 0], [0, 0]], [[0, 0], [0, 1]]],
+    "reset": [[[1, 0], [0, 0]], [[0, 1], [0, 0]]],
+}
+
+
+class Step(NamedTuple):
+    """Kraus operators, shape (operators, d^k, d^k), on k wires; the first is the fastest index."""
+
+    wires: tuple[int, ...]
+    operators: ComplexArray
+
+
+class WideState(ExactState):
+    """What some steps prepare from all wires in 0, on the wires that are its sites."""
+
+    steps: Sequence[Step]
+    wires: tuple[int, ...]
+
+    def __init__(self, steps: Sequence[Step], wires: Sequence[int], dimension: int) -> None:
+        vars(self).update(
+            steps=steps, wires=tuple(wires), num_sites=len(wires), dimension=dimension
+        )
+
+    @cached_property
+    def data(self) -> ComplexArray:
+        """The whole state, if it fits."""
+        return self.reduced(range(self.num_sites)).data
+
+    @cached_property
+    def _before(self) -> tuple[list[list[int]], dict[int, list[int]]]:
+        """The steps that each step must follow, and those that each wire's end must.
+
+        Diagonal steps commute, and so need not follow each other.
+        """
+        parents: list[list[int]] = []
+        turned: dict[int, list[int]] = {}
+        last: dict[int, list[int]] = {}
+        for place, (wires, operators) in enumerate(self.steps):
+            diagonal = not (operators * (1 - np.eye(operators.shape[1]))).any()
+            earlier = turned if diagonal else last
+            parents.append([k for wire in wires for k in earlier.get(wire, [])])
+            for wire in wires:
+                if diagonal:
+                    last.setdefault(wire, []).append(place)
+                else:
+                    turned[wire], last[wire] = [place], [place]
+        return parents, last
+
+    def _cone(self, wires: Sequence[int]) -> list[Step]:
+        """Return the steps that reach some wires, each as late as it can be."""
+        parents, last = self._before
+        done: dict[int, None] = {}
+        waiting = [place for wire in sorted(wires, reverse=True) for place in last.get(wire, [])]
+        while waiting:
+            needed = [k for k in parents[waiting[-1]] if k not in done]
+            if needed:
+                # A step that has parents of its own goes first, so that new wires enter late.
+                waiting.append(max(needed, key=lambda k: (bool(parents[k]), k)))
+            else:
+                done[waiting.pop()] = None
+        return [self.steps[place] for place in done]
+
+    def reduced(self, sites: Sequence[int]) -> ExactState:
+        """Return the state of some sites, in their order."""
+        kept = [self.wires[site] for site in sites]
+        steps, dimension = self._cone(kept), self.dimension
+        involved = {*kept, *(wire for step in steps for wire in step.wires)}
+        size = dimension ** len(involved)
+        small = size <= max(2**18, min(dimension ** (2 * len(kept) + 4), MAX_ENTRIES))
+        pure = small and all(len(step.operators) == 1 for step in steps)
+        steps = [
+            *(
+                Step((wire,), np.eye(dimension)[None] + 0j)
+                for wire in involved - self._before[1].keys()
+            ),
+            *steps,
+        ]
+        tensor, axes = _evolved(steps, set(kept), dimension, pure)
+        if pure:
+            whole = ExactState(tensor.ravel(), len(axes), dimension)
+            return whole.reduced([len(axes) - 1 - axes.index((wire, 0)) for wire in kept])
+        order = [axes.index((wire, side)) for side in (0, 1) for wire in reversed(kept)]
+        matrix = tensor.transpose(order).reshape(dimension ** len(kept), -1)
+        return ExactState(matrix, len(kept), dimension)
+
+    def probabilities(
+        self, settings: MeasurementSettings, sites: Sequence[int]
+    ) -> Callable[[slice], FloatArray]:
+        """Return a function from some settings to the probabilities on `sites`."""
+        whole = settings._is_global or tuple(sites) == tuple(range(settings.num_sites))
+        own = settings if whole else settings.select(sites)
+        return self.reduced(sites).probabilities(own, range(len(sites)))
+
+    @cached_property
+    def clifford(self) -> Clifford | None:
+        """The steps as one Clifford on the sites, if they are that."""
+        sites = {wire: site for site, wire in enumerate(self.wires)}
+        circuit = QuantumCircuit(self.num_sites)
+        known: dict[bytes, QuantumCircuit] = {}
+        for wires, operators in self.steps:
+            if self.dimension != 2 or len(operators) > 1 or not set(wires) <= sites.keys():
+                return None
+            if (key := operators.tobytes()) not in known:
+                try:
+                    gate = Clifford.from_matrix(operators[0])
+                except QiskitError:
+                    return None
+                if not gate.to_operator().equiv(operators[0]):
+                    return None
+                known[key] = gate.to_circuit()
+            circuit.compose(known[key], [sites[wire] for wire in wires], inplace=True)
+        return Clifford(circuit)
+
+
+def _evolved(
+    steps: Sequence[Step], kept: set[int], dimension: int, pure: bool
+) -> tuple[Array, list[tuple[int, int]]]:
+    """Return a vector or a density matrix as a tensor, with the wire and side of each axis.
+
+    A wire enters with its first step. In a density matrix, it is traced out after its last.
+    """
+    sides = (0,) if pure else (0, 1)
+    last = {wire: place for place, step in enumerate(steps) for wire in step.wires}
+    ends = [
+        [w for w in step.wires if not pure and last[w] == place and w not in kept]
+        for place, step in enumerate(steps)
+    ]
+    live: set[int] = set()
+    for step, ending in zip(steps, ends, strict=True):
+        live.update(step.wires)
+        if dimension ** (len(sides) * len(live)) > MAX_ENTRIES:
+            raise XplatError(
+                f"The exact state of these {len(kept)} sites has too many entries, past the limit "
+                f"of {MAX_ENTRIES:,}. Give a window, or fewer sites, of a shallow circuit."
+            )
+        live.difference_update(ending)
+    tensor: Array = np.ones((), dtype=complex)
+    axes: list[tuple[int, int]] = []
+    for (wires, operators), ending in zip(steps, ends, strict=True):
+        own = [(wire, side) for side in sides for wire in reversed(wires)]
+        for axis in own:
+            if axis not in axes:
+                tensor, axes = np.multiply.outer(tensor, np.eye(dimension)[0]), [*axes, axis]
+        matrix = operators[0] if pure else np.einsum("kab,kcd->acbd", operators, operators.conj())
+        inputs = range(len(own), 2 * len(own)), [axes.index(axis) for axis in own]
+        tensor = np.tensordot(matrix.reshape((dimension,) * 2 * len(own)), tensor, axes=inputs)
+        axes = own + [axis for axis in axes if axis not in own]
+        for wire in ending:
+            tensor = np.trace(tensor, axis1=axes.index((wire, 0)), axis2=axes.index((wire, 1)))
+            axes = [axis for axis in axes if axis[0] != wire]
+    return tensor, axes
+
+
+def _steps(circuit: QuantumCircuit, wires: Sequence[int]) -> Iterator[Step]:
+    for item in circuit.data:
+        own = tuple(wires[circuit.find_bit(qubit).index] for qubit in item.qubits)
+        operation = item.operation
+        body = operation.to_circuit() if isinstance(operation, Clifford) else None
+        if item.name in IDLE_NAMES or not own:
+            continue
+        if item.name in _CHANNELS:
+            yield Step(own, np.array(_CHANNELS[item.name], dtype=complex))
+        elif item.name == "kraus" and len(own) <= _MAX_GATE_SITES:
+            yield Step(own, np.array(operation.params, dtype=complex))
+        elif hasattr(operation, "__array__") and body is None and len(own) <= _MAX_GATE_SITES:
+            yield Step(own, Operator(operation).data[None])
+        elif hasattr(operation, "_quantum_error") and len(own) <= _MAX_GATE_SITES:
+            yield Step(own, np.array(Kraus(operation._quantum_error).data))
+        elif not item.is_control_flow() and (body := body or operation.definition) is not None:
+            yield from _steps(body, own)
+        else:
+            raise XplatError(
+                f"The theory of a wide circuit cannot follow its {item.name!r} instruction. Use "
+                "gates, noise channels and resets only."
+            )
+
+
+def wide_state(
+    state: Any, width: int, dimension: int, keep: Sequence[int] | None = None
+) -> WideState | None:
+    """Return the state of a circuit on all its sites or on some; None for anything else."""
+    kept, state = range(width) if keep is None else keep, as_circuit(state)
+    if getattr(state, "num_qutrits", None) == width and dimension == 3:
+        cycles, steps = state._cycles(), []
+        phases = np.exp(2j * np.pi / 3 * np.outer(range(3), range(3))).ravel()
+        for gates, pairs in zip(cycles.easy, [*cycles.hard, np.zeros((0, 3), int)], strict=True):
+            steps += [Step((wire,), gate[None]) for wire, gate in enumerate(gates)]
+            steps += [Step((a, b), np.diag(phases**power)[None]) for a, b, power in pairs.tolist()]
+        return WideState(steps, kept, 3)
+    if not is_circuit(state) or dimension != 2:
+        return None
+    circuit = read_circuit(state, width).circuit
+    if circuit.num_qubits != width:
+        return None
+    circuit, places = light_cone(circuit, kept)
+    return WideState(list(_steps(circuit, range(circuit.num_qubits))), places, 2)
+
+
+def theory_state(
+    state: Any, width: int, settings: MeasurementSettings, keep: Sequence[int] | None = None
+) -> ExactState:
+    """Return a state or a circuit's: whole if it is small, and otherwise as its steps."""
+    dimension = settings.dimension
+    if dimension**width <= _WHOLE_STATE and settings._aim is None:
+        try:
+            return exact_state(state, width, dimension, keep)
+        except XplatError:
+            if dimension ** (2 * width) <= MAX_ENTRIES:
+                raise
+    try:
+        wide = wide_state(state, width, dimension, keep)
+    except XplatError as error:
+        try:
+            return exact_state(state, width, dimension, keep)
+        except XplatError:
+            raise error from None
+    return wide or exact_state(state, width, dimension, keep)

@@ -1,0 +1,1 @@
+"""The overlaps of a wide register, as products over windows of neighbouring sites."""
