@@ -15,7 +15,7 @@ from ..results.figures import save_figure
 from ..verification.comparison import compare, compared
 from ..verification.matrix import fidelity_matrix
 from ..verification.plots import MAX_PLOTTED_SITES
-from ..verification.record import MeasurementRecord
+from ..verification.record import MeasurementRecord, record_data
 from ..verification.result import Comparison
 from ..verification.windowed import WindowedComparison
 
@@ -49,9 +49,11 @@ def run_compare(options: Namespace) -> str:
         save_figure(result.plot(), options.plot)
     elif options.plot:
         sites = result.subsystem
-        sizes = [] if a.settings._is_global else range(1, min(len(sites), MAX_PLOTTED_SITES))
+        sizes = (
+            [] if a.settings.ensemble == "global" else range(1, min(len(sites), MAX_PLOTTED_SITES))
+        )
         chain = [*(sites[:size] for size in sizes), sites]
-        save_figure(compared(a, b, chain).plot(), options.plot)
+        save_figure(compared(record_data(a), record_data(b), chain).plot(), options.plot)
     return json.dumps(_plain(result), indent=2) if options.json else str(result)
 
 

@@ -18,7 +18,7 @@ from ..core.errors import XplatError
 from ..core.readout import ReadoutCalibration
 from ..verification.diagnostics.settings import settings_needed
 from ..verification.record import MeasurementRecord
-from ..verification.settings import MeasurementSettings
+from ..verification.settings import MeasurementSettings, settings_data
 
 _DEFAULT_COUNT, _MOST_DEFAULT = 100, 5000
 
@@ -65,7 +65,9 @@ def export(options: Namespace) -> str:
         state.barrier()
     digits = max(4, len(str(len(settings) - 1)))
     programs = {
-        f"setting-{row:0{digits}}.qasm": settings._circuit(row).compose(state, front=True)
+        f"setting-{row:0{digits}}.qasm": settings_data(settings)
+        .circuit(row)
+        .compose(state, front=True)
         for row in range(len(settings))
     }
     for level in range(2 * options.calibration):

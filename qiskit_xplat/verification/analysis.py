@@ -13,16 +13,17 @@ from ..core.resampling import estimate, proportion
 from ..execution.analysis import CountsAnalysis
 from ..qutrit.leakage import corrected_leakage
 from .comparison import compared, compared_by_window
-from .data.experiment_data import experiment_tables
+from .data.record_data import RecordData
 from .design import reference_record
 from .diagnostics.advice import Advice, warn_of
 from .diagnostics.shots import WIDE_REMEDY
+from .experiment_data import experiment_tables
 from .overlaps.choice import Verdict, subsystem_list
 from .overlaps.fidelities import renyi_entropy
 from .overlaps.shot_noise import variance_floor
 from .plots import MAX_PLOTTED_SITES, plot_subsystems
-from .purities import estimate_purity
-from .record import MeasurementRecord
+from .purities import estimate_purity, subsystem_purities
+from .record import MeasurementRecord, record_data
 from .targets.fidelity import fidelity_with
 from .windows.estimate import default_window, is_too_wide, used_window
 
@@ -65,23 +66,24 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
         return options
 
     def _run_analysis(self, data: ExperimentData) -> tuple[list[AnalysisResultData], list[Any]]:
-        record = MeasurementRecord.from_experiment_data(data)
+        record = record_data(MeasurementRecord.from_experiment_data(data))
         reference = data.metadata["reference"]
         if self.options.reference is not None:
             register = data.metadata["measured_sites"], data.metadata["num_circuit_sites"]
             reference = reference_record(
                 self.options.reference, record.settings, record.kind, *register
             )
-        if record.settings._aim is not None:
+        reference = reference and record_data(reference)
+        if record.settings.target is not None:
             return self._for_target(record, reference), []
         raw: _Estimates
         corrected, figure = self.options.readout_correction, None
         window = self.options.window
         if window is None and self.options.subsystems is None:
-            window = default_window(record._view(None))
-        if window is None and self.options.subsystems is None and is_too_wide(record._view(None)):
+            window = default_window(record.view(None))
+        if window is None and self.options.subsystems is None and is_too_wide(record.view(None)):
             found, raw = _undefined(record, reference), []
-        elif used_window(window, record._view(None)) is not None:
+        elif used_window(window, record.view(None)) is not None:
             found, raw, figure = self._by_window(record, reference, window)
         else:
             found = self._estimates(record, reference, corrected)
@@ -90,7 +92,7 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
         warn_of([advice for _, _, advice in found])
         results = _results(found, "") + _results(raw, "raw_")
         if record.settings.dimension == 3:
-            shots = record.leaked_shots + record._view(None).shots.sum()
+            shots = record.leaked_shots + record.view(None).shots.sum()
             leakage = proportion(record.leaked_shots, shots)
             levels, calibration = experiment_tables(data)
             if corrected and calibration is not None:
@@ -99,7 +101,7 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
             results.append(AnalysisResultData("leakage", leakage))
         return results, [figure or self._figure(record, reference)] if self._plotting else []
 
-    def _for_target(self, record: MeasurementRecord, reference: Any) -> list[AnalysisResultData]:
+    def _for_target(self, record: RecordData, reference: Any) -> list[AnalysisResultData]:
         if reference is None:
             warn("Settings for a target give only its fidelity. Pass the target as reference=.")
             return []
@@ -108,7 +110,9 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
             [True, False] if self.options.readout_correction and record.calibration else [False]
         )
         for name, corrected in zip(["fidelity", "raw_fidelity"], corrections, strict=False):
-            value, warning = fidelity_with(record._view(None, corrected), reference._data, "state")
+            value, warning = fidelity_with(
+                record.view(None, corrected), reference.outcomes, "state"
+            )
             extra = {"estimator": "target's Paulis"} | ({"warning": warning} if warning else {})
             results.append(
                 AnalysisResultData(name, value, quality="bad" if warning else "good", extra=extra)
@@ -118,11 +122,11 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
         return results
 
     def _by_window(
-        self, record: MeasurementRecord, reference: Any, window: int
+        self, record: RecordData, reference: Any, window: int
     ) -> tuple[_Estimates, _Estimates, Any]:
         """Return the corrected estimates, the raw ones if they differ, and a figure if any."""
         corrected, chosen = self.options.readout_correction, self.options.subsystems
-        whole = record._view(None).sites
+        whole = record.view(None).sites
         options = {
             name: self.options[name] for name in ("bias_correction", "readout_correction", "seed")
         }
@@ -148,7 +152,7 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
                 if reference is not None or len(sites) <= window:
                     estimates += self._estimates(record, reference, flag, [sites])
                     continue
-                purity = estimate_purity(record._view(sites, flag), window)
+                purity = estimate_purity(record.view(sites, flag), window)
                 values = {"purity": purity.value, "renyi_entropy": renyi_entropy(purity.value)}
                 estimates.append((sites, values, purity.advice))
         return found, raw, figure
@@ -158,12 +162,12 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
         return compared(record, reference, subsystems, readout_correction=corrected, **options)
 
     def _estimates(
-        self, record: MeasurementRecord, reference: Any, corrected: bool, subsystems: Any = None
+        self, record: RecordData, reference: Any, corrected: bool, subsystems: Any = None
     ) -> _Estimates:
         subsystems = self.options.subsystems if subsystems is None else subsystems
-        subsystems = [range(record.num_sites)] if subsystems is None else subsystems
+        subsystems = [range(record.settings.num_sites)] if subsystems is None else subsystems
         found: _Estimates = []
-        for subsystem, purity in record._purities(subsystems, None, corrected).items():
+        for subsystem, purity in subsystem_purities(record, subsystems, None, corrected).items():
             values = {"purity": purity.value, "renyi_entropy": renyi_entropy(purity.value)}
             found.append((subsystem, values, purity.advice))
         if reference is not None:
@@ -173,32 +177,32 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
                 found.append((subsystem, values, results._advice(subsystem)))
         return found
 
-    def _figure(self, record: MeasurementRecord, reference: Any) -> Any:
-        view, corrected = record._view(None), self.options.readout_correction
-        sizes = np.arange(1.0, min(record.num_sites, MAX_PLOTTED_SITES) + 1)
+    def _figure(self, record: RecordData, reference: Any) -> Any:
+        view, corrected = record.view(None), self.options.readout_correction
+        sizes = np.arange(1.0, min(record.settings.num_sites, MAX_PLOTTED_SITES) + 1)
         longest = max(1, int((variance_floor(view, view, sizes) < 1).sum()))
         if is_too_wide(view) or default_window(view):
             longest = min(longest, default_window(view) or _PLOTTED_OF_WIDE)
         chain = [range(size + 1) for size in range(longest)]
-        if record.settings._is_global:
-            chain = [range(record.num_sites)]
+        if record.settings.is_global:
+            chain = [range(record.settings.num_sites)]
         if reference is not None:
             return self._compared(record, reference, chain, corrected).plot()
-        found = record._purities(chain, None, corrected).values()
+        found = subsystem_purities(record, chain, None, corrected).values()
         reliable = [purity.advice.warning is None for purity in found]
         purities = [purity.value for purity in found]
         return plot_subsystems(list(map(len, chain)), reliable, [(record.name, purities)])
 
 
-def _undefined(record: MeasurementRecord, reference: Any) -> _Estimates:
+def _undefined(record: RecordData, reference: Any) -> _Estimates:
     """Return NaN for a register that is too wide, with what to ask for instead."""
     message = (
-        f"Too few shots for {record.num_sites} sites, whose cost grows exponentially. Set the "
-        f"analysis option 'subsystems' or 'window'. {WIDE_REMEDY}"
+        f"Too few shots for {record.settings.num_sites} sites, whose cost grows exponentially. "
+        f"Set the analysis option 'subsystems' or 'window'. {WIDE_REMEDY}"
     )
     names = "purity", "renyi_entropy", *(() if reference is None else _COMPARED)
-    advice = Advice(Verdict("none"), record.num_sites, message, None)
-    return [(record._view(None).sites, {name: estimate(np.nan, np.nan) for name in names}, advice)]
+    advice = Advice(Verdict("none"), record.settings.num_sites, message, None)
+    return [(record.view(None).sites, {name: estimate(np.nan, np.nan) for name in names}, advice)]
 
 
 def _results(found: _Estimates, prefix: str) -> list[AnalysisResultData]:

@@ -14,13 +14,14 @@ from ..core.errors import XplatError
 from ..core.resampling import estimate
 from ..results.text import format_estimate, format_table
 from .data.merging import sources
+from .data.record_data import RecordData
 from .data.view import View
 from .diagnostics.advice import Advice, advice_on, warn_of
 from .diagnostics.bit_order import best_case, orientation_doubt
 from .overlaps.choice import differing, estimate_overlaps, subsystem_list
 from .overlaps.fidelities import fidelity
 from .plots import plot_subsystems
-from .record import MeasurementRecord
+from .record import MeasurementRecord, record_data
 from .result import QUANTITIES, Comparison
 from .windowed import WindowedComparison, windowed
 from .windows.estimate import used_window
@@ -118,7 +119,7 @@ class SubsystemComparisons(Mapping[tuple[int, ...], Comparison]):
         return format_table(rows)
 
 
-def check_comparable(records: Sequence[MeasurementRecord], views: Sequence[View]) -> None:
+def check_comparable(records: Sequence[RecordData], views: Sequence[View]) -> None:
     """Check that two records measured the same kind of thing in the same way."""
     (a, b), (view_a, view_b) = records, views
     both = f"Records {view_a.name!r} and {view_b.name!r}"
@@ -132,19 +133,19 @@ def check_comparable(records: Sequence[MeasurementRecord], views: Sequence[View]
     found = differing(view_a, view_b)
     # Shadows need no common settings, but they need local ones, and shots of their own.
     alike = a.settings.dimension == b.settings.dimension
-    local = not (a.settings._is_global or b.settings._is_global)
+    local = not (a.settings.is_global or b.settings.is_global)
     if found and not (alike and local and not view_a.shares_shots(view_b)):
         raise XplatError(
             f"{both} used different settings ({found}). Run both from one settings file."
         )
-    merged = a._merged_from or b._merged_from
+    merged = a.merged_from or b.merged_from
     if merged and sources(a) & sources(b) and not view_a.shares_shots(view_b):
         raise XplatError(f"{both} share some shots, through a merge. Compare independent records.")
 
 
 def compared(
-    a: MeasurementRecord,
-    b: MeasurementRecord,
+    a: RecordData,
+    b: RecordData,
     subsystems: Any,
     sites: Any = None,
     sites_b: Any = None,
@@ -154,16 +155,16 @@ def compared(
     seed: SeedLike = None,
 ) -> SubsystemComparisons:
     """Do the work of `compare_subsystems`, without its warning. None is the whole of `sites`."""
-    records = [checks.instance(r, "Each record", MeasurementRecord) for r in (a, b)]
+    records = a, b
     checks.flag(bias_correction, "bias_correction")
-    own = a._view(sites).sites
+    own = a.view(sites).sites
     chosen = [own] if subsystems is None else subsystem_list(subsystems, own)
     used = list(dict.fromkeys(site for subsystem in chosen for site in subsystem))
     used_b: Any = used
     if sites_b is not None or (
         sites is None and (subsystems is None or isinstance(subsystems, str))
     ):
-        used_b = b._view(sites_b).sites
+        used_b = b.view(sites_b).sites
         if len(used_b) == len(own):
             used_b = [used_b[own.index(site)] for site in used]
         else:
@@ -172,8 +173,8 @@ def compared(
 
     def solve(corrected: bool) -> SubsystemComparisons:
         views = [
-            replace(a._view(used, corrected), name=a.name or "a"),
-            replace(b._view(used_b, corrected), name=b.name or "b"),
+            replace(a.view(used, corrected), name=a.name or "a"),
+            replace(b.view(used_b, corrected), name=b.name or "b"),
         ]
         check_comparable(records, views)
         return SubsystemComparisons(views, chosen, bias_correction, rng)
@@ -186,8 +187,8 @@ def compared(
 
 
 def compared_by_window(
-    a: MeasurementRecord,
-    b: MeasurementRecord,
+    a: RecordData,
+    b: RecordData,
     window: object,
     sites: Any = None,
     sites_b: Any = None,
@@ -197,21 +198,21 @@ def compared_by_window(
     seed: SeedLike = None,
 ) -> tuple[WindowedComparison, Advice] | None:
     """Do the work of `compare` with a window, without its warning; None if none is needed."""
-    records = [checks.instance(r, "Each record", MeasurementRecord) for r in (a, b)]
-    width = used_window(window, a._view(sites))
+    records = a, b
+    width = used_window(window, a.view(sites))
     if width is None:
         return None
     if "process" in (a.kind, b.kind):
         raise XplatError("Windows are for states on a line of sites, not for processes.")
     checks.flag(bias_correction, "bias_correction")
     own, rng = (
-        (a._view(sites).sites, sites if sites_b is None else sites_b),
+        (a.view(sites).sites, sites if sites_b is None else sites_b),
         checks.generator(0 if seed is None else seed),
     )
 
     def solve(corrected: bool, tested: bool) -> tuple[WindowedComparison, Advice]:
         views = [
-            replace(record._view(part, corrected), name=record.name or label)
+            replace(record.view(part, corrected), name=record.name or label)
             for record, part, label in zip(records, own, "ab", strict=True)
         ]
         check_comparable(records, views)
@@ -268,10 +269,11 @@ def compare(
         "readout_correction": readout_correction,
         "seed": seed,
     }
-    if found := compared_by_window(a, b, window, subsystem, subsystem_b, **options):
+    both = record_data(a), record_data(b)
+    if found := compared_by_window(*both, window, subsystem, subsystem_b, **options):
         warn_of([found[1]])
         return found[0]
-    results = compared(a, b, None, subsystem, subsystem_b, **options)
+    results = compared(*both, None, subsystem, subsystem_b, **options)
     results._warn()
     return next(iter(results.values()))
 
@@ -297,8 +299,8 @@ def compare_subsystems(
         sites_b: The sites of `b` that stand for them, if they are others.
     """
     results = compared(
-        a,
-        b,
+        record_data(a),
+        record_data(b),
         subsystems,
         sites,
         sites_b,

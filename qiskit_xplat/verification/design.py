@@ -21,19 +21,20 @@ from ..execution.platforms.device import Device
 from ..qutrit.circuit import QutritCircuit
 from ..qutrit.cycles import QutritDevice
 from .bases.ensembles import difference
-from .data.experiment_data import PROTOCOL
+from .bases.settings_data import SettingsData
+from .data.record_data import theory_record
 from .data.tables import check_process_settings
-from .record import MeasurementRecord
-from .settings import MeasurementSettings
-from .theory.light_cone import known_light_cone, light_cone_width
+from .experiment_data import PROTOCOL
+from .record import MeasurementRecord, as_record
+from .settings import MeasurementSettings, settings_data
+from .theory.light_cone import light_cone_width
 from .theory.states import num_sites_of
-from .theory.wide_state import theory_state
 
 _MAX_PROCESS_ROWS = 1_000_000
 
 
 def reference_record(
-    reference: Any, settings: MeasurementSettings, kind: str, measured: Sequence[int], width: int
+    reference: Any, settings: SettingsData, kind: str, measured: Sequence[int], width: int
 ) -> MeasurementRecord:
     """Return a record, a state or a circuit as a record that can be compared with a run's."""
     if isinstance(reference, MeasurementRecord):
@@ -42,26 +43,27 @@ def reference_record(
             raise XplatError(
                 f"The reference must be a {kind} on {len(sites)} sites: {reference!r}."
             )
-        if settings._aim is not None and reference.shots is not None:
+        if settings.target is not None and reference.shots is not None:
             raise XplatError("With settings for a target, the reference must be that target.")
-        found = difference(settings, sites, reference.settings, sites)
-        local = not (settings._is_global or reference.settings._is_global)
-        if found and not (local and settings.dimension == reference.settings.dimension):
+        theirs = settings_data(reference.settings)
+        found = difference(settings, sites, theirs, sites)
+        local = not (settings.is_global or theirs.is_global)
+        if found and not (local and settings.dimension == theirs.dimension):
             raise XplatError(
                 f"The reference {reference.name!r} used different settings ({found}). Run both "
                 "from one settings file."
             )
         return reference
     if kind == "process":
-        return MeasurementRecord.from_channel(settings, reference, name="theory")
+        return MeasurementRecord.from_channel(
+            MeasurementSettings(settings), reference, name="theory"
+        )
     if is_circuit(reference):
         reference = read_circuit(reference, width).circuit
     # A state as wide as the circuit is measured as the circuit is.
     if num_sites_of(reference, settings.dimension) == width:
-        state = theory_state(reference, width, settings, measured)
-        reach = known_light_cone(reference, width, measured)
-        return MeasurementRecord(settings, state, "theory", _light_cone=reach)
-    return MeasurementRecord.from_state(settings, reference, name="theory")
+        return as_record(theory_record(reference, width, settings, "theory", measured))
+    return MeasurementRecord.from_state(MeasurementSettings(settings), reference, name="theory")
 
 
 class MeasurementDesign:
@@ -73,7 +75,7 @@ class MeasurementDesign:
         self.width = num_sites_of(circuit, dimension)
         self.kind = kind
         self.needs_barriers = kind == "process"
-        self.settings = checks.instance(options.settings, "settings", MeasurementSettings)
+        self.settings, self._settings = options.settings, settings_data(options.settings)
         chosen = options.get("measured_qubits")
         self.measured = checks.indices(
             range(self.width) if chosen is None else chosen, "measured_qubits", self.width
@@ -81,7 +83,7 @@ class MeasurementDesign:
         self.measured_qubits = None if chosen is None else list(self.measured)
         self.num_inputs, needed = 1, len(self.measured)
         if kind == "process":
-            check_process_settings(self.settings)
+            check_process_settings(self._settings)
             self.num_inputs, needed = 2**self.width, 2 * self.width
         if (self.settings.num_sites, self.settings.dimension) != (needed, dimension):
             remedy = "outputs, then inputs" if kind == "process" else "or name measured_qubits"
@@ -104,10 +106,10 @@ class MeasurementDesign:
             self.reference = self.reference.copy()
         if self.reference is not None:
             self.theory = reference_record(
-                self.reference, self.settings, kind, self.measured, self.width
+                self.reference, self._settings, kind, self.measured, self.width
             )
         gates = self.circuit._cycles().name if dimension == 3 else circuit_digest(self.circuit)
-        self.name = digest(kind, gates, self.settings._array, self.measured, self.repeats)
+        self.name = digest(kind, gates, self._settings.array, self.measured, self.repeats)
 
     def description(self) -> dict[str, Any]:
         """Return what the analysis needs besides the counts."""
@@ -129,9 +131,9 @@ class MeasurementDesign:
             return self._qutrit_program(QutritDevice(device))
         body, places = device.route(self.circuit)
         places = [places[qubit] for qubit in self.measured]
-        if self.settings._is_global:
+        if self._settings.is_global:
             # Qubits return to their places, so that each bit is always read from the same one.
-            gates = map(self.settings._clifford_circuit, range(self.num_rows))
+            gates = map(self._settings.clifford_circuit, range(self.num_rows))
             endings = [device.route(circuit, places, restore=True)[0] for circuit in gates]
             skeletons = [self._skeleton(body, places, ending) for ending in endings]
             kinds = np.arange(self.num_rows)
@@ -162,7 +164,7 @@ class MeasurementDesign:
         return circuit
 
     def _angles(self, _: int, rows: IntArray) -> FloatArray:
-        unitaries = self.settings.unitaries[rows // self.num_inputs]
+        unitaries = self._settings.array[rows // self.num_inputs]
         if self.kind == "process":
             # Reading b after U on half of a Bell pair leaves the other half in U^T |b>.
             outputs, inputs = unitaries[:, : self.width], unitaries[:, self.width :].swapaxes(2, 3)
@@ -181,7 +183,7 @@ class MeasurementDesign:
         def angles(_: int, rows: IntArray) -> FloatArray:
             values = np.repeat(fixed[None], len(rows), axis=0)
             values[:, -1, sites] = device.angles(
-                nearest_unitaries(self.settings.unitaries[rows] @ cycles.easy[-1, sites])
+                nearest_unitaries(self._settings.array[rows] @ cycles.easy[-1, sites])
             )
             return values.reshape(len(rows), -1)
 

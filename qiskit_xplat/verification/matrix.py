@@ -16,12 +16,13 @@ from ..core.errors import XplatError, warn
 from ..core.resampling import estimate
 from ..results.text import format_estimate, format_table
 from .comparison import check_comparable, compared_by_window
+from .data.record_data import RecordData
 from .diagnostics.advice import advice_on, warn_of
 from .diagnostics.bit_order import best_case, orientation_doubt
 from .overlaps.choice import estimate_overlaps
 from .overlaps.fidelities import fidelity
 from .plots import plot_matrix
-from .record import MeasurementRecord
+from .record import MeasurementRecord, record_data
 from .windows.estimate import used_window
 
 if TYPE_CHECKING:
@@ -82,19 +83,20 @@ def fidelity_matrix(
     """
     checks.one_of(kind, "kind", ("max", "gm"))
     checks.flag(bias_correction, "bias_correction")
-    if not isinstance(records, Iterable) or not (members := list(records)):
+    if not isinstance(records, Iterable) or not (
+        members := [record_data(own, f"Record {k}") for k, own in enumerate(records)]
+    ):
         raise XplatError("fidelity_matrix needs a list of records.")
     subsystem = None if subsystem is None else checks.indices(subsystem, "subsystem")
     views = []
     for place, record in enumerate(members):
-        name = checks.instance(record, f"Record {place}", MeasurementRecord).name
-        name = name or f"record {place}"
+        name = record.name or f"record {place}"
         try:
-            views.append(replace(record._view(subsystem, readout_correction), name=name))
+            views.append(replace(record.view(subsystem, readout_correction), name=name))
         except XplatError as error:
             raise XplatError(f"Record {name!r}: {error}") from None
     for i, j in combinations(range(len(members)), 2):
-        if i == 0 or members[i]._merged_from or members[j]._merged_from:
+        if i == 0 or members[i].merged_from or members[j].merged_from:
             check_comparable([members[i], members[j]], [views[i], views[j]])
     if used_window(window, views[0]) is not None:
         named = [
@@ -127,7 +129,7 @@ def fidelity_matrix(
 
 
 def _by_window(
-    records: Sequence[MeasurementRecord],
+    records: Sequence[RecordData],
     subsystem: Sequence[int] | None,
     kind: str,
     window: int | None,

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from uncertainties import UFloat
 
 from ..core.resampling import estimate
+from .data.record_data import RecordData
 from .data.view import View
 from .diagnostics.advice import Advice, advice_on
 from .diagnostics.settings import skew_doubt
-from .overlaps.choice import estimate_overlaps
+from .overlaps.choice import estimate_overlaps, subsystem_list
 from .overlaps.same_settings import SAME_SETTINGS
 from .windows.estimate import LineEstimate, used_window
 
@@ -36,6 +38,15 @@ def estimate_purity(view: View, window: object) -> Purity:
     relative = np.nan_to_num(errors[0] / values[0] / max(1, -np.log(values[0])))
     advice = advice_on(line.verdict, [view], len(view.sites), relative, values, errors)
     return Purity(estimate(values[0], errors[0]), advice)
+
+
+def subsystem_purities(
+    record: RecordData, subsystems: Any, sites: Any, corrected: bool
+) -> dict[tuple[int, ...], Purity]:
+    """Return the purities of the "chain", of "all" or of listed subsystems among some sites."""
+    chosen = subsystem_list(subsystems, record.view(sites).sites)
+    used = dict.fromkeys(site for part in chosen for site in part)
+    return estimate_purities(record.view(used, corrected), chosen)
 
 
 def estimate_purities(

@@ -18,25 +18,24 @@ from ..core.errors import warn
 from ..core.readout import ReadoutCalibration
 from ..qutrit.circuit import QutritCircuit
 from .data import merging, tables
-from .data.record_data import Contents, counts_by_setting
-from .data.view import View
+from .data.record_data import RecordData, theory_record
 from .diagnostics.advice import warn_of
 from .formats import detection, npz, record_file
-from .overlaps.choice import subsystem_list
 from .overlaps.fidelities import renyi_entropy
-from .purities import Purity, estimate_purities, estimate_purity
-from .settings import MeasurementSettings
+from .purities import estimate_purity, subsystem_purities
+from .settings import MeasurementSettings, settings_data
 from .targets.fidelity import fidelity_with, mean_of
-from .theory.light_cone import known_light_cone
 from .theory.states import choi_state
-from .theory.wide_state import theory_state
 
 if TYPE_CHECKING:
     from qiskit_experiments.framework import ExperimentData
 
 
+_ATTRIBUTES = "name", "kind", "backend", "qubits", "date", "calibration", "leaked_shots"
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class MeasurementRecord(Contents):
+class MeasurementRecord:
     """The outcomes of every setting on one platform. Build it with a ``from_`` method.
 
     Attributes:
@@ -56,6 +55,26 @@ class MeasurementRecord(Contents):
         >>> round(record.purity().nominal_value, 6)
         0.68
     """
+
+    settings: MeasurementSettings
+    _data: RecordData
+    name: str = ""
+    kind: str = "state"
+    backend: str | None = None
+    qubits: tuple[int, ...] | None = None
+    date: str | None = None
+    calibration: ReadoutCalibration | None = None
+    leaked_shots: int = 0
+
+    def __post_init__(self) -> None:
+        # `dataclasses.replace` changes the attributes, which the plain data must follow.
+        own = {name: getattr(self, name) for name in _ATTRIBUTES}
+        vars(self)["_data"] = replace(self._data, settings=settings_data(self.settings), **own)
+
+    @classmethod
+    def _of(cls, data: RecordData) -> MeasurementRecord:
+        own = {name: getattr(data, name) for name in _ATTRIBUTES}
+        return cls(MeasurementSettings(data.settings), data, **own)
 
     @classmethod
     def from_counts(
@@ -80,8 +99,9 @@ class MeasurementRecord(Contents):
             shots: If the values are frequencies: the shots of all settings, or of each.
             calibration: Corrects the readout of every estimate.
         """
-        table = tables.counts_table(_checked(settings), counts, bit_order, shots)
-        return cls(settings, table, name, calibration=calibration)
+        own = settings_data(settings)
+        table = tables.counts_table(own, counts, bit_order, shots)
+        return cls._of(RecordData(own, table, name, calibration=calibration))
 
     @classmethod
     def from_outcomes(
@@ -96,8 +116,9 @@ class MeasurementRecord(Contents):
 
         The shots may differ by setting. With one shot each, the shape can be (settings, sites).
         """
-        table = tables.outcomes_table(_checked(settings), outcomes)
-        return cls(settings, table, name, calibration=calibration)
+        own = settings_data(settings)
+        table = tables.outcomes_table(own, outcomes)
+        return cls._of(RecordData(own, table, name, calibration=calibration))
 
     @classmethod
     def from_state(
@@ -108,27 +129,27 @@ class MeasurementRecord(Contents):
         A circuit can be of any width. Of a wide one, only what a subsystem or a window depends on
         is ever simulated.
         """
-        width = _checked(settings).num_sites
-        exact = theory_state(state, width, settings)
-        return cls(settings, exact, name, _light_cone=known_light_cone(state, width, range(width)))
+        own = settings_data(settings)
+        return cls._of(theory_record(state, own.num_sites, own, name))
 
     @classmethod
     def from_channel(
         cls, settings: MeasurementSettings, channel: ProcessLike, *, name: str = ""
     ) -> MeasurementRecord:
         """Take the exact probabilities of a process: a circuit, gate, operator or channel."""
-        tables.check_process_settings(_checked(settings))
-        return cls(settings, choi_state(channel, settings.num_sites), name, "process")
+        own = settings_data(settings)
+        tables.check_process_settings(own)
+        return cls._of(RecordData(own, choi_state(channel, own.num_sites), name, "process"))
 
     @classmethod
     def from_experiment_data(
         cls, data: ExperimentData, *, name: str | None = None
     ) -> MeasurementRecord:
         """Take the data of a randomized measurement, waiting for its jobs if need be."""
-        from .data.experiment_data import experiment_fields
+        from .experiment_data import experiment_record
 
-        fields = experiment_fields(data)
-        return cls(**fields, name=fields["backend"] or "" if name is None else name)
+        found = experiment_record(data)
+        return cls._of(replace(found, name=found.backend or "" if name is None else name))
 
     @classmethod
     def from_file(
@@ -149,11 +170,10 @@ class MeasurementRecord(Contents):
             name: In place of the file's own.
             calibration: In place of the file's own.
         """
-        fields = detection.fields_of(
-            path, None if settings is None else _checked(settings), bit_order
-        )
+        known = None if settings is None else settings_data(settings)
         given: dict[str, Any] = {"name": name, "calibration": calibration}
-        return cls(**fields | {key: value for key, value in given.items() if value is not None})
+        given = {key: value for key, value in given.items() if value is not None}
+        return cls._of(replace(detection.record_in(path, known, bit_order), **given))
 
     @classmethod
     def from_npz(
@@ -164,11 +184,11 @@ class MeasurementRecord(Contents):
         `stored_as` gives the numbers that stand for a unitary's first and second row. The default
         also reads files of ones and twos; pass ``(0, 1)`` for a file written in Qiskit's way.
         """
-        return cls(*npz.read(path, stored_as), name)
+        return cls._of(RecordData(*npz.read(path, stored_as), name))
 
     def to_npz(self, path: files.PathLike, *, stored_as: tuple[int, int] = (1, 0)) -> None:
         """Write RandomMeas.jl's format, settings and raw shots only; see :meth:`from_npz`."""
-        npz.write(path, self._view(None), stored_as)
+        npz.write(path, self._data.view(), stored_as)
 
     @property
     def num_sites(self) -> int:
@@ -178,26 +198,19 @@ class MeasurementRecord(Contents):
     @property
     def shots(self) -> IntArray | None:
         """The shots of each setting; None for exact probabilities."""
-        view = self._view(None)
+        view = self._data.view()
         return None if view.counts is None else view.shots.astype(int)
 
     @property
     def counts(self) -> list[dict[str, int]] | None:
         """One dictionary per setting, site 0 on the right; None for exact probabilities."""
-        return counts_by_setting(self)
+        return self._data.counts()
 
     @property
     def leakage(self) -> float:
         """The fraction of shots that were read as leaked, with no correction for readout."""
         shots = self.shots
         return 0.0 if shots is None else self.leaked_shots / (self.leaked_shots + int(shots.sum()))
-
-    def _view(self, subsystem: Any, corrected: bool = True) -> View:
-        sites = self.settings._checked_sites(subsystem)
-        calibration = self.calibration if checks.flag(corrected, "readout_correction") else None
-        return View(
-            self.name, self.settings, sites, self._data, calibration, None, self._light_cone
-        )
 
     def purity(
         self,
@@ -207,7 +220,7 @@ class MeasurementRecord(Contents):
         window: int | None = None,
     ) -> UFloat:
         """Return the estimate of Tr[rho^2], which can leave [0, 1]. For `window`, see `compare`."""
-        found = estimate_purity(self._view(subsystem, readout_correction), window)
+        found = estimate_purity(self._data.view(subsystem, readout_correction), window)
         warn_of([found.advice])
         return found.value
 
@@ -234,16 +247,9 @@ class MeasurementRecord(Contents):
 
         The chain is the first site, the first two, and so on, among `sites` if they are given.
         """
-        found = self._purities(subsystems, sites, readout_correction)
+        found = subsystem_purities(self._data, subsystems, sites, readout_correction)
         warn_of([purity.advice for purity in found.values()])
         return {subsystem: purity.value for subsystem, purity in found.items()}
-
-    def _purities(
-        self, subsystems: Any, sites: Any, corrected: bool
-    ) -> dict[tuple[int, ...], Purity]:
-        chosen = subsystem_list(subsystems, self._view(sites).sites)
-        view = self._view(dict.fromkeys(site for part in chosen for site in part), corrected)
-        return estimate_purities(view, chosen)
 
     def expectation_value(
         self,
@@ -255,13 +261,13 @@ class MeasurementRecord(Contents):
 
         A Hermitian matrix on all sites will do too, and is the way for qutrits.
         """
-        return mean_of(self._view(None, readout_correction), observable)
+        return mean_of(self._data.view(None, readout_correction), observable)
 
     def fidelity(
         self, target: StateLike | QutritCircuit, *, readout_correction: bool = True
     ) -> UFloat:
         """Return <psi|rho|psi> for a circuit or a pure state; for a process, with a unitary."""
-        found, warning = fidelity_with(self._view(None, readout_correction), target, self.kind)
+        found, warning = fidelity_with(self._data.view(None, readout_correction), target, self.kind)
         if warning:
             warn(warning)
         return found
@@ -273,8 +279,7 @@ class MeasurementRecord(Contents):
             other: The later record.
             more: "shots" if it measured the same settings again, "settings" if further ones.
         """
-        checks.instance(other, "other", MeasurementRecord)
-        return replace(self, **merging.merged_fields(self, other, more))
+        return self._of(merging.merged(self._data, record_data(other, "other"), more))
 
     def save(self, path: files.PathLike) -> None:
         """Write the record and its settings as JSON, atomically."""
@@ -286,11 +291,11 @@ class MeasurementRecord(Contents):
         return files.load_document(path, cls.__json_decode__)
 
     def __json_encode__(self) -> dict[str, Any]:
-        return record_file.document_of(self)
+        return record_file.document_of(self._data)
 
     @classmethod
     def __json_decode__(cls, document: Any) -> MeasurementRecord:
-        return cls(**record_file.fields_of(document))
+        return cls._of(record_file.record_of(document))
 
     def __deepcopy__(self, memo: Any) -> MeasurementRecord:
         return self
@@ -304,5 +309,9 @@ class MeasurementRecord(Contents):
         )
 
 
-def _checked(settings: Any) -> MeasurementSettings:
-    return checks.instance(settings, "settings", MeasurementSettings)
+as_record = MeasurementRecord._of
+
+
+def record_data(record: object, name: str = "Each record") -> RecordData:
+    """Return the plain data of an argument."""
+    return checks.instance(record, name, MeasurementRecord)._data

@@ -9,6 +9,8 @@ from pathlib import Path
 import numpy as np
 
 import qiskit_xplat as xp
+from qiskit_xplat.verification.bases.settings_data import SettingsData
+from qiskit_xplat.verification.settings import settings_data
 from tests import oracles
 from tests.benchmarks.measure import in_new_process, main, timed
 from tests.verification import awkward, chain, scenarios
@@ -27,7 +29,7 @@ def _shadow(size):
     settings = xp.MeasurementSettings.random(50, size, ensemble="pauli", seed=1)
     state = chain.state_of(chain.gates(50, 1))
     bits = chain.shots_of(state, settings, 1, np.random.default_rng(1))[:, 0]
-    return np.array(settings._bases), bits
+    return np.array(settings_data(settings).bases), bits
 
 
 def _load_and_estimate(path):
@@ -51,7 +53,9 @@ def against_pennylane():
     import pennylane
 
     bases, bits = _shadow(10**5)
-    record = xp.MeasurementRecord.from_outcomes(xp.MeasurementSettings._from_bases(bases, 2), bits)
+    record = xp.MeasurementRecord.from_outcomes(
+        xp.MeasurementSettings(SettingsData.from_bases(bases, 2)), bits
+    )
     shadow = pennylane.ClassicalShadow(bits.astype(int), bases.astype(int))
     fast, ours = timed(lambda: record.purities(PARTS))
     slow, theirs = timed(lambda: [shadow.entropy(list(part), alpha=2) for part in PARTS])

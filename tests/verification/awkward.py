@@ -7,6 +7,9 @@ import numpy as np
 
 import qiskit_xplat as xp
 from qiskit_xplat.core.outcomes import OutcomeTable
+from qiskit_xplat.verification.data.record_data import RecordData
+from qiskit_xplat.verification.record import as_record
+from qiskit_xplat.verification.settings import settings_data
 
 KINDS = ("GHZ", "W", "cluster", "product", "random")
 RELATIONS = ("equal", "similar", "orthogonal")
@@ -54,9 +57,8 @@ def drawn(settings, amplitude, shots, rng):
     rows, outcomes = np.nonzero(tallies)
     digits = bits(settings.num_sites).astype(np.uint8)[outcomes]
     offsets = np.searchsorted(rows, np.arange(len(settings) + 1))
-    return xp.MeasurementRecord(
-        settings, OutcomeTable(digits, 1.0 * tallies[rows, outcomes], offsets, 2)
-    )
+    table = OutcomeTable(digits, 1.0 * tallies[rows, outcomes], offsets, 2)
+    return as_record(RecordData(settings_data(settings), table))
 
 
 def measured(settings, vectors, shots, rng):

@@ -10,6 +10,7 @@ from qiskit.quantum_info import (
 )
 
 from qiskit_xplat import MeasurementRecord, MeasurementSettings, ReadoutCalibration, compare
+from qiskit_xplat.verification.settings import settings_data
 from tests import oracles
 
 
@@ -49,7 +50,7 @@ def global_cliffords():
 
     def repeat(rng):
         chosen = rng.integers(len(pool), size=60)
-        settings = MeasurementSettings(pool._array[chosen], "global")
+        settings = MeasurementSettings(settings_data(pool).take(chosen))
         return [oracles.sampled_record(settings, table[chosen], 100, rng) for table in tables]
 
     return oracles.exact(*states), repeat

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from qiskit_xplat import MeasurementRecord, MeasurementSettings, XplatError
-from qiskit_xplat.verification import settings as settings_module
+from qiskit_xplat.verification.formats import settings_file
 
 SETTINGS = MeasurementSettings.from_paulis(["XYZ", "ZZX"])
 COUNTS = [{"001": 2, "110": 1}, {"000": 1, "011": 1}]
@@ -117,7 +117,7 @@ def test_our_own_formats_are_told_apart(read, tmp_path):
 
 
 def test_long_lists_of_pauli_bases_are_stored_by_number(tmp_path, monkeypatch):
-    monkeypatch.setattr(settings_module, "_MAX_SPELLED_OUT", 5)
+    monkeypatch.setattr(settings_file, "_MAX_SPELLED_OUT", 5)
     MeasurementRecord.from_counts(SETTINGS, COUNTS).save(tmp_path / "a")
     document = json.loads((tmp_path / "a").read_text())
     assert (document["version"], document["settings"]["bases"]) == (2, ["012", "220"])

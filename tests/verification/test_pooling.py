@@ -13,6 +13,7 @@ from qiskit.quantum_info import random_clifford, random_unitary
 import qiskit_xplat as xp
 from qiskit_xplat import MeasurementRecord, MeasurementSettings, XplatError, XplatWarning
 from qiskit_xplat.verification.overlaps.per_setting import overlaps
+from qiskit_xplat.verification.record import record_data
 from tests import oracles
 from tests.brydges import FOLDER
 from tests.oracles import assert_near, exact, measure, two_states
@@ -153,5 +154,5 @@ def test_pooling_beats_the_mean_over_random_bases():
     rng, state = np.random.default_rng(5), oracles.two_states(3)[0]
     settings = MeasurementSettings.random(3, 320, ensemble="pauli", seed=5)
     record = measure(settings, state, 1000, rng)
-    per_setting = overlaps([record._view(None)], [(0, 0)], every=False)
+    per_setting = overlaps([record_data(record).view()], [(0, 0)], every=False)
     assert_near(record.purity(), state.purity().real, 4, per_setting.std() / np.sqrt(320) / 5)

@@ -3,6 +3,7 @@
 import json
 import pickle
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -19,6 +20,7 @@ from qiskit_aer.noise import amplitude_damping_error
 
 import qiskit_xplat as xp
 from qiskit_xplat import MeasurementRecord, MeasurementSettings, XplatError, XplatWarning
+from qiskit_xplat.verification.record import record_data
 from tests import oracles
 from tests.oracles import assert_near, result, result_rows
 from tests.verification import awkward, chain
@@ -100,7 +102,7 @@ def test_the_map_finds_a_bad_qubit_and_names_it():
     layers = chain.gates(WIDTH, 2)
     layers[-1, 7] = chain.turn([0, 0.5, 0]) @ layers[-1, 7]
     a, b = pair(COMPLETE, 2000, [STATES[0], chain.state_of(layers, 0.004)])
-    b = MeasurementRecord(b.settings, b._data, "lab", qubits=tuple(range(50, 50 + WIDTH)))
+    b = replace(b, name="lab", qubits=tuple(range(50, 50 + WIDTH)))
     found = xp.compare(a, b, window=4)
     header, first = found.table(1).splitlines()
     assert "qubit on lab" in header
@@ -158,10 +160,10 @@ def test_theory_of_a_wide_noisy_circuit_is_saved_as_matrices(tmp_path):
     assert (document["version"], document["light_cone"]) == (2, 4)
     theory = MeasurementRecord.load(tmp_path / "a")
     expected = partial_trace(DensityMatrix(circuit(8)), [0, 4, 5, 6, 7]).reverse_qargs()
-    assert theory._data.reduced([3, 2, 1]).data == pytest.approx(expected.data)
+    assert record_data(theory).outcomes.reduced([3, 2, 1]).data == pytest.approx(expected.data)
     with pytest.raises(XplatError, match="window"):
-        theory._data.reduced(range(30))
-    chained = MeasurementRecord.from_state(settings, ghz_circuit(60))._data
+        record_data(theory).outcomes.reduced(range(30))
+    chained = record_data(MeasurementRecord.from_state(settings, ghz_circuit(60))).outcomes
     assert chained.reduced([58, 59]).data == pytest.approx(np.diag([0.5, 0, 0, 0.5]))
     document["circuit"]["steps"][0]["kraus"][0][0][0] = [2, 0]
     (tmp_path / "a").write_text(json.dumps(document))

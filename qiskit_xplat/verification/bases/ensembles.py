@@ -8,8 +8,8 @@ import numpy as np
 
 from ...core.arrays import ComplexArray, FloatArray, IntArray, all_outcomes, place_values
 from ...core.unbiased_bases import unbiased_bases
-from ..settings import MeasurementSettings
 from .pauli_frames import PauliFrame
+from .settings_data import SettingsData
 
 _TOLERANCE = 2e-5
 # Random settings pass this many times their expected deviation in under one case in a million.
@@ -18,29 +18,29 @@ _MAX_FEATURES = 2048
 
 
 def difference(
-    a: MeasurementSettings, sites_a: Sequence[int], b: MeasurementSettings, sites_b: Sequence[int]
+    a: SettingsData, sites_a: Sequence[int], b: SettingsData, sites_b: Sequence[int]
 ) -> str | None:
     """Describe how two lists of settings differ on some sites, if they do."""
     if a.dimension != b.dimension:
         return f"dimensions {a.dimension} and {b.dimension}"
-    if a._is_global != b._is_global:
+    if a.is_global != b.is_global:
         return f"ensembles {a.ensemble!r} and {b.ensemble!r}"
     if len(a) != len(b):
         return f"{len(a)} and {len(b)} settings"
-    if a._is_global:
+    if a.is_global:
         if a.num_sites != b.num_sites:
             return f"{a.num_sites} and {b.num_sites} qubits"
-        unequal = np.flatnonzero((a._array != b._array).any(axis=(1, 2)))
+        unequal = np.flatnonzero((a.array != b.array).any(axis=(1, 2)))
         return f"first difference: setting {unequal[0]}" if len(unequal) else None
     if list(sites_a) == list(sites_b) and (a is b or a == b):
         return None
-    if a._bases is not None and b._bases is not None:
-        if np.array_equal(a._bases[:, list(sites_a)], b._bases[:, list(sites_b)]):
+    if a.bases is not None and b.bases is not None:
+        if np.array_equal(a.bases[:, list(sites_a)], b.bases[:, list(sites_b)]):
             return None
-        row = int((a._bases[:, list(sites_a)] != b._bases[:, list(sites_b)]).any(axis=1).argmax())
-        place = int((a._bases[row, list(sites_a)] != b._bases[row, list(sites_b)]).argmax())
+        row = int((a.bases[:, list(sites_a)] != b.bases[:, list(sites_b)]).any(axis=1).argmax())
+        place = int((a.bases[row, list(sites_a)] != b.bases[row, list(sites_b)]).argmax())
         return f"first difference: setting {row}, site {sites_a[place]}"
-    left, right = a._site_unitaries(sites_a), b._site_unitaries(sites_b)
+    left, right = a.site_unitaries(sites_a), b.site_unitaries(sites_b)
     # The phase of a row does not change what is measured.
     phases = np.exp(1j * np.angle((left * right.conj()).sum(axis=-1, keepdims=True)))
     places = np.argwhere(np.abs(left - phases * right).max(axis=(-1, -2)) > _TOLERANCE)
@@ -50,17 +50,17 @@ def difference(
     return f"{mixed}first difference: setting {places[0][0]}, site {sites_a[places[0][1]]}"
 
 
-def frames_of(settings: MeasurementSettings, sites: Sequence[int]) -> list[PauliFrame] | None:
+def frames_of(settings: SettingsData, sites: Sequence[int]) -> list[PauliFrame] | None:
     """Return each site's Pauli bases, if all these sites are measured in such."""
     frames = []
     for site in sites:
-        if (frame := settings._frame(site)) is None:
+        if (frame := settings.frame(site)) is None:
             return None
         frames.append(frame)
     return frames
 
 
-def basis_counts(settings: MeasurementSettings, sites: Sequence[int]) -> IntArray | None:
+def basis_counts(settings: SettingsData, sites: Sequence[int]) -> IntArray | None:
     """Return how many settings have each product of Pauli bases, if they can have all."""
     size = (settings.dimension + 1) ** len(sites)
     frames = frames_of(settings, sites) if size <= len(settings) else None
@@ -70,18 +70,18 @@ def basis_counts(settings: MeasurementSettings, sites: Sequence[int]) -> IntArra
     return np.bincount(codes, minlength=size)
 
 
-def complete_on(settings: MeasurementSettings, subsystems: Sequence[Sequence[int]]) -> list[bool]:
+def complete_on(settings: SettingsData, subsystems: Sequence[Sequence[int]]) -> list[bool]:
     """Say for each subsystem whether it sees every product of Pauli bases equally often."""
     found = (basis_counts(settings, subsystem) for subsystem in subsystems)
     return [counts is not None and not np.ptp(counts) for counts in found]
 
 
 def with_missing_bases(
-    new: MeasurementSettings, present: MeasurementSettings, sites: Sequence[int]
-) -> MeasurementSettings:
+    new: SettingsData, present: SettingsData, sites: Sequence[int]
+) -> SettingsData:
     """Return as many of some random Pauli settings as complete a design, if they can be made to."""
     frames, base = frames_of(present, sites), present.dimension + 1
-    if new._bases is None or frames is None or base ** len(sites) > len(new) + len(present):
+    if new.bases is None or frames is None or base ** len(sites) > len(new) + len(present):
         return new
     standard = unbiased_bases(present.dimension)
     numbers = [
@@ -91,18 +91,18 @@ def with_missing_bases(
     missing = np.delete(all_outcomes(len(sites), base), seen, axis=0)
     if not 0 < len(missing) <= len(new):
         return new
-    bases = new._bases[: len(missing)].copy()
+    bases = new.bases[: len(missing)].copy()
     bases[:, list(sites)] = missing
-    return MeasurementSettings._from_bases(bases, present.dimension)
+    return SettingsData.from_bases(bases, present.dimension)
 
 
-def unfair_sites(settings: MeasurementSettings, sites: Sequence[int]) -> list[int]:
+def unfair_sites(settings: SettingsData, sites: Sequence[int]) -> list[int]:
     """Return a site or a pair whose bases are clearly not uniform and independent, if any is."""
     dimension, size = settings.dimension, len(settings)
     if settings.ensemble in ("haar", "global") or dimension**4 > _MAX_FEATURES:
         return []
     sites = list(sites)[: _MAX_FEATURES // dimension**4]
-    deviations = _moment_deviations(settings._site_unitaries(sites))
+    deviations = _moment_deviations(settings.site_unitaries(sites))
     spread = dimension - 2 * dimension / (dimension + 1)
     single = (deviations.mean(axis=0) ** 2).sum(axis=-1)
     if single.max() > _UNFAIR * spread / size:

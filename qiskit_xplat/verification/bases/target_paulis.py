@@ -1,4 +1,4 @@
-"""Drawing Pauli settings where a known pure state has its weight (Flammia and Liu, 2011)."""
+"""Sampling the Paulis of a pure state, for direct fidelity estimation (Flammia and Liu, 2011)."""
 
 from __future__ import annotations
 
@@ -11,17 +11,15 @@ from qiskit.quantum_info import Clifford, PauliList, StabilizerState, Statevecto
 
 from ...circuits.exact import light_cone, state_of
 from ...circuits.reading import is_circuit, read_circuit
-from ...core import checks, files
+from ...core import checks
 from ...core.arrays import BoolArray, ComplexArray, IntArray, transform_sites
-from ...core.counts import plain_digits
 from ...core.errors import XplatError
-from ...core.outcomes import labels
 
 _HADAMARD = np.array([[1.0, 1], [1, -1]])
 
 
 @dataclass(frozen=True, eq=False)
-class Aim:
+class TargetPaulis:
     """The Pauli that each setting was drawn for.
 
     Attributes:
@@ -32,33 +30,19 @@ class Aim:
     supports: BoolArray
     squares: np.ndarray
 
-    def take(self, rows: slice | IntArray) -> Aim:
-        """Return the aim of some settings."""
-        return Aim(self.supports[rows], self.squares[rows])
+    def take(self, rows: slice | IntArray) -> TargetPaulis:
+        """Return those of some settings."""
+        return TargetPaulis(self.supports[rows], self.squares[rows])
 
     def paulis(self, bases: IntArray) -> PauliList:
         """Return the Paulis, given each site's basis."""
         return PauliList.from_symplectic(self.supports & (bases > 0), self.supports & (bases < 2))
 
-    def fields(self) -> dict[str, Any]:
-        """Return the fields of a settings file."""
-        return {
-            "supports": labels(self.supports.astype(np.uint8)),
-            "squares": self.squares.tolist(),
-        }
 
-    @classmethod
-    def from_fields(cls, document: dict[str, Any], shape: tuple[int, ...]) -> Aim:
-        """Read what `fields` wrote, for (settings, sites)."""
-        supports = plain_digits(files.field(document, "supports", list), shape[1], 2)
-        squares = checks.complex_array(files.field(document, "squares", list), "squares").real
-        if supports is None or supports.shape != shape or squares.shape != shape[:1]:
-            raise XplatError("The fields 'supports' and 'squares' need one entry for each setting.")
-        return cls(supports[:, ::-1] > 0, squares)
-
-
-def drawn_settings(state: Any, size: int, rng: np.random.Generator) -> tuple[IntArray, Aim]:
-    """Return each site's basis and the aim. A Pauli's identity sites get random bases."""
+def drawn_settings(
+    state: Any, size: int, rng: np.random.Generator
+) -> tuple[IntArray, TargetPaulis]:
+    """Return each site's basis and the Paulis. A Pauli's identity sites get random bases."""
     target = _clifford_or_vector(state)
     if isinstance(target, Clifford):
         chosen = rng.integers(2, size=(size, target.num_qubits)).astype(float)
@@ -67,7 +51,7 @@ def drawn_settings(state: Any, size: int, rng: np.random.Generator) -> tuple[Int
     else:
         x, z, squares = _drawn_paulis(target, size, rng)
     bases = np.where(x, z, np.where(z, 2, rng.integers(3, size=x.shape)))
-    return bases, Aim(x | z, squares)
+    return bases, TargetPaulis(x | z, squares)
 
 
 def _clifford_or_vector(state: Any) -> Clifford | ComplexArray:

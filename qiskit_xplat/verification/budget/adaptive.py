@@ -20,12 +20,13 @@ from ...execution.platforms.lookup import platform_of
 from ...execution.runs.plan import make_plan
 from ...execution.runs.running import run_experiment
 from ..bases.ensembles import difference, with_missing_bases
+from ..bases.settings_data import SettingsData
 from ..design import MeasurementDesign
 from ..diagnostics.settings import design_doubt, settings_needed
 from ..experiment import RandomizedMeasurement, RandomizedProcessMeasurement
 from ..record import MeasurementRecord
 from ..result import Comparison
-from ..settings import MeasurementSettings
+from ..settings import MeasurementSettings, settings_data
 from .decision import NextStep, next_step
 
 _FIRST_SETTINGS, _MOST_FIRST_SETTINGS, _FIRST_SHOTS = 16, 1000, 20
@@ -93,7 +94,7 @@ def run_adaptive(
     max_shots = checks.amount(max_shots, "max_shots")
     rounds = _Rounds(experiments, backends, max_shots, run_options)
     if subsystem is not None:
-        rounds.pool._checked_sites(subsystem)
+        rounds.pool.checked_sites(subsystem)
     sampled = rounds.pool.ensemble in ("haar", "global")
     width = rounds.pool.num_sites if subsystem is None else len(tuple(subsystem))
     fewest = settings_needed(rounds.pool.ensemble, width, rounds.pool.dimension)
@@ -116,7 +117,7 @@ def run_adaptive(
             bar.update(rounds.spent - bar.n)
             if step.more is None:
                 break
-            present = rounds.records[0].settings
+            present = settings_data(rounds.records[0].settings)
             sites = step.comparison.subsystem
             if present.ensemble == "explicit" and (doubt := design_doubt(present, sites)):
                 outcome = f"it is clear that no shots will do. {doubt}"
@@ -157,10 +158,11 @@ class _Rounds:
             raise XplatError(
                 "run_adaptive chooses the shots itself, and takes backends, no sampler."
             )
-        self.pool, sites = first.settings, range(first.settings.num_sites)
+        self.pool, sites = settings_data(first.settings), range(first.settings.num_sites)
         same_size = last.settings.num_sites == len(sites) and last.kind == first.kind
-        found = difference(self.pool, sites, last.settings, sites) if same_size else "their sites"
-        if self.pool._aim is not None:
+        theirs = settings_data(last.settings)
+        found = difference(self.pool, sites, theirs, sites) if same_size else "their sites"
+        if self.pool.target is not None:
             raise XplatError("Settings for a target give no F_max. Use record.fidelity(target).")
         if found:
             raise XplatError(
@@ -177,11 +179,11 @@ class _Rounds:
         self.records: list[MeasurementRecord] = []
         self.unmerged: tuple[MeasurementRecord, ...] = ()
 
-    def further(self, count: int, rng: np.random.Generator) -> MeasurementSettings:
+    def further(self, count: int, rng: np.random.Generator) -> SettingsData:
         """Return the next unused settings."""
         pool, left = self.pool, len(self.pool) - self._used
         if count <= left:
-            return pool[self._used : self._used + count]
+            return pool.take(slice(self._used, self._used + count))
         drawn = MeasurementSettings.random(
             pool.num_sites,
             count - max(left, 0),
@@ -189,33 +191,32 @@ class _Rounds:
             dimension=pool.dimension,
             seed=rng.spawn(1)[0],
         )
-        return pool[self._used :]._followed_by(drawn) if left > 0 else drawn
+        new = settings_data(drawn)
+        return pool.take(slice(self._used, None)).followed_by(new) if left > 0 else new
 
-    def _circuits(self, settings: MeasurementSettings, experiment: Any) -> tuple[Any, int]:
+    def _circuits(self, settings: SettingsData, experiment: Any) -> tuple[Any, int]:
         own = experiment.copy()
-        own.set_experiment_options(settings=settings, reference=None)
+        own.set_experiment_options(settings=MeasurementSettings(settings), reference=None)
         return own, own._design.num_rows + own._design.repeats * settings.dimension
 
-    def affordable(self, settings: MeasurementSettings) -> int:
+    def affordable(self, settings: SettingsData) -> int:
         """Return the shots per circuit that the budget still allows."""
         circuits = sum(self._circuits(settings, e)[1] for e in self._experiments)
         return (self._budget - self.spent) // circuits
 
-    def fitted(
-        self, step: NextStep, rng: np.random.Generator
-    ) -> tuple[str, MeasurementSettings, int]:
+    def fitted(self, step: NextStep, rng: np.random.Generator) -> tuple[str, SettingsData, int]:
         """Return a step as far as the budget goes; it has no shots if that is used up."""
-        present = self.records[0].settings
+        present = settings_data(self.records[0].settings)
         if step.more == "settings" and present.ensemble != "explicit":
             settings = self.further(step.num_settings, rng)
             if self._used >= len(self.pool):
                 settings = with_missing_bases(settings, present, step.comparison.subsystem)
             count = min(len(settings), len(settings) * self.affordable(settings) // step.shots)
-            if count and self.affordable(settings[:count]) >= step.shots:
-                return "settings", settings[:count], step.shots
+            if count and self.affordable(first := settings.take(slice(count))) >= step.shots:
+                return "settings", first, step.shots
         return "shots", present, min(step.shots, self.affordable(present))
 
-    def run(self, settings: MeasurementSettings, shots: int, more: str, folder: Any) -> None:
+    def run(self, settings: SettingsData, shots: int, more: str, folder: Any) -> None:
         """Measure one round on each platform, and merge it."""
         new = []
         for side, experiment in zip("ab", self._experiments, strict=False):

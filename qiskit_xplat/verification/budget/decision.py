@@ -19,7 +19,7 @@ from ..overlaps.components import SHADOWS
 from ..overlaps.per_setting import overlaps
 from ..overlaps.same_settings import SAME_SETTINGS
 from ..overlaps.shot_noise import shot_covariances
-from ..record import MeasurementRecord
+from ..record import MeasurementRecord, record_data
 from ..result import Comparison
 
 _LEAST_GROWTH, _MOST_GROWTH = 1.1, 2.0
@@ -70,7 +70,7 @@ def next_step(
     wanted = checks.real_number(std_error, "std_error", 1e-9)
     checks.one_of(kind, "kind", ("max", "gm"))
     rng = checks.generator(0 if seed is None else seed)
-    results = compared(a, b, None, subsystem, seed=rng)
+    results = compared(record_data(a), record_data(b), None, subsystem, seed=rng)
     [result], views = results.values(), results._views
     advice = results._advice(result.subsystem)
     counted = [view for view in views if view.counts is not None]

@@ -21,7 +21,7 @@ from ...core.errors import XplatError
 from ...qutrit.circuit import QutritCircuit
 from ..diagnostics.settings import settings_needed
 from ..overlaps.shot_noise import product_moments
-from ..settings import MeasurementSettings
+from ..settings import MeasurementSettings, settings_data
 from ..theory.light_cone import known_light_cone
 from ..theory.states import exact_state, num_sites_of
 from ..theory.wide_state import wide_state
@@ -152,7 +152,8 @@ def _simulated_moments(first: Any, second: Any, dimension: int, seed: SeedLike) 
     the three products of K a and K b, averaged over a; (K a)^2 over b; K^2 over (a, a) and (a, b).
     """
     width = num_sites_of(first, dimension)
-    settings = MeasurementSettings.random(width, _PILOT_SETTINGS, dimension=dimension, seed=seed)
+    pilot = MeasurementSettings.random(width, _PILOT_SETTINGS, dimension=dimension, seed=seed)
+    settings = settings_data(pilot)
     states = [exact_state(state, width, dimension) for state in (first, second)]
     states.sort(key=lambda state: -np.linalg.norm(state.data))
     evaluators = [state.probabilities(settings, range(width)) for state in states]

@@ -6,18 +6,18 @@ import numpy as np
 
 from ...core.arrays import all_outcomes
 from ...core.outcomes import OutcomeTable
+from ..bases.settings_data import SettingsData
 from ..data.view import View
 from ..overlaps.components import ComponentOverlaps
 from ..overlaps.covariance import Spread
 from ..overlaps.pooled import Pool
-from ..settings import MeasurementSettings
 from ..theory.states import ExactState
 
 _MOST_WINDOWS = 24
 _SHOTS = 1e6
 
 
-def _expected(state: ExactState, sites: range, settings: MeasurementSettings) -> View:
+def _expected(state: ExactState, sites: range, settings: SettingsData) -> View:
     """Return a view with exactly the counts that a window's state leads one to expect."""
     weights = state.reduced(sites).probabilities(settings, range(len(sites)))(slice(None))
     digits = np.tile(all_outcomes(len(sites), state.dimension), (len(settings), 1))
@@ -32,7 +32,7 @@ def window_variances(first: ExactState, second: ExactState, window: int) -> tupl
     Each site's step of ln F is taken to be independent of the others', and a sample stands for all.
     """
     length = first.num_sites
-    settings = MeasurementSettings.complete(window, dimension=first.dimension)
+    settings = SettingsData.from_bases(all_outcomes(window, first.dimension + 1), first.dimension)
     starts = np.unique(np.linspace(0, length - window, _MOST_WINDOWS).round().astype(int))
     found = []
     for start in starts.tolist():

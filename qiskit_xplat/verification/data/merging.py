@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,28 +13,28 @@ from ...core.errors import XplatError
 from ...core.outcomes import OutcomeTable
 from ...core.readout import ReadoutCalibration
 from ..bases.ensembles import basis_counts, difference
-from ..settings import MeasurementSettings
-from .record_data import Contents
+from ..bases.settings_data import SettingsData
+from .record_data import RecordData
 
 # With this many counts free to vary, two runs agree by chance less than once in a million.
 _DISTINCTIVE = 20
 
 
-def sources(record: Contents) -> frozenset[str]:
+def sources(record: RecordData) -> frozenset[str]:
     """Return the fingerprints of a record's counts and of all that were merged into them."""
-    table = record._data
+    table = record.outcomes
     if not isinstance(table, OutcomeTable):
         return frozenset()
     if len(table.weights) - table.num_rows < _DISTINCTIVE:
-        return record._merged_from | {digest(table.fingerprint, record.backend, record.date)}
-    return record._merged_from | {table.fingerprint}
+        return record.merged_from | {digest(table.fingerprint, record.backend, record.date)}
+    return record.merged_from | {table.fingerprint}
 
 
-def merged_fields(a: Contents, b: Contents, more: str) -> dict[str, Any]:
-    """Return the fields in which the merged record differs from the first."""
+def merged(a: RecordData, b: RecordData, more: str) -> RecordData:
+    """Return one record of both, with the first one's name and date."""
     checks.one_of(more, "more", ("shots", "settings"))
     both = f"Records {a.name!r} and {b.name!r}"
-    first, second = a._data, b._data
+    first, second = a.outcomes, b.outcomes
     if not (isinstance(first, OutcomeTable) and isinstance(second, OutcomeTable)):
         raise XplatError(f"{both} cannot be merged: exact probabilities have no shots.")
     for label, left, right in [
@@ -73,26 +74,24 @@ def merged_fields(a: Contents, b: Contents, more: str) -> dict[str, Any]:
         correlated = calibration._correlated + b.calibration._correlated
         tallies = calibration._tallies + b.calibration._tallies
         calibration = ReadoutCalibration(tallies)._noting(correlated)
-    return {
-        "settings": settings,
-        "_data": table,
-        "calibration": calibration,
+    both_runs: dict[str, Any] = {
         "leaked_shots": a.leaked_shots + b.leaked_shots,
-        "_merged_from": sources(a) | sources(b),
+        "merged_from": sources(a) | sources(b),
     }
+    return replace(a, settings=settings, outcomes=table, calibration=calibration, **both_runs)
 
 
-def _joined(a: MeasurementSettings, b: MeasurementSettings, both: str) -> MeasurementSettings:
+def _joined(a: SettingsData, b: SettingsData, both: str) -> SettingsData:
     if a.ensemble != b.ensemble:
         raise XplatError(f"{both} mix the ensembles {a.ensemble!r} and {b.ensemble!r}. Use one.")
     # Finite ensembles repeat single settings by chance, and a complete design is run again.
     counts = basis_counts(a, range(a.num_sites))
     again = a == b and (counts is None or not counts.all())
     if again or (
-        a.ensemble == "haar" and not set(map(bytes, a._array)).isdisjoint(map(bytes, b._array))
+        a.ensemble == "haar" and not set(map(bytes, a.array)).isdisjoint(map(bytes, b.array))
     ):
         raise XplatError(
             f"{both} share settings, which would count as independent. For more shots of the same "
             "settings, pass more='shots'."
         )
-    return a._followed_by(b)
+    return a.followed_by(b)

@@ -12,10 +12,10 @@ from ...core.count_formats import counts_list
 from ...core.counts import read_counts
 from ...core.errors import XplatError
 from ...core.outcomes import OutcomeTable
-from ..settings import MeasurementSettings
+from ..bases.settings_data import SettingsData
 
 
-def _check_length(found: int, settings: MeasurementSettings, what: str) -> None:
+def _check_length(found: int, settings: SettingsData, what: str) -> None:
     if found != len(settings):
         raise XplatError(
             f"There are {what} for {found} settings, but {len(settings)} settings. "
@@ -24,7 +24,7 @@ def _check_length(found: int, settings: MeasurementSettings, what: str) -> None:
 
 
 def counts_table(
-    settings: MeasurementSettings, counts: Any, bit_order: str = "little", shots: Any = None
+    settings: SettingsData, counts: Any, bit_order: str = "little", shots: Any = None
 ) -> OutcomeTable:
     """Return the table of one dictionary per setting; with `shots`, of frequencies."""
     rows = counts_list(counts)
@@ -50,7 +50,7 @@ def counts_table(
     return rounded.where(rounded.weights > 0)
 
 
-def outcomes_table(settings: MeasurementSettings, outcomes: Any) -> OutcomeTable:
+def outcomes_table(settings: SettingsData, outcomes: Any) -> OutcomeTable:
     """Return the table of one array (shots, sites) per setting."""
     needed = f"outcomes must be integers of shape (settings, shots, {settings.num_sites})"
     try:
@@ -79,7 +79,7 @@ def outcomes_table(settings: MeasurementSettings, outcomes: Any) -> OutcomeTable
     return OutcomeTable(digits, np.ones(len(digits)), offsets, settings.dimension)
 
 
-def check_process_settings(settings: MeasurementSettings) -> None:
+def check_process_settings(settings: SettingsData) -> None:
     """Check that some settings can be the outputs and inputs of a process."""
     if (
         settings.ensemble in ("global", "target")

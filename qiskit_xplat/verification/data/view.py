@@ -11,8 +11,7 @@ import numpy as np
 from ...core.arrays import FloatArray, IntArray
 from ...core.outcomes import OutcomeTable
 from ...core.readout import ReadoutCalibration
-from ..overlaps.kernel import Signal, kernel_root
-from ..settings import MeasurementSettings
+from ..bases.settings_data import SettingsData
 from ..theory.states import ExactState
 
 
@@ -32,12 +31,12 @@ class View:
     """
 
     name: str
-    settings: MeasurementSettings
+    settings: SettingsData
     sites: tuple[int, ...]
     data: OutcomeTable | ExactState
     calibration: ReadoutCalibration | None = None
-    inverses: FloatArray | None = None
     light_cone: int | None = None
+    inverses: FloatArray | None = None
 
     @property
     def counts(self) -> OutcomeTable | None:
@@ -66,13 +65,6 @@ class View:
             corrections[sites < len(inverses)] = inverses[sites[sites < len(inverses)]]
         return corrections
 
-    @cached_property
-    def factors(self) -> FloatArray:
-        """What the same-settings estimator multiplies each site's outcomes by."""
-        if self.settings._is_global:
-            return self.corrections
-        return np.asarray(kernel_root(self.settings.dimension) @ self.corrections)
-
     def part(self, places: Sequence[int]) -> View:
         """Return the view of the sites at some places of this one."""
         sites = tuple(self.sites[place] for place in places)
@@ -83,29 +75,23 @@ class View:
         data, strata = self.data, self.rows_per_setting
         if isinstance(data, OutcomeTable):
             data = data.take((strata * order[:, None] + np.arange(strata)).ravel())
-        return replace(self, settings=self.settings._take(order), data=data)
+        return replace(self, settings=self.settings.take(order), data=data)
 
     @cached_property
-    def _frequencies(self) -> OutcomeTable | Callable[[slice], FloatArray]:
+    def frequencies(self) -> OutcomeTable | Callable[[slice], FloatArray]:
+        """Each row's frequencies on the sites, or a function from rows to probabilities."""
         if isinstance(self.data, ExactState):
             return self.data.probabilities(self.settings, self.sites)
         return self.data.select(self.sites).frequencies()
 
     def __getstate__(self) -> dict[str, object]:
         # The probabilities of an exact state are a local function, which is made again.
-        return {name: value for name, value in vars(self).items() if name != "_frequencies"}
-
-    def signal(self, weights: OutcomeTable | None = None, by_row: bool = False) -> Signal:
-        """Return each setting's frequencies, or other weights of the record's outcomes."""
-        source = self._frequencies if weights is None else weights.select(self.sites)
-        if isinstance(source, OutcomeTable) and not by_row:
-            source = source.averaged(self.rows_per_setting)
-        return Signal(source, self.factors)
+        return {name: value for name, value in vars(self).items() if name != "frequencies"}
 
     def with_inverses(self, inverses: FloatArray) -> View:
         """Return the view with another readout correction."""
         view = replace(self, inverses=inverses)
-        vars(view)["_frequencies"] = self._frequencies
+        vars(view)["frequencies"] = self.frequencies
         return view
 
     def shares_shots(self, other: View) -> bool:

@@ -46,11 +46,11 @@ class _Shots:
         The variances, (components, settings), are those that the settings' directions imply.
         """
         settings, dimension = self.view.settings, self.table.dimension
-        frame = settings._frame(site)
+        frame = settings.frame(site)
         if frame is not None and frame.outcomes is None:
             vectors = contrast_vectors(frame.unitaries)[frame.bases[self.settings], 1:, 1:]
         else:
-            vectors = contrast_vectors(settings._array[self.settings, site])[:, 1:, 1:]
+            vectors = contrast_vectors(settings.array[self.settings, site])[:, 1:, 1:]
         cells = self.rows * dimension + self.table.columns[site][self.entries]
         tally = np.bincount(cells, minlength=len(vectors) * dimension).reshape(-1, dimension)
         values = contrasts(dimension)[1:].T

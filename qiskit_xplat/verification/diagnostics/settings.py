@@ -10,9 +10,9 @@ import numpy as np
 from ...core.arrays import place_values, transform_sites
 from ..bases.ensembles import basis_counts, frames_of, unfair_sites
 from ..bases.pauli_frames import PauliFrame
+from ..bases.settings_data import SettingsData
 from ..data.view import View
 from ..overlaps.shot_noise import product_moments
-from ..settings import MeasurementSettings
 from .shots import TOLERATED_ERROR
 
 # A GHZ state's phase shows in (2/3)^n / 2 of the Pauli bases: this many give ten that see it.
@@ -35,17 +35,17 @@ def settings_needed(ensemble: str, width: int, dimension: int) -> int:
     return _FEWEST.get(width) or math.ceil(_HAAR_SETTINGS * growth)
 
 
-def design_doubt(settings: MeasurementSettings, sites: Sequence[int]) -> str | None:
+def design_doubt(settings: SettingsData, sites: Sequence[int]) -> str | None:
     """Say why a mean over these settings may miss part of the state, if it may."""
     width, dimension, size = len(sites), settings.dimension, len(settings)
-    frames = None if settings._is_global else frames_of(settings, sites)
+    frames = None if settings.is_global else frames_of(settings, sites)
     if frames is None:
         if unfair := unfair_sites(settings, sites):
             return (
                 f"The settings on sites {unfair} are not uniform and independent, so their mean "
                 "is no overlap. Use MeasurementSettings.random or MeasurementSettings.complete."
             )
-        needed = settings_needed("global" if settings._is_global else "haar", width, dimension)
+        needed = settings_needed("global" if settings.is_global else "haar", width, dimension)
         return _too_few(size, width, needed) if size < needed else None
     counts = basis_counts(settings, sites)
     if counts is not None and not np.ptp(counts):
@@ -83,7 +83,7 @@ def skew_doubt(view: View, width: int, relative_error: float) -> str | None:
     settings = view.settings
     growth = (product_moments(settings.dimension)[0] * _PURITY_GROWTH) ** min(width, 150)
     needed = math.ceil(_PURITY_SETTINGS * growth)
-    if width < 4 or settings._is_global or len(settings) >= needed:
+    if width < 4 or settings.is_global or len(settings) >= needed:
         return None
     return _too_few(len(settings), width, needed) if relative_error > TOLERATED_ERROR else None
 

@@ -80,7 +80,7 @@ def shots_needed(view: View, size: int, error: float, purity: float) -> int | No
     dimension, size = view.settings.dimension, min(size, 150)
     linear = 4 * (3 * dimension / (dimension + 2)) ** size
     quadratic = 2 * (2.0 * dimension - 1) ** size
-    if view.settings._is_global:
+    if view.settings.is_global:
         linear, quadratic = 8.0, 4 * 2.0**size
     variance = linear / shots + quadratic / shots**2
     ceiling = math.sqrt(variance / len(view.settings)) / purity

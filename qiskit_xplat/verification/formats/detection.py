@@ -7,15 +7,16 @@ from typing import Any
 
 from ...core import checks, files
 from ...core.errors import XplatError
+from ..bases.settings_data import SettingsData
+from ..data.record_data import RecordData
 from ..data.tables import counts_table
-from ..settings import MeasurementSettings
 from . import npz, record_file, shadow_text, table
 
 
-def fields_of(
-    path: files.PathLike, settings: MeasurementSettings | None, bit_order: str | None
-) -> dict[str, Any]:
-    """Return the fields of the record in a file."""
+def record_in(
+    path: files.PathLike, settings: SettingsData | None, bit_order: str | None
+) -> RecordData:
+    """Return the record in a file."""
     if bit_order is not None:
         checks.one_of(bit_order, "bit_order", ("little", "big"))
     with files.reading(path):
@@ -29,8 +30,7 @@ def fields_of(
             del text
             return _from_json(files.parse(content), settings, bit_order)
         if header := table.find_header(text):
-            settings, counts = table.read(text, header, settings, bit_order or "little")
-            return {"settings": settings, "_data": counts}
+            return RecordData(*table.read(text, header, settings, bit_order or "little"))
         if shadow_text.recognised(text):
             return _in_fixed_order(shadow_text.read(text), settings, bit_order)
         raise XplatError(
@@ -40,27 +40,22 @@ def fields_of(
 
 
 def _in_fixed_order(
-    found: tuple[MeasurementSettings, Any], settings: object, bit_order: str | None
-) -> dict[str, Any]:
+    found: tuple[SettingsData, Any], settings: object, bit_order: str | None
+) -> RecordData:
     if settings is not None or bit_order == "little":
         raise XplatError("Its format has its own settings, and site 0 first. Give neither.")
-    return {"settings": found[0], "_data": found[1]}
+    return RecordData(*found)
 
 
-def _from_json(
-    document: Any, settings: MeasurementSettings | None, bit_order: str | None
-) -> dict[str, Any]:
+def _from_json(document: Any, settings: SettingsData | None, bit_order: str | None) -> RecordData:
     if isinstance(document, list):
         if settings is None:
             raise XplatError("It is a list of counts. Give the settings too.")
-        return {
-            "settings": settings,
-            "_data": counts_table(settings, document, bit_order or "little"),
-        }
+        return RecordData(settings, counts_table(settings, document, bit_order or "little"))
     if bit_order is not None and document.setdefault("bit_order", bit_order) != bit_order:
         stated = checks.shown(document["bit_order"])
         raise XplatError(f"It states the bit order {stated}, not {bit_order!r}.")
-    fields = record_file.fields_of(document)
-    if settings is not None and settings != fields["settings"]:
+    record = record_file.record_of(document)
+    if settings is not None and settings != record.settings:
         raise XplatError("It has other settings than those given. Leave them out.")
-    return fields
+    return record

@@ -13,25 +13,25 @@ from ...core import checks, files
 from ...core.arrays import Array
 from ...core.errors import XplatError, warn
 from ...core.outcomes import OutcomeTable
+from ..bases.settings_data import SettingsData
 from ..data.tables import outcomes_table
 from ..data.view import View
-from ..settings import MeasurementSettings
 
 
-def read(path: files.PathLike, stored_as: Any) -> tuple[MeasurementSettings, OutcomeTable]:
+def read(path: files.PathLike, stored_as: Any) -> tuple[SettingsData, OutcomeTable]:
     """Return the settings and the shots of a file."""
     stored_as = _checked(stored_as)
     with files.reading(path):
         return parse(files.read_bytes(path), stored_as)
 
 
-def parse(content: bytes, stored_as: tuple[int, ...]) -> tuple[MeasurementSettings, OutcomeTable]:
+def parse(content: bytes, stored_as: tuple[int, ...]) -> tuple[SettingsData, OutcomeTable]:
     """Return the settings and the shots in a file's content."""
     arrays = _arrays(content)
     for name in ("measurement_results", "measurement_settings"):
         if name not in arrays:
             raise XplatError(f"It lacks the array {name!r}.")
-    settings = MeasurementSettings.from_unitaries(arrays["measurement_settings"])
+    settings = SettingsData.from_unitaries(arrays["measurement_settings"])
     if settings.dimension != 2:
         raise XplatError("Its settings must be 2 x 2 matrices.")
     results = arrays["measurement_results"]
@@ -89,16 +89,11 @@ def write(path: files.PathLike, view: View, stored_as: Any) -> None:
     """Write a record's settings and shots."""
     stored_as = _checked(stored_as)
     settings, counts = view.settings, view.counts
-    if settings._aim is not None:
+    if settings.target is not None:
         raise XplatError(
             "This format would pass settings for a target off as random ones. Use save instead."
         )
-    if (
-        counts is None
-        or settings._is_global
-        or settings.dimension != 2
-        or view.rows_per_setting > 1
-    ):
+    if counts is None or settings.is_global or settings.dimension != 2 or view.rows_per_setting > 1:
         raise XplatError("The NPZ format holds only shots of a state of qubits in local settings.")
     if np.ptp(counts.totals):
         raise XplatError("The NPZ format needs the same shots in every setting. Use save instead.")
@@ -113,7 +108,7 @@ def write(path: files.PathLike, view: View, stored_as: Any) -> None:
         np.savez_compressed(
             file,
             measurement_results=results,
-            measurement_settings=settings.unitaries,
+            measurement_settings=settings.array,
             N=settings.num_sites,
             NU=len(settings),
             NM=results.shape[1],

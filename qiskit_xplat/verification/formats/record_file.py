@@ -8,19 +8,18 @@ from ...core import checks, files
 from ...core.errors import XplatError
 from ...core.readout import ReadoutCalibration
 from ..data import tables
-from ..data.record_data import Contents, counts_by_setting
-from ..settings import MeasurementSettings
+from ..data.record_data import RecordData
 from ..theory.states import ExactState
 from ..theory.wide_state import WideState
-from . import circuit_steps
+from . import circuit_steps, settings_file
 
 _STATE_FIELDS = {1: "statevector", 2: "density_matrix"}
 
 
-def document_of(record: Contents) -> dict[str, Any]:
+def document_of(record: RecordData) -> dict[str, Any]:
     """Return a record's document."""
     calibration = record.calibration
-    settings = record.settings.__json_encode__()
+    settings = settings_file.document_of(record.settings)
     document = {
         **files.header("record", settings["version"]),
         "name": record.name,
@@ -29,30 +28,30 @@ def document_of(record: Contents) -> dict[str, Any]:
         "qubits": None if record.qubits is None else list(record.qubits),
         "date": record.date,
         "leaked_shots": record.leaked_shots,
-        "merged_from": sorted(record._merged_from),
+        "merged_from": sorted(record.merged_from),
         "calibration": None if calibration is None else calibration.__json_encode__()["tallies"],
         "settings": settings,
     }
     if calibration is not None and calibration._correlated:
         document["correlated_readout"] = list(map(list, calibration._correlated))
-    if record._light_cone is not None:
-        document["light_cone"] = record._light_cone
-    if isinstance(record._data, WideState):
+    if record.light_cone is not None:
+        document["light_cone"] = record.light_cone
+    if isinstance(record.outcomes, WideState):
         return {
             **document,
             **files.header("record", 2),
-            "circuit": circuit_steps.document_of(record._data),
+            "circuit": circuit_steps.document_of(record.outcomes),
         }
-    if isinstance(record._data, ExactState):
-        state = record._data.data
+    if isinstance(record.outcomes, ExactState):
+        state = record.outcomes.data
         return {**document, _STATE_FIELDS[state.ndim]: files.encode_complex(state)}
-    return {**document, "counts": counts_by_setting(record)}
+    return {**document, "counts": record.counts()}
 
 
-def fields_of(document: Any) -> dict[str, Any]:
-    """Return a record's fields from its document."""
+def record_of(document: Any) -> RecordData:
+    """Return the record in a document."""
     files.check_header(document, "record")
-    settings = MeasurementSettings.__json_decode__(files.field(document, "settings", dict))
+    settings = settings_file.settings_of(files.field(document, "settings", dict))
     kind = files.optional_field(document, "kind", str)
     kind = checks.one_of("state" if kind is None else kind, "kind", ("state", "process"))
     if kind == "process":
@@ -84,16 +83,16 @@ def fields_of(document: Any) -> dict[str, Any]:
     pairs = [checks.indices(pair, "correlated_readout", settings.num_sites) for pair in correlated]
     if any(len(pair) != 2 for pair in pairs):
         raise XplatError("The field 'correlated_readout' must list pairs of sites.")
-    return {
-        "settings": settings,
-        "_data": data,
-        "name": files.optional_field(document, "name", str) or "",
-        "kind": kind,
-        "backend": files.optional_field(document, "backend", str),
-        "qubits": None if qubits is None else checks.indices(map(files.whole, qubits), "qubits"),
-        "date": files.optional_field(document, "date", str),
-        "calibration": None if tallies is None else ReadoutCalibration(tallies)._noting(pairs),
-        "leaked_shots": checks.whole_number(leaked, "leaked_shots", 0),
-        "_light_cone": files.optional_field(document, "light_cone", int),
-        "_merged_from": frozenset(checks.instance(s, "Each of 'merged_from'", str) for s in merged),
-    }
+    return RecordData(
+        settings=settings,
+        outcomes=data,
+        name=files.optional_field(document, "name", str) or "",
+        kind=kind,
+        backend=files.optional_field(document, "backend", str),
+        qubits=None if qubits is None else checks.indices(map(files.whole, qubits), "qubits"),
+        date=files.optional_field(document, "date", str),
+        calibration=None if tallies is None else ReadoutCalibration(tallies)._noting(pairs),
+        leaked_shots=checks.whole_number(leaked, "leaked_shots", 0),
+        light_cone=files.optional_field(document, "light_cone", int),
+        merged_from=frozenset(checks.instance(s, "Each of 'merged_from'", str) for s in merged),
+    )

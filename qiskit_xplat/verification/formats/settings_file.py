@@ -1,4 +1,4 @@
-"""Reading the fields of a settings file that are written as text."""
+"""Settings as a JSON document. The format is described in docs/file-formats.md."""
 
 from __future__ import annotations
 
@@ -9,13 +9,59 @@ import numpy as np
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford
 
-from ...core import files
+from ...core import checks, files
 from ...core.arrays import Array, IntArray
 from ...core.counts import plain_digits
 from ...core.errors import XplatError
+from ...core.outcomes import DIGITS, labels
+from ..bases.settings_data import SettingsData, checked_dimension
+from ..bases.target_paulis import TargetPaulis
+
+# More Pauli bases than this are stored by number; as matrices they take 100 bytes each.
+_MAX_SPELLED_OUT = 2**20
+_ENSEMBLES = "haar", "pauli", "global", "target", "explicit"
 
 
-def read_bases(rows: list[Any], dimension: int) -> IntArray:
+def document_of(settings: SettingsData) -> dict[str, Any]:
+    """Return the document of some settings."""
+    document = {**files.header("settings"), "ensemble": settings.ensemble}
+    if settings.is_global:
+        return {**document, "cliffords": [Clifford(row).to_dict() for row in settings.array]}
+    large = len(settings) * settings.num_sites > _MAX_SPELLED_OUT
+    target, dimension = settings.target, settings.dimension
+    if settings.bases is None or not (target or (large and dimension < len(DIGITS))):
+        return {**document, "unitaries": files.encode_complex(settings.array)}
+    document |= {"version": 2, "dimension": dimension, "bases": labels(settings.bases)}
+    if target is not None:
+        document["supports"] = labels(target.supports.astype(np.uint8))
+        document["squares"] = target.squares.tolist()
+    return document
+
+
+def settings_of(document: Any) -> SettingsData:
+    """Return the settings in a document."""
+    files.check_header(document, "settings")
+    ensemble = files.field(document, "ensemble", str)
+    if checks.one_of(ensemble, "The field 'ensemble'", _ENSEMBLES) == "global":
+        return SettingsData.from_array(
+            _tableaus(files.field(document, "cliffords", list)), ensemble
+        )
+    if ensemble != "target" and not (ensemble == "pauli" and "bases" in document):
+        unitaries = files.decode_complex(files.field(document, "unitaries", list), "unitaries")
+        return SettingsData.from_unitaries(unitaries, ensemble)
+    dimension = checked_dimension(files.field(document, "dimension", int))
+    bases = _bases(files.field(document, "bases", list), dimension)
+    if ensemble == "pauli":
+        return SettingsData.from_bases(bases, dimension)
+    supports = plain_digits(files.field(document, "supports", list), bases.shape[1], 2)
+    squares = checks.complex_array(files.field(document, "squares", list), "squares").real
+    if supports is None or supports.shape != bases.shape or squares.shape != bases.shape[:1]:
+        raise XplatError("The fields 'supports' and 'squares' need one entry for each setting.")
+    target = TargetPaulis(supports[:, ::-1] > 0, squares)
+    return SettingsData.from_bases(bases, checks.one_of(dimension, "The dimension", [2]), target)
+
+
+def _bases(rows: list[Any], dimension: int) -> IntArray:
     """Return the field "bases" with shape (settings, sites)."""
     width = len(rows[0]) if rows and isinstance(rows[0], str) else 0
     bases = plain_digits(rows, width, dimension + 1) if width else None
@@ -24,7 +70,7 @@ def read_bases(rows: list[Any], dimension: int) -> IntArray:
     return bases[:, ::-1]
 
 
-def read_tableaus(cliffords: list[Any]) -> Array:
+def _tableaus(cliffords: list[Any]) -> Array:
     """Return the field "cliffords" with shape (settings, 2n, 2n + 1)."""
     tableaus: list[Array] = []
     for place, entry in enumerate(cliffords):
@@ -33,9 +79,9 @@ def read_tableaus(cliffords: list[Any]) -> Array:
         halves = [files.field(entry, key, list) for key in ("destabilizer", "stabilizer")]
         width = len(tableaus[0]) // 2 if tableaus else len(halves[0])
         pattern = re.compile(f"[+-][IXYZ]{{{width}}}")
-        for labels in halves:
-            valid = all(isinstance(label, str) and pattern.fullmatch(label) for label in labels)
-            if not (valid and 0 < len(labels) == width):
+        for half in halves:
+            valid = all(isinstance(label, str) and pattern.fullmatch(label) for label in half)
+            if not (valid and 0 < len(half) == width):
                 raise XplatError(f"Clifford {place} must list {width} signed Pauli labels twice.")
         try:
             tableaus.append(Clifford(Clifford.from_dict(entry).tableau, validate=True).tableau)

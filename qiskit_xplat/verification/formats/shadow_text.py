@@ -9,7 +9,7 @@ import numpy as np
 from ...core.checks import shown
 from ...core.errors import XplatError
 from ...core.outcomes import OutcomeTable
-from ..settings import MeasurementSettings
+from ..bases.settings_data import SettingsData
 
 _SHOT = re.compile(r'(?im)^[ \t"]*[XYZ][ \t,;"]+[+\u2212-]?[01](?![0-9])')
 _SEPARATORS = b' \t,;"'
@@ -22,7 +22,7 @@ def recognised(text: str) -> bool:
     return _SHOT.search(text, 0, 10_000) is not None
 
 
-def read(text: str) -> tuple[MeasurementSettings, OutcomeTable]:
+def read(text: str) -> tuple[SettingsData, OutcomeTable]:
     """Return one setting for each shot. Site 0 is first on its line."""
     first = _SHOT.search(text)
     start = first.start() if first else 0
@@ -57,4 +57,4 @@ def read(text: str) -> tuple[MeasurementSettings, OutcomeTable]:
     if wrong.any():
         raise refusal(int(wrong.argmax()))
     table = OutcomeTable(digits, np.ones(len(shots)), np.arange(len(shots) + 1), 2)
-    return MeasurementSettings._from_bases(bases, 2), table
+    return SettingsData.from_bases(bases, 2), table

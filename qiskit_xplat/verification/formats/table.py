@@ -15,8 +15,8 @@ from ...core.checks import shown
 from ...core.errors import XplatError
 from ...core.outcomes import OutcomeTable
 from ..bases.ensembles import difference
+from ..bases.settings_data import SettingsData
 from ..data.tables import counts_table
-from ..settings import MeasurementSettings
 from .cells import cleaned, outcome_keys, whole_number
 
 _ROLES = {
@@ -120,8 +120,8 @@ def _rows(text: str, header: Header) -> Iterator[tuple[int, list[str]]]:
 
 
 def read(
-    text: str, header: Header, settings: MeasurementSettings | None, bit_order: str
-) -> tuple[MeasurementSettings, OutcomeTable]:
+    text: str, header: Header, settings: SettingsData | None, bit_order: str
+) -> tuple[SettingsData, OutcomeTable]:
     """Return the settings and the counts of a table."""
     counts: defaultdict[tuple[int | None, str], Counter[Any]] = defaultdict(Counter)
     lines = {header.cells[place]: header.line for place in header.outcomes}
@@ -165,8 +165,8 @@ def _setting(cells: Sequence[str], roles: dict[str, int], line: int) -> tuple[in
 
 
 def _settings(
-    order: Sequence[tuple[int | None, str]], given: MeasurementSettings | None, bit_order: str
-) -> MeasurementSettings:
+    order: Sequence[tuple[int | None, str]], given: SettingsData | None, bit_order: str
+) -> SettingsData:
     """Return the settings that the rows' numbers and labels stand for."""
     numbers = [number for number, _ in order if number is not None]
     twice = [number for number, times in Counter(numbers).items() if times > 1]
@@ -174,7 +174,7 @@ def _settings(
         raise XplatError(f"Setting {twice[0]} has several bases. Give each its own number.")
     if any(label for _, label in order):
         step = -1 if bit_order == "big" else 1
-        own = MeasurementSettings.from_paulis(label[::step] for _, label in order)
+        own = SettingsData.from_paulis(label[::step] for _, label in order)
         sites = range(own.num_sites)
         if given is not None and (
             given.num_sites != own.num_sites or (numbers and difference(given, sites, own, sites))

@@ -21,7 +21,7 @@ def setting_keys(view: View) -> FloatArray:
     size = len(view.sites) * dimension**3
     mixing = np.random.default_rng(0).standard_normal((size, _NUM_KEYS)) / np.sqrt(size)
     parts = (
-        contrast_vectors(settings._site_unitaries(view.sites, rows)).reshape(-1, size) @ mixing
+        contrast_vectors(settings.site_unitaries(view.sites, rows)).reshape(-1, size) @ mixing
         for rows in slices(len(settings), 2**20 // size)
     )
     return np.concatenate(list(parts))
@@ -69,5 +69,5 @@ def _recur_by_chance(view: View, numbers: IntArray) -> bool:
         return False
     if frames_of(view.settings, view.sites) is not None:
         return True
-    first = view.settings._site_unitaries(view.sites[:1]).round(4)
+    first = view.settings.site_unitaries(view.sites[:1]).round(4)
     return 4 * len(np.unique(first, axis=0)) < len(np.unique(numbers))

@@ -15,11 +15,11 @@ from ...core.arrays import FloatArray, IntArray
 from ...core.errors import XplatError
 from ...core.resampling import matrix_root
 from ..bases.ensembles import basis_counts, difference, unfair_sites
+from ..bases.settings_data import SettingsData
 from ..data.view import View
 from ..diagnostics.purity import purity_doubts
 from ..diagnostics.readout import readout_doubt
 from ..diagnostics.settings import design_doubt
-from ..settings import MeasurementSettings
 from . import shadows
 from .alignment import setting_units
 from .components import ComponentOverlaps
@@ -101,7 +101,7 @@ class Lineup:
 
     def __init__(self, views: Sequence[View]) -> None:
         for view in views:
-            if view.settings._aim is not None and view.counts is not None:
+            if view.settings.target is not None and view.counts is not None:
                 raise XplatError(
                     f"The settings of record {view.name!r} were drawn for a target, and give no "
                     "purity or overlap. Use record.fidelity(target), or measure in "
@@ -126,7 +126,7 @@ class Lineup:
     @cached_property
     def sites_alike(self) -> bool:
         """Whether no site has Pauli or unfair bases, so that only a subsystem's size matters."""
-        if any(view.settings._frame(site) for view in self.views for site in view.sites):
+        if any(view.settings.frame(site) for view in self.views for site in view.sites):
             return False
         return not unfair_sites(self.views[0].settings, self.views[0].sites)
 
@@ -140,7 +140,7 @@ class Lineup:
 
     def pools(self, views: Sequence[View]) -> list[Pool | None] | None:
         """Return the pool of each view that has one; None if shared settings serve better."""
-        if views[0].settings._is_global:
+        if views[0].settings.is_global:
             return None
         pools = [None if self.entangled else Pool.of(view) for view in views]
         counted = [pool for pool, view in zip(pools, views, strict=True) if view.counts is not None]
@@ -171,7 +171,7 @@ def _alike(a: View, b: View) -> bool:
 
 def _aligned(first: View, view: View) -> View:
     """Return a view with the settings of the first, if it is theory or has them reordered."""
-    if first.settings._is_global or not differing(first, view):
+    if first.settings.is_global or not differing(first, view):
         return view
     if view.counts is None and (view.sites, view.settings.num_sites) == (
         first.sites,
@@ -207,7 +207,7 @@ def estimate_overlaps(
     views: Sequence[View], subsystems: Sequence[tuple[int, ...]], rng: np.random.Generator
 ) -> Overlaps:
     """Estimate overlaps on subsystems, named by the first view's sites."""
-    views[0].settings._checked_sites(min(subsystems, key=len))
+    views[0].settings.checked_sites(min(subsystems, key=len))
     lineup = Lineup(views)
     pairs, where = lineup.pairs, {site: place for place, site in enumerate(views[0].sites)}
     values: FloatArray
@@ -267,11 +267,11 @@ def design_of(views: Sequence[View], pools: Sequence[Pool | None] | None) -> str
     return next(filter(None, (design_doubt(_draws(v), v.sites) for v in sampled)), None)
 
 
-def _draws(view: View) -> MeasurementSettings:
+def _draws(view: View) -> SettingsData:
     """Return a view's settings without those that were run again, which shadows take as one."""
     if view.settings.ensemble != "explicit":
         return view.settings
-    return view.settings._take(np.unique(setting_units([view])[0], return_index=True)[1])
+    return view.settings.take(np.unique(setting_units([view])[0], return_index=True)[1])
 
 
 def one_shot(a: View, b: View) -> float:

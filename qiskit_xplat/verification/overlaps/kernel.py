@@ -15,6 +15,7 @@ from scipy.linalg import helmert
 
 from ...core.arrays import FloatArray, site_blocks, slices, transform_sites
 from ...core.outcomes import OutcomeTable
+from ..data.view import View
 
 _MAX_DENSE_OUTCOMES = 2**26
 _CHUNK_ENTRIES = 2**16
@@ -58,6 +59,16 @@ class Signal:
     @cached_property
     def _blocks(self) -> list[FloatArray]:
         return list(site_blocks(self.factors))
+
+
+def signal_of(view: View, weights: OutcomeTable | None = None, by_row: bool = False) -> Signal:
+    """Return each setting's frequencies, or other weights of the record's outcomes."""
+    source = view.frequencies if weights is None else weights.select(view.sites)
+    if isinstance(source, OutcomeTable) and not by_row:
+        source = source.averaged(view.rows_per_setting)
+    if view.settings.is_global:
+        return Signal(source, view.corrections)
+    return Signal(source, kernel_root(view.settings.dimension) @ view.corrections)
 
 
 def site_kernels(a: Signal, b: Signal) -> FloatArray:

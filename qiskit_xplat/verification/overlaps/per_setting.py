@@ -9,17 +9,17 @@ import numpy as np
 from ...core.arrays import FloatArray
 from ...core.errors import XplatError
 from ..data.view import View
-from .kernel import diagonal_sums, forms, site_kernels
+from .kernel import diagonal_sums, forms, signal_of, site_kernels
 
 
 def overlaps(views: Sequence[View], pairs: Sequence[tuple[int, int]], every: bool) -> FloatArray:
     """Return each setting's estimate for pairs of views, shape (settings, pairs, subsystems)."""
     settings = views[0].settings
-    values = forms([view.signal() for view in views], pairs, len(settings), every)
+    values = forms(list(map(signal_of, views)), pairs, len(settings), every)
     for place, (i, j) in enumerate(pairs):
         if views[i].shares_shots(views[j]):
             values[:, place] -= _self_pairing(views[i], views[j], values[:, place], every)
-    if settings._is_global:
+    if settings.is_global:
         return (2.0**settings.num_sites + 1) * values - 1
     return values
 
@@ -34,7 +34,7 @@ def _self_pairing(a: View, b: View, plain: FloatArray, every: bool) -> FloatArra
             f"Record {a.name!r} has one shot in setting {int(counts.totals.argmin()) // strata}. "
             "A purity pairs different shots, so every setting needs at least two."
         )
-    signals = [a.signal(by_row=True), b.signal(by_row=True)]
+    signals = [signal_of(a, by_row=True), signal_of(b, by_row=True)]
     within = plain if strata == 1 else forms(signals, [(0, 1)], counts.num_rows, every)[:, 0]
     width = len(a.sites)
     if a.sites == b.sites and all(signal.is_plain for signal in signals):

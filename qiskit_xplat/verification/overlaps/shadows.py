@@ -81,7 +81,7 @@ class Shadows:
     @cached_property
     def vectors(self) -> list[FloatArray]:
         """For each site, the components of each unit's contrasts."""
-        unitaries = self.view.settings._site_unitaries(self.view.sites)[self._settings]
+        unitaries = self.view.settings.site_unitaries(self.view.sites)[self._settings]
         return list(contrast_vectors(unitaries.swapaxes(0, 1)))
 
     def _halves(self) -> Iterator[tuple[slice, FloatArray, FloatArray]]:

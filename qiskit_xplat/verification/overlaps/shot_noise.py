@@ -10,7 +10,7 @@ from ...core.arrays import FloatArray
 from ...core.outcomes import OutcomeTable
 from ...core.resampling import shot_fluctuation
 from ..data.view import View
-from .kernel import forms
+from .kernel import forms, signal_of
 
 _MIN_DRAWS, _MAX_DRAWS = 8, 200
 # Of the variance that uniform outcomes give, no state has less than this share.
@@ -47,7 +47,7 @@ def shot_covariances(
     products = np.zeros((2, num_subsystems, len(pairs), len(pairs)))
     if not terms:
         return products[0], products[1]
-    signals = [view.signal() for view in views]
+    signals = list(map(signal_of, views))
     owners = [next(k for k in counted if views[k].shares_shots(views[i])) for i in counted]
     draws = min(max(_MIN_DRAWS, num_samples // size), _MAX_DRAWS)
     sums = np.zeros((2, num_subsystems, len(pairs), size))
@@ -57,14 +57,14 @@ def shot_covariances(
             for owner in sorted(set(owners))
             if (counts := views[owner].counts) is not None
         }
-        changes = [views[i].signal(noise[owner]) for i, owner in zip(counted, owners, strict=True)]
+        changes = [signal_of(views[i], noise[k]) for i, k in zip(counted, owners, strict=True)]
         values = forms([*signals, *changes], [pair for _, _, pair in terms], size, every)
         draw = np.zeros_like(sums)
         for column, (order, place, _) in enumerate(terms):
             draw[order, :, place] += values[:, column].T
         sums += draw
         products += draw @ draw.swapaxes(-1, -2)
-    scale = (2.0**settings.num_sites + 1 if settings._is_global else 1) / size
+    scale = (2.0**settings.num_sites + 1 if settings.is_global else 1) / size
     linear, quadratic = (products - sums @ sums.swapaxes(-1, -2) / draws) * scale**2 / (draws - 1)
     # The linear terms were taken at the measured frequencies, whose own noise adds this much.
     return linear - 2 * quadratic, quadratic
@@ -77,7 +77,7 @@ def variance_floor(a: View, b: View, sizes: FloatArray) -> FloatArray:
     resampling reports a small error for a wrong value.
     """
     dimension = a.settings.dimension
-    growth = 2.0 if a.settings._is_global else (dimension**2 + dimension - 1) / dimension
+    growth = 2.0 if a.settings.is_global else (dimension**2 + dimension - 1) / dimension
     pairings = 2 if a.shares_shots(b) else 1
     per_pair = np.mean(1 / (a.shots * b.shots)) / len(a.settings)
     return np.asarray(_FLOOR_SHARE * pairings * per_pair * growth ** np.minimum(sizes, 150))

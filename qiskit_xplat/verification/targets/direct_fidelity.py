@@ -12,7 +12,7 @@ from ...core.arrays import FloatArray
 from ...core.errors import XplatError
 from ...core.outcomes import OutcomeTable
 from ...core.resampling import STEP, estimate, student_factor
-from ..bases.target_paulis import Aim
+from ..bases.target_paulis import TargetPaulis
 from ..data.view import View
 from ..overlaps.per_setting import overlaps
 from ..theory.states import ExactState
@@ -26,11 +26,11 @@ def stabilizer_signs(clifford: Clifford, paulis: PauliList) -> FloatArray:
     return np.asarray(np.where(images.x.any(axis=1), 0.0, 1.0 - images.phase))
 
 
-def _parities(table: OutcomeTable, aim: Aim) -> Callable[[FloatArray], FloatArray]:
+def _parities(table: OutcomeTable, drawn: TargetPaulis) -> Callable[[FloatArray], FloatArray]:
     """Return a function from corrections to each setting's mean parity on its Pauli's sites."""
     frequencies = table.frequencies()
     # Where a site is left out, a third value stands for the factor 1.
-    codes = np.where(aim.supports.T[:, table.rows], table.columns, np.uint8(2))
+    codes = np.where(drawn.supports.T[:, table.rows], table.columns, np.uint8(2))
 
     def means(inverses: FloatArray) -> FloatArray:
         values = frequencies.weights.copy()
@@ -42,22 +42,22 @@ def _parities(table: OutcomeTable, aim: Aim) -> Callable[[FloatArray], FloatArra
 
 
 def direct_fidelity(
-    view: View, table: OutcomeTable, aim: Aim, target: Clifford | ExactState
+    view: View, table: OutcomeTable, drawn: TargetPaulis, target: Clifford | ExactState
 ) -> tuple[UFloat, str | None]:
     """Return the fidelity, and a warning if the settings are too few for its error."""
-    paulis = aim.paulis(np.asarray(view.settings._bases))
+    paulis = drawn.paulis(np.asarray(view.settings.bases))
     if isinstance(target, Clifford):
         expected = stabilizer_signs(target, paulis)
     else:
         vector = Statevector(target.data)
         expected = np.array([vector.expectation_value(pauli).real for pauli in paulis])
-    if not np.allclose(expected**2, aim.squares, rtol=1e-3, atol=1e-9):
+    if not np.allclose(expected**2, drawn.squares, rtol=1e-3, atol=1e-9):
         raise XplatError(
             f"The settings of record {view.name!r} were drawn for another target. Give that one, "
             "or measure in MeasurementSettings.for_target of this one."
         )
-    if isinstance(target, Clifford) or aim.squares.min() > 1 - 1e-6:
-        parities = _parities(table, aim)
+    if isinstance(target, Clifford) or drawn.squares.min() > 1 - 1e-6:
+        parities = _parities(table, drawn)
 
         def samples(own: View) -> FloatArray:
             return parities(own.corrections) * np.sign(expected)

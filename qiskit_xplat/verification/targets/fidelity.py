@@ -92,9 +92,9 @@ def pure_target(target: Any, width: int, dimension: int, kind: str = "state") ->
 def fidelity_with(view: View, target: Any, kind: str) -> tuple[UFloat, str | None]:
     """Return the fidelity of a view of all sites with a target, and any reason to distrust it."""
     width, settings = len(view.sites), view.settings
-    if settings._aim is None or view.counts is None:
+    if settings.target is None or view.counts is None:
         if (
-            settings._aim is None
+            settings.target is None
             and view.counts is not None
             and settings.dimension**width > MAX_ENTRIES
         ):
@@ -106,7 +106,7 @@ def fidelity_with(view: View, target: Any, kind: str) -> tuple[UFloat, str | Non
     state = target if isinstance(target, ExactState) else theory_state(target, width, settings)
     clifford = state.clifford if isinstance(state, WideState) else None
     known = pure_target(state, width, 2) if clifford is None else clifford
-    found, warning = direct_fidelity(view, view.counts, settings._aim, known)
+    found, warning = direct_fidelity(view, view.counts, settings.target, known)
     return found, "\n".join(filter(None, [warning, readout_doubt(view)])) or None
 
 
@@ -115,7 +115,7 @@ def _overlap(view: View, other: ExactState, purity: float | None) -> tuple[UFloa
     if isinstance(view.data, ExactState):
         return estimate(view.data.overlap(other), 0), None
     theory = View("target", view.settings, view.sites, other)
-    pool = None if view.settings._is_global else Pool.of(view)
+    pool = None if view.settings.is_global else Pool.of(view)
     doubts = [readout_doubt(view)]
     if pool is not None:
         pooled, spread = (

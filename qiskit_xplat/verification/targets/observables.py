@@ -65,19 +65,19 @@ class _Term:
 
 def _term(view: View, pauli: Pauli, weight: float) -> _Term:
     settings = view.settings
-    if settings._is_global:
-        images = [pauli.evolve(Clifford(tableau), frame="s") for tableau in settings._array]
+    if settings.is_global:
+        images = [pauli.evolve(Clifford(tableau), frame="s") for tableau in settings.array]
         scales = np.array([0.0 if p.x.any() else 1 - p.phase for p in images])
         return _Term(weight, scales, np.array([p.z for p in images]), False)
     support = pauli.x | pauli.z
     scales, aligned = np.ones(len(settings)), True
     for site in np.flatnonzero(support).tolist():
         letter = 3 if not pauli.x[site] else 1 + int(pauli.z[site])
-        frame = settings._frame(site)
+        frame = settings.frame(site)
         if frame is not None and frame.outcomes is None:
             along = contrast_vectors(frame.unitaries)[frame.bases, 1, letter]
         else:
-            along = contrast_vectors(settings._site_unitaries([site])[:, 0])[:, 1, letter]
+            along = contrast_vectors(settings.site_unitaries([site])[:, 0])[:, 1, letter]
         aligned &= bool(np.abs(along - np.rint(along)).max() < 10 * TOLERANCE)
         scales *= along
     scales = np.rint(scales) if aligned else scales * 3.0 ** support.sum()

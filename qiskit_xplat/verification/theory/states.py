@@ -15,7 +15,7 @@ from ...circuits.reading import is_circuit, read_circuit
 from ...core import checks
 from ...core.arrays import Array, ComplexArray, FloatArray, slices
 from ...core.errors import XplatError
-from ..settings import MeasurementSettings
+from ..bases.settings_data import SettingsData
 
 _CHUNK_ENTRIES = 2**19
 _BLOCK_SIZE = 16
@@ -79,13 +79,13 @@ class ExactState:
         return ExactState(matrix, len(sites), self.dimension)
 
     def probabilities(
-        self, settings: MeasurementSettings, sites: Sequence[int]
+        self, settings: SettingsData, sites: Sequence[int]
     ) -> Callable[[slice], FloatArray]:
         """Return a function from some settings to the probabilities on `sites`: (settings, d^k)."""
-        if settings._is_global:
+        if settings.is_global:
             state = (Statevector if self.data.ndim == 1 else DensityMatrix)(self.data)
             return lambda rows: np.array([
-                state.evolve(settings._clifford_circuit(row)).probabilities()
+                state.evolve(settings.clifford_circuit(row)).probabilities()
                 for row in range(len(settings))[rows]
             ])  # fmt: skip
         dimension, width = self.dimension, len(sites)
@@ -98,7 +98,7 @@ class ExactState:
             start = tensor.transpose(np.arange(2 * width).reshape(2, -1).T.ravel()).ravel()
 
         def evaluate(rows: slice) -> FloatArray:
-            unitaries = settings._site_unitaries(sites, rows)
+            unitaries = settings.site_unitaries(sites, rows)
             parts = []
             for part in slices(len(unitaries), _CHUNK_ENTRIES // len(start)):
                 maps = unitaries[part]

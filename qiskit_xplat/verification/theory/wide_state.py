@@ -16,7 +16,7 @@ from ...circuits.reading import is_circuit, read_circuit
 from ...circuits.structure import IDLE_NAMES
 from ...core.arrays import Array, ComplexArray, FloatArray
 from ...core.errors import XplatError
-from ..settings import MeasurementSettings
+from ..bases.settings_data import SettingsData
 from .states import ExactState, as_circuit, exact_state
 
 # Up to this many amplitudes, a circuit's whole state is worked out at once.
@@ -109,10 +109,10 @@ class WideState(ExactState):
         return ExactState(matrix, len(kept), dimension)
 
     def probabilities(
-        self, settings: MeasurementSettings, sites: Sequence[int]
+        self, settings: SettingsData, sites: Sequence[int]
     ) -> Callable[[slice], FloatArray]:
         """Return a function from some settings to the probabilities on `sites`."""
-        whole = settings._is_global or tuple(sites) == tuple(range(settings.num_sites))
+        whole = settings.is_global or tuple(sites) == tuple(range(settings.num_sites))
         own = settings if whole else settings.select(sites)
         return self.reduced(sites).probabilities(own, range(len(sites)))
 
@@ -222,11 +222,11 @@ def wide_state(
 
 
 def theory_state(
-    state: Any, width: int, settings: MeasurementSettings, keep: Sequence[int] | None = None
+    state: Any, width: int, settings: SettingsData, keep: Sequence[int] | None = None
 ) -> ExactState:
     """Return a state or a circuit's: whole if it is small, and otherwise as its steps."""
     dimension = settings.dimension
-    if dimension**width <= _WHOLE_STATE and settings._aim is None:
+    if dimension**width <= _WHOLE_STATE and settings.target is None:
         try:
             return exact_state(state, width, dimension, keep)
         except XplatError:

@@ -31,7 +31,7 @@ def used_window(window: object, view: View) -> int | None:
     if window is None:
         return None
     width = checks.whole_number(window, "window")
-    if view.settings._is_global or view.rows_per_setting > 1:
+    if view.settings.is_global or view.rows_per_setting > 1:
         raise XplatError("Windows need local settings, and a state on a line of sites.")
     return width if width < len(view.sites) else None
 
@@ -39,7 +39,7 @@ def used_window(window: object, view: View) -> int | None:
 def is_too_wide(view: View) -> bool:
     """Say whether a view's shots can tell nothing of all its sites together."""
     width, settings = len(view.sites), view.settings
-    if settings._is_global or view.counts is None:
+    if settings.is_global or view.counts is None:
         return False
     if view.counts.shot_range[0] < 2:
         return width > size_limit(view)
@@ -50,7 +50,7 @@ def is_too_wide(view: View) -> bool:
 def default_window(view: View) -> int | None:
     """Return the window that the settings were made for, or else one that a wide circuit suits."""
     settings, width = view.settings, len(view.sites)
-    if settings._is_global or view.rows_per_setting > 1:
+    if settings.is_global or view.rows_per_setting > 1:
         return None
     for window in range(1, min(width, _WIDEST_DEFAULT + 1)):
         repeats = (

@@ -1,4 +1,4 @@
-"""Turning the data of a randomized measurement into the fields of a record."""
+"""Turning the data of a randomized measurement into a record."""
 
 from __future__ import annotations
 
@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import all_outcomes
-from ...core.outcomes import OutcomeTable
-from ...core.readout import ReadoutCalibration
-from ...execution.analysis import description_of
-from ...execution.calibration import measured_tables
-from ...qutrit.encoding import levels_of, without_leakage
-from ..settings import MeasurementSettings
+from ..core.arrays import all_outcomes
+from ..core.outcomes import OutcomeTable
+from ..core.readout import ReadoutCalibration
+from ..execution.analysis import description_of
+from ..execution.calibration import measured_tables
+from ..qutrit.encoding import levels_of, without_leakage
+from .data.record_data import RecordData
+from .settings import settings_data
 
 PROTOCOL = "randomized measurement"
 
@@ -21,7 +22,7 @@ PROTOCOL = "randomized measurement"
 def experiment_tables(data: Any) -> tuple[OutcomeTable, OutcomeTable | None]:
     """Return a run's own counts and its calibration's. Qutrits have leakage as a fourth level."""
     description = description_of(data, PROTOCOL)
-    settings: MeasurementSettings = description["settings"]
+    settings = settings_data(description["settings"])
     dimension, process = settings.dimension, description["kind"] == "process"
     width = settings.num_sites // (2 if process else 1)
     num_rows = len(settings) * (2**width if process else 1)
@@ -31,11 +32,11 @@ def experiment_tables(data: Any) -> tuple[OutcomeTable, OutcomeTable | None]:
     return table, repeats
 
 
-def experiment_fields(data: Any) -> dict[str, Any]:
-    """Return a record's fields from the data of a randomized measurement."""
+def experiment_record(data: Any) -> RecordData:
+    """Return the record in the data of a randomized measurement."""
     table, repeats = experiment_tables(data)
     description = description_of(data, PROTOCOL)
-    settings: MeasurementSettings = description["settings"]
+    settings = settings_data(description["settings"])
     dimension, process = settings.dimension, description["kind"] == "process"
     width, shots = table.num_sites, table.weights.sum()
     if dimension == 3:
@@ -46,14 +47,14 @@ def experiment_fields(data: Any) -> dict[str, Any]:
     if process:
         inputs = all_outcomes(width, 2)[table.rows % 2**width]
         table = replace(table, digits=np.hstack([table.digits, inputs]))
-    return {
-        "settings": settings,
-        "_data": table,
-        "kind": description["kind"],
-        "backend": description.get("backend") or data.backend_name or None,
-        "qubits": tuple(qubits[description["measured_sites"]].ravel().tolist()),
-        "date": description.get("date"),
-        "calibration": calibration,
-        "_light_cone": description.get("light_cone"),
-        "leaked_shots": round(shots - table.weights.sum()),
-    }
+    return RecordData(
+        settings=settings,
+        outcomes=table,
+        kind=description["kind"],
+        backend=description.get("backend") or data.backend_name or None,
+        qubits=tuple(qubits[description["measured_sites"]].ravel().tolist()),
+        date=description.get("date"),
+        calibration=calibration,
+        light_cone=description.get("light_cone"),
+        leaked_shots=round(shots - table.weights.sum()),
+    )
