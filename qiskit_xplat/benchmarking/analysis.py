@@ -2,30 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from qiskit_experiments.framework import AnalysisResultData, ExperimentData
 from uncertainties import UFloat
 
-from ..core import checks
 from ..core.arrays import FloatArray
-from ..core.errors import warn
 from ..core.outcomes import OutcomeTable
 from ..core.resampling import estimate
-from ..execution.analysis import CountsAnalysis, description_of
+from ..execution.analysis import CountsAnalysis, description_of, result_row
 from ..execution.calibration import measured_tables
 from ..qutrit.encoding import levels_of
 from ..qutrit.learned import LearnedNoise, cycle_key
 from ..qutrit.weyl_tables import rates_of, weyl_labels
+from ..results.conditions import Conditions
+from ..results.diagnostics import Check, Diagnostics
 from .blocks import Block
 from .design import PROTOCOL
+from .diagnostics import decay_checks
 from .estimates import BlockEstimate, joint_errors
 from .plots import plot_decays
 from .rates import ErrorRates, GateRates
 from .sequences import Series, all_series
 
+_ESTIMATOR = "exponential fits"
 _POWERS = {"cz": 1, "cz_dagger": -1}
 
 
@@ -36,7 +38,7 @@ class CycleBenchmarkingAnalysis(CountsAnalysis):
     ``process_fidelity`` and ``error_rates``, an `ErrorRates`. Both include one twirl layer. With a
     reference, ``gate_process_fidelity`` and ``gate_error_rates`` do not; the column
     ``includes_twirl_layer`` says which. Qutrits also get ``leakage``, per cycle, and one ``noise``,
-    a `LearnedNoise`. A doubtful result has the quality "bad" and a ``warning``.
+    a `LearnedNoise`. A result that fails a check has the quality "bad" and a ``warning``.
 
     Its option is ``plot``.
     """
@@ -49,13 +51,13 @@ class CycleBenchmarkingAnalysis(CountsAnalysis):
         ]
         tables = _tables(data, all_series(cycles, description["depths"], description["reference"]))
         results, figures, noise = [], [], {}
+        every_check: list[Check] = []
         for place, blocks in enumerate(cycles):
             own = {series: table for series, table in tables.items() if series.cycle == place}
             found = [BlockEstimate(block, own, shifts) for block in blocks]
-            doubts = list(_doubts(found, joint_errors(own, blocks, shifts)))
-            for doubt in doubts:
-                warn(doubt)
-            extra = {"cycle": place} | ({"warning": "\n".join(doubts)} if doubts else {})
+            diagnostics = decay_checks(found, joint_errors(own, blocks, shifts))
+            diagnostics.warn()
+            conditions, every_check = Conditions(_ESTIMATOR, diagnostics), every_check + diagnostics
             rows: list[tuple[str, Any, dict[str, bool]]] = []
             for prefix in ["", "gate_"][: 1 + description["reference"]]:
                 fidelity, rates = _rates(found, with_twirl=not prefix)
@@ -66,18 +68,15 @@ class CycleBenchmarkingAnalysis(CountsAnalysis):
                 rows.append(("leakage", _leakage(found), {"includes_twirl_layer": True}))
                 gates = [[*b.sites, _POWERS[b.name]] for b in blocks if b.name in _POWERS]
                 noise[cycle_key(np.array(gates))] = [block.noise() for block in found]
-            quality = "bad" if doubts else "good"
-            results += [
-                AnalysisResultData(n, v, quality=quality, extra=extra | e) for n, v, e in rows
-            ]
+            results += [result_row(n, v, conditions, cycle=place, **e) for n, v, e in rows]
             if self._plotting:
                 worst = sorted(found, key=lambda own: own.logs.values.real.mean())
-                figures += [plot_decays({_title(b.block): b.decays for b in worst}), rates.plot()]
+                figures += [plot_decays({b.block.title: b.decays for b in worst}), rates.plot()]
         if noise:
             learned = LearnedNoise(noise, description["physical_qubits"], description["backend"])
-            quality = "bad" if any(row.quality == "bad" for row in results) else "good"
-            assumption = {"assumption": "level 0 is prepared without error"}
-            results.append(AnalysisResultData("noise", learned, quality=quality, extra=assumption))
+            conditions = Conditions(_ESTIMATOR, Diagnostics(every_check))
+            assumption = "level 0 is prepared without error"
+            results.append(result_row("noise", learned, conditions, assumption=assumption))
         return results, figures
 
 
@@ -89,10 +88,6 @@ def _tables(data: ExperimentData, series: Sequence[Series]) -> Mapping[Series, O
     table = levels_of(table) if dimension == 3 else table
     rows = np.hsplit(np.arange(table.num_rows).reshape(size, -1), starts[1:-1])
     return {own: table.take(part.ravel()) for own, part in zip(series, rows, strict=True)}
-
-
-def _title(block: Block) -> str:
-    return f"{block.name} {','.join(map(str, block.sites))}"
 
 
 def _least_error(found: BlockEstimate) -> float:
@@ -129,27 +124,3 @@ def _leakage(found: Sequence[BlockEstimate]) -> UFloat:
     kept = float(np.exp(sum(own.logs.values[0].real for own in found)))
     effects = kept * np.sum([own.logs.effects[:, 0].real for own in found], axis=0)
     return _estimate(1 - kept, effects, _least_error(found[0]))
-
-
-def _doubts(found: Sequence[BlockEstimate], joint: tuple[Block, Block] | None) -> Iterator[str]:
-    over = [own for own in found if own.decays.is_over()]
-    bent = [own for own in found if own not in over and own.decays.is_bent(len(found))]
-    depths = found[0].decays.depths.tolist()
-    if over:
-        yield (
-            f"A decay of {checks.shown([_title(own.block) for own in over])} is over before the "
-            f"second of the depths {depths}, so its rates are unreliable. Give lower depths, or "
-            "check that the bit order and the counts are this experiment's."
-        )
-    if bent:
-        yield (
-            f"A decay of {checks.shown([_title(own.block) for own in bent])} is no exponential, so "
-            "one rate per cycle does not describe it. The noise may drift, leak or outlast a "
-            f"cycle. Give lower depths than {depths}, near those of your circuits."
-        )
-    if joint:
-        yield (
-            f"{_title(joint[0])!r} and {_title(joint[1])!r} go wrong in the same shots. Each one's "
-            "rates hold, but the cycle's fidelity and noise take them to be independent, and count "
-            "a joint error twice. Look for crosstalk between them."
-        )

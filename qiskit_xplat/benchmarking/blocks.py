@@ -109,6 +109,11 @@ class Block:
             )
         return cls(tuple(sites), name, gate)
 
+    @property
+    def title(self) -> str:
+        """The gate and its sites."""
+        return f"{self.name} {','.join(map(str, self.sites))}"
+
     def fields(self) -> dict[str, object]:
         """Return the arguments of `of`, but for the dimension."""
         return {"sites": list(self.sites), "name": self.name, "unitary": self.gate.unitary}

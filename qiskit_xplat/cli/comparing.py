@@ -12,8 +12,9 @@ from uncertainties import UFloat
 
 from ..core.errors import XplatError
 from ..results.figures import save_figure
-from ..verification.comparison import compare, compared
+from ..verification.comparison import SubsystemComparisons, compare
 from ..verification.matrix import fidelity_matrix
+from ..verification.pair import CompareOptions, compare_directly
 from ..verification.plots import MAX_PLOTTED_SITES
 from ..verification.record import MeasurementRecord, record_data
 from ..verification.result import Comparison
@@ -53,14 +54,15 @@ def run_compare(options: Namespace) -> str:
             [] if a.settings.ensemble == "global" else range(1, min(len(sites), MAX_PLOTTED_SITES))
         )
         chain = [*(sites[:size] for size in sizes), sites]
-        save_figure(compared(record_data(a), record_data(b), chain).plot(), options.plot)
+        both = record_data(a), record_data(b), CompareOptions(True, True, None)
+        save_figure(SubsystemComparisons(compare_directly(*both, chain)).plot(), options.plot)
     return json.dumps(_plain(result), indent=2) if options.json else str(result)
 
 
 def _plain(value: Any) -> Any:
     """Return a result as strict JSON holds it, with null for what is not finite."""
     if isinstance(value, Comparison):
-        return _plain(vars(value))
+        return _plain({key: own for key, own in vars(value).items() if key != "conditions"})
     if isinstance(value, UFloat):
         return _plain({"value": value.nominal_value, "std_error": value.std_dev})
     if isinstance(value, dict):

@@ -7,12 +7,19 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from qiskit_experiments.framework import AnalysisConfig, BaseAnalysis, ExperimentData, Options
+from qiskit_experiments.framework import (
+    AnalysisConfig,
+    AnalysisResultData,
+    BaseAnalysis,
+    ExperimentData,
+    Options,
+)
 
 from ..circuits.reading import is_circuit, read_circuit
 from ..circuits.storage import storable
 from ..core.checks import shown
 from ..core.errors import XplatError
+from ..results.conditions import Conditions
 
 
 class CountsAnalysis(BaseAnalysis):
@@ -45,6 +52,14 @@ class CountsAnalysis(BaseAnalysis):
     @property
     def _plotting(self) -> bool:
         return bool(self.options.plot) and getattr(self, "_generate_figures", None) != "never"
+
+
+def result_row(name: str, value: object, conditions: Conditions, **more: Any) -> AnalysisResultData:
+    """Return a row of an analysis, with its conditions and some more columns."""
+    more["estimator"], found = conditions.estimator, conditions.diagnostics
+    if found.warning:
+        more |= {"warning": found.warning, "suggested_shots": found.suggested_shots}
+    return AnalysisResultData(name, value, quality="bad" if found.warning else "good", extra=more)
 
 
 def description_of(data: ExperimentData, protocol: str) -> Mapping[str, Any]:

@@ -13,16 +13,19 @@ from ..core.arrays import ComplexArray
 from ..core.errors import warn
 from ..core.readout import ReadoutCalibration, site_tallies
 from ..core.resampling import estimate
-from ..execution.analysis import CountsAnalysis, description_of
+from ..execution.analysis import CountsAnalysis, description_of, result_row
 from ..execution.calibration import measured_tables
+from ..results.conditions import Conditions
+from ..results.diagnostics import Diagnostics
 from .chi import ChiEstimate
-from .data import Evidence
+from .data import TomographyData
 from .design import PROTOCOL
 from .diagnostics import (
-    advice_on_rates,
+    POSITIVE,
     diagonal_rates,
     few_samples_warning,
     lowest_rate,
+    negative_rate_remedy,
     negative_rate_warning,
     readout_loss,
     readout_warning,
@@ -42,8 +45,7 @@ class SelectiveProcessTomographyAnalysis(CountsAnalysis):
     The diagonal of an error channel gives ``process_fidelity`` too.
 
     It warns if uncorrected readout explains much of the result, if an error rate is negative beyond
-    chance, and if sampled terms are too few. The text is kept in the column ``warning`` of ``chi``
-    and ``process_fidelity``.
+    chance, and if sampled terms are too few. The text is kept in the column ``warning``.
 
     Its options are ``target`` (a unitary or a circuit; by default the circuit's gates, or the
     identity for an error channel), ``readout_correction`` and ``plot``.
@@ -64,9 +66,9 @@ class SelectiveProcessTomographyAnalysis(CountsAnalysis):
         if repeats is not None and self.options.readout_correction:
             calibration = ReadoutCalibration(site_tallies(repeats, 2))
         elements, samples = description["elements"], description["samples"]
-        evidence = Evidence(rows, table, method, calibration, samples)
-        estimator = evidence.estimator(elements)
-        chi = ChiEstimate(estimator.groups(), elements, evidence)
+        measured = TomographyData(rows, table, method, calibration, samples)
+        estimator = measured.estimator(elements)
+        chi = ChiEstimate(estimator.groups(), elements, measured)
         results: dict[str, Any] = {"chi": chi}
         identity, rates = ("I" * width,) * 2, diagonal_rates(chi)
         num_candidates, figures = len(rates), []
@@ -94,15 +96,17 @@ class SelectiveProcessTomographyAnalysis(CountsAnalysis):
         fidelity = results.get("process_fidelity")
         rates |= {} if fidelity is None else {"the infidelity": 1 - fidelity}
         num_samples = None if samples is None else num_rows // len(samples["products"])
-        advice = advice_on_rates(method, calibration is not None)
-        warnings = [
-            few_samples_warning(num_samples),
-            negative_rate_warning(rates, num_candidates, num_samples, advice),
-        ]
+        remedy = negative_rate_remedy(method, calibration is not None)
+        found = Diagnostics()
+        if samples is not None:
+            found.add("samples", few_samples_warning(num_samples))
+        found.add(POSITIVE, negative_rate_warning(rates, num_candidates, num_samples, remedy))
         if calibration is None and self.options.readout_correction:
             loss = readout_loss(description.get("readout_errors", []), method.single)
-            warnings.append(readout_warning(chi, fidelity, loss))
-        rows_found = _rows(results, [text for text in warnings if text])
+            found.add("raw readout", readout_warning(chi, fidelity, loss))
+        found.warn()
+        conditions = Conditions("linear inversion" if samples is None else "sampled terms", found)
+        rows_found = [result_row(name, value, conditions) for name, value in results.items()]
         return rows_found, [*figures, chi.plot()] if self._plotting else []
 
     def _target(self, description: Mapping[str, Any], width: int) -> Operator | None:
@@ -115,19 +119,6 @@ class SelectiveProcessTomographyAnalysis(CountsAnalysis):
             warn(f"{reason} For a process_fidelity, set the analysis option target.")
             return None
         return target_unitary(target, width)
-
-
-def _rows(results: dict[str, Any], warnings: list[str]) -> list[AnalysisResultData]:
-    """Issue some warnings, and return results that keep them."""
-    for text in warnings:
-        warn(text)
-    kept = ("chi", "process_fidelity") if warnings else ()
-    return [
-        AnalysisResultData(
-            name, value, extra={"warning": " ".join(warnings)} if name in kept else {}
-        )
-        for name, value in results.items()
-    ]
 
 
 def _correlation(a: ComplexArray, b: ComplexArray) -> float:

@@ -16,7 +16,7 @@ from ..core.checks import TOLERANCE, shown
 from ..core.errors import XplatError
 from ..core.resampling import estimate
 from ..results.text import format_estimate, format_table
-from .data import Evidence
+from .data import TomographyData
 from .groups import ExactGroup, SampledGroup
 from .paulis import LETTERS, checked_pair, codes_of, index_of, label_of
 from .plots import plot_elements
@@ -37,17 +37,17 @@ class ChiEstimate:
     same data determines: ``("XX", "YY") in chi`` tests for one, and iterating yields them all.
     """
 
-    _evidence: Evidence | None = None
+    _data: TomographyData | None = None
 
     def __init__(
         self,
         groups: Mapping[str, ExactGroup | SampledGroup],
         requested: str | Sequence[Sequence[str]],
-        evidence: Evidence | None = None,
+        data: TomographyData | None = None,
     ) -> None:
         self._groups = dict(groups)
         self._requested = requested
-        self._evidence = evidence if self.num_qubits <= _MAX_FIDELITY_QUBITS else None
+        self._data = data if self.num_qubits <= _MAX_FIDELITY_QUBITS else None
 
     @property
     def num_qubits(self) -> int:
@@ -122,12 +122,12 @@ class ChiEstimate:
                 f"The fidelity to this target needs elements that were not measured, such as "
                 f"{shown(missing)}. Use elements='all'."
             )
-        if self._evidence is None:
+        if self._data is None:
             raise XplatError(
                 "This estimate was stored without its counts, which the error needs. Analyse the "
                 "data again."
             )
-        return self._evidence.estimator(self._requested).overlap(transfer_matrix)
+        return self._data.estimator(self._requested).overlap(transfer_matrix)
 
     def _diagonal_labels(self) -> list[str]:
         """Return the Paulis of the measured diagonal; of a wide, sampled one, the lightest."""
@@ -176,8 +176,8 @@ class ChiEstimate:
 
     def __json_encode__(self) -> dict[str, Any]:
         groups = {name: vars(group) for name, group in self._groups.items()}
-        evidence = None if self._evidence is None else self._evidence.encoded()
-        return {"groups": groups, "requested": self._requested, "evidence": evidence}
+        data = None if self._data is None else self._data.encoded()
+        return {"groups": groups, "requested": self._requested, "evidence": data}
 
     @classmethod
     def __json_decode__(cls, value: dict[str, Any]) -> ChiEstimate:
@@ -186,4 +186,6 @@ class ChiEstimate:
             for name, fields in value["groups"].items()
         }
         stored = value.get("evidence")
-        return cls(groups, value["requested"], None if stored is None else Evidence.decoded(stored))
+        return cls(
+            groups, value["requested"], None if stored is None else TomographyData.decoded(stored)
+        )

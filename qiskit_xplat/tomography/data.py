@@ -13,7 +13,7 @@ from .sampling import SampledEstimator
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class TomographyData:
     """What was prepared, measured and counted; `samples` is None unless terms were drawn."""
 
     rows: Rows
@@ -35,7 +35,7 @@ class Evidence:
         return vars(self) | {"rows": vars(self.rows), "table": table, "method": vars(self.method)}
 
     @classmethod
-    def decoded(cls, value: dict[str, Any]) -> Evidence:
+    def decoded(cls, value: dict[str, Any]) -> TomographyData:
         """Undo `encoded`."""
         parts = Rows(**value["rows"]), OutcomeTable(**value["table"]), Method(**value["method"])
         return cls(*parts, value["calibration"], value["samples"])

@@ -1,4 +1,4 @@
-"""Reasons to doubt an estimate of chi: readout, too few terms, and impossible rates."""
+"""The checks of an estimate of chi: readout, too few terms, and impossible rates."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from ..results.text import format_estimate
 from .chi import ChiEstimate
 from .planner import Method
 
+POSITIVE = "positive rates"
 _LARGE_PART = 0.25
 _RESOLVED = 3
 _FEWEST_SAMPLES = 10
@@ -23,8 +24,8 @@ _FALSE_ALARMS = 0.001
 
 
 def readout_loss(errors: Sequence[float], single: bool) -> float:
-    """Return the share of a process fidelity that is lost if each qubit is misread this often."""
-    # A misreading flips a Pauli's value, and three Paulis in four act on any one qubit.
+    """Return the share of a process fidelity that is lost to these readout errors."""
+    # A readout error flips a Pauli's value, and three Paulis in four act on any one qubit.
     losses = 1.5 * np.array(errors, dtype=float)
     if single:
         # A Pauli is read on its first qubit alone.
@@ -91,7 +92,7 @@ def lowest_rate(
 
 
 def negative_rate_warning(
-    rates: dict[str, UFloat], num_candidates: int, num_samples: int | None, advice: str
+    rates: dict[str, UFloat], num_candidates: int, num_samples: int | None, remedy: str
 ) -> str | None:
     """Say so if a rate is further below zero than chance puts the lowest of so many candidates."""
     chance = _FALSE_ALARMS / max(num_candidates, 1)
@@ -104,11 +105,11 @@ def negative_rate_warning(
     name = min(negative, key=lambda name: rates[name].nominal_value / rates[name].std_dev)
     return (
         f"No channel has a negative error rate, but {name} is {format_estimate(rates[name])}. "
-        f"Other rates can be off by as much, whatever their error bars. {advice}"
+        f"Other rates can be off by as much, whatever their error bars. {remedy}"
     )
 
 
-def advice_on_rates(method: Method, corrected: bool) -> str:
+def negative_rate_remedy(method: Method, corrected: bool) -> str:
     """Return the likely cause of a negative rate, and its remedy."""
     if method.ancilla or method.single:
         return (

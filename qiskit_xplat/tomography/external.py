@@ -13,8 +13,8 @@ from ..core.counts import Counts, read_counts
 from ..core.errors import XplatError, warn
 from ..core.readout import ReadoutCalibration
 from .chi import ChiEstimate
-from .data import Evidence
-from .diagnostics import advice_on_rates, diagonal_rates, negative_rate_warning
+from .data import TomographyData
+from .diagnostics import diagonal_rates, negative_rate_remedy, negative_rate_warning
 from .paulis import ElementsLike, checked_elements, codes_of
 from .planner import MAX_EXACT_QUBITS, Method, Rows
 
@@ -69,9 +69,9 @@ def estimate_chi(
     table = read_counts(counts_list(counts), width, 2, bit_order=bit_order, whole=False)
     if table.num_rows != len(triples):
         raise XplatError("Each triple must have the counts of one circuit, not those of several.")
-    evidence = Evidence(rows, table, Method(), calibration)
-    chi = ChiEstimate(evidence.estimator(elements).groups(), elements, evidence)
-    rates, advice = diagonal_rates(chi), advice_on_rates(Method(), calibration is not None)
-    if text := negative_rate_warning(rates, len(rates), None, advice):
+    measured = TomographyData(rows, table, Method(), calibration)
+    chi = ChiEstimate(measured.estimator(elements).groups(), elements, measured)
+    rates, remedy = diagonal_rates(chi), negative_rate_remedy(Method(), calibration is not None)
+    if text := negative_rate_warning(rates, len(rates), None, remedy):
         warn(text)
     return chi

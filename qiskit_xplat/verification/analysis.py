@@ -10,17 +10,21 @@ from uncertainties import UFloat
 
 from ..core.errors import warn
 from ..core.resampling import estimate, proportion
-from ..execution.analysis import CountsAnalysis
+from ..execution.analysis import CountsAnalysis, result_row
 from ..qutrit.leakage import corrected_leakage
-from .comparison import compared, compared_by_window
+from ..results.conditions import Conditions
+from ..results.diagnostics import Check, Diagnostics
+from .comparison import SubsystemComparisons
 from .data.record_data import RecordData
+from .data.view import View
 from .design import reference_record
-from .diagnostics.advice import Advice, warn_of
-from .diagnostics.shots import WIDE_REMEDY
+from .diagnostics.estimates import warn_of_largest
+from .diagnostics.shots import SHOTS, WIDE_REMEDY
 from .experiment_data import experiment_tables
-from .overlaps.choice import Verdict, subsystem_list
+from .overlaps.choice import subsystem_list
 from .overlaps.fidelities import renyi_entropy
 from .overlaps.shot_noise import variance_floor
+from .pair import CompareOptions, compare_by_window, compare_directly
 from .plots import MAX_PLOTTED_SITES, plot_subsystems
 from .purities import estimate_purity, subsystem_purities
 from .record import MeasurementRecord, record_data
@@ -29,7 +33,7 @@ from .windows.estimate import default_window, is_too_wide, used_window
 
 _PLOTTED_OF_WIDE = 6
 _COMPARED = "overlap", "fidelity_max", "fidelity_gm"
-_Estimates = list[tuple[tuple[int, ...], dict[str, UFloat], Advice]]
+_Estimates = list[tuple[tuple[int, ...], dict[str, UFloat], Conditions]]
 
 
 class RandomizedMeasurementAnalysis(CountsAnalysis):
@@ -76,23 +80,22 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
         reference = reference and record_data(reference)
         if record.settings.target is not None:
             return self._for_target(record, reference), []
-        raw: _Estimates
-        corrected, figure = self.options.readout_correction, None
-        window = self.options.window
-        if window is None and self.options.subsystems is None:
-            window = default_window(record.view(None))
-        if window is None and self.options.subsystems is None and is_too_wide(record.view(None)):
-            found, raw = _undefined(record, reference), []
-        elif used_window(window, record.view(None)) is not None:
+        view, corrected, figure = record.view(), self.options.readout_correction, None
+        window, whole = self.options.window, self.options.subsystems is None
+        window = default_window(view) if window is None and whole else window
+        raw: _Estimates = []
+        if window is None and whole and is_too_wide(view):
+            found = _undefined(view, reference)
+        elif used_window(window, view) is not None:
             found, raw, figure = self._by_window(record, reference, window)
         else:
             found = self._estimates(record, reference, corrected)
-            calibrated = corrected and (record.calibration or (reference and reference.calibration))
-            raw = self._estimates(record, reference, False) if calibrated else []
-        warn_of([advice for _, _, advice in found])
+            if corrected and (record.calibration or (reference and reference.calibration)):
+                raw = self._estimates(record, reference, False)
+        warn_of_largest((sites, conditions.diagnostics) for sites, _, conditions in found)
         results = _results(found, "") + _results(raw, "raw_")
         if record.settings.dimension == 3:
-            shots = record.leaked_shots + record.view(None).shots.sum()
+            shots = record.leaked_shots + view.shots.sum()
             leakage = proportion(record.leaked_shots, shots)
             levels, calibration = experiment_tables(data)
             if corrected and calibration is not None:
@@ -105,120 +108,96 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
         if reference is None:
             warn("Settings for a target give only its fidelity. Pass the target as reference=.")
             return []
-        results = []
-        corrections = (
-            [True, False] if self.options.readout_correction and record.calibration else [False]
-        )
-        for name, corrected in zip(["fidelity", "raw_fidelity"], corrections, strict=False):
-            value, warning = fidelity_with(
-                record.view(None, corrected), reference.outcomes, "state"
-            )
-            extra = {"estimator": "target's Paulis"} | ({"warning": warning} if warning else {})
-            results.append(
-                AnalysisResultData(name, value, quality="bad" if warning else "good", extra=extra)
-            )
-        for warning in [r.extra["warning"] for r in results[:1] if "warning" in r.extra]:
-            warn(warning)
+        results, calibrated = [], bool(self.options.readout_correction and record.calibration)
+        for name, corrected in [("fidelity", calibrated), ("raw_fidelity", False)][
+            : 1 + calibrated
+        ]:
+            found = fidelity_with(record.view(None, corrected), reference.outcomes, "state")
+            results.append(result_row(name, *found))
+            if name == "fidelity":
+                found[1].diagnostics.warn()
         return results
 
+    def _compare_options(self, corrected: bool) -> CompareOptions:
+        return CompareOptions(self.options.bias_correction, corrected, self.options.seed)
+
     def _by_window(
-        self, record: RecordData, reference: Any, window: int
+        self, record: RecordData, reference: Any, window: Any
     ) -> tuple[_Estimates, _Estimates, Any]:
         """Return the corrected estimates, the raw ones if they differ, and a figure if any."""
         corrected, chosen = self.options.readout_correction, self.options.subsystems
-        whole = record.view(None).sites
-        options = {
-            name: self.options[name] for name in ("bias_correction", "readout_correction", "seed")
-        }
-        found: _Estimates = []
-        raw: _Estimates = []
+        whole, options = record.view().sites, self._compare_options(corrected)
+        found: dict[bool, _Estimates] = {corrected: [], not corrected: []}
         figure = None
         for sites in [whole] if chosen is None else subsystem_list(chosen, whole):
-            both = reference and compared_by_window(record, reference, window, sites, **options)
-            if both:
-                result, advice = both
-                for estimates, own in [(found, result), (raw, result.raw or result)][
-                    : 1 + bool(result.raw)
+            if result := reference and compare_by_window(record, reference, options, window, sites):
+                for flag, own in [
+                    (corrected, result),
+                    *([(False, result.raw)] if result.raw else []),
                 ]:
-                    values = {"purity": own.purity_a, "renyi_entropy": own.renyi_entropy_a}
-                    estimates.append(
-                        (sites, values | {n: getattr(own, n) for n in _COMPARED}, advice)
-                    )
+                    values = _of_purity(own.purity_a) | {n: getattr(own, n) for n in _COMPARED}
+                    found[flag].append((sites, values, result.conditions))
                 figure = result.plot() if self._plotting else None
                 continue
-            for estimates, flag in [(found, corrected), (raw, False)][
-                : 1 + bool(corrected and record.calibration)
-            ]:
+            for flag in [corrected, False][: 1 + bool(corrected and record.calibration)]:
                 if reference is not None or len(sites) <= window:
-                    estimates += self._estimates(record, reference, flag, [sites])
-                    continue
-                purity = estimate_purity(record.view(sites, flag), window)
-                values = {"purity": purity.value, "renyi_entropy": renyi_entropy(purity.value)}
-                estimates.append((sites, values, purity.advice))
-        return found, raw, figure
+                    found[flag] += self._estimates(record, reference, flag, [sites])
+                else:
+                    purity = estimate_purity(record.view(sites, flag), window)
+                    found[flag].append((sites, _of_purity(purity.value), purity.conditions))
+        return found[corrected], found[not corrected], figure
 
     def _compared(self, record: Any, reference: Any, subsystems: Any, corrected: bool) -> Any:
-        options = {"bias_correction": self.options.bias_correction, "seed": self.options.seed}
-        return compared(record, reference, subsystems, readout_correction=corrected, **options)
+        options = self._compare_options(corrected)
+        return SubsystemComparisons(compare_directly(record, reference, options, subsystems))
 
     def _estimates(
         self, record: RecordData, reference: Any, corrected: bool, subsystems: Any = None
     ) -> _Estimates:
         subsystems = self.options.subsystems if subsystems is None else subsystems
         subsystems = [range(record.settings.num_sites)] if subsystems is None else subsystems
-        found: _Estimates = []
-        for subsystem, purity in subsystem_purities(record, subsystems, None, corrected).items():
-            values = {"purity": purity.value, "renyi_entropy": renyi_entropy(purity.value)}
-            found.append((subsystem, values, purity.advice))
+        purities = subsystem_purities(record, subsystems, None, corrected)
+        found = [(sites, _of_purity(own.value), own.conditions) for sites, own in purities.items()]
         if reference is not None:
-            results = self._compared(record, reference, subsystems, corrected)
-            for subsystem, result in results.items():
-                values = {n: getattr(result, n) for n in _COMPARED}
-                found.append((subsystem, values, results._advice(subsystem)))
+            for sites, own in self._compared(record, reference, subsystems, corrected).items():
+                found.append((sites, {n: getattr(own, n) for n in _COMPARED}, own.conditions))
         return found
 
     def _figure(self, record: RecordData, reference: Any) -> Any:
-        view, corrected = record.view(None), self.options.readout_correction
-        sizes = np.arange(1.0, min(record.settings.num_sites, MAX_PLOTTED_SITES) + 1)
+        view, corrected = record.view(), self.options.readout_correction
+        sizes = np.arange(1.0, min(len(view.sites), MAX_PLOTTED_SITES) + 1)
         longest = max(1, int((variance_floor(view, view, sizes) < 1).sum()))
         if is_too_wide(view) or default_window(view):
             longest = min(longest, default_window(view) or _PLOTTED_OF_WIDE)
-        chain = [range(size + 1) for size in range(longest)]
-        if record.settings.is_global:
-            chain = [range(record.settings.num_sites)]
+        chain = [view.sites[: size + 1] for size in range(longest)]
+        chain = [view.sites] if record.settings.is_global else chain
         if reference is not None:
             return self._compared(record, reference, chain, corrected).plot()
         found = subsystem_purities(record, chain, None, corrected).values()
-        reliable = [purity.advice.warning is None for purity in found]
+        reliable = [not purity.conditions.diagnostics.warning for purity in found]
         purities = [purity.value for purity in found]
         return plot_subsystems(list(map(len, chain)), reliable, [(record.name, purities)])
 
 
-def _undefined(record: RecordData, reference: Any) -> _Estimates:
+def _of_purity(purity: UFloat) -> dict[str, UFloat]:
+    return {"purity": purity, "renyi_entropy": renyi_entropy(purity)}
+
+
+def _undefined(view: View, reference: Any) -> _Estimates:
     """Return NaN for a register that is too wide, with what to ask for instead."""
-    message = (
-        f"Too few shots for {record.settings.num_sites} sites, whose cost grows exponentially. "
-        f"Set the analysis option 'subsystems' or 'window'. {WIDE_REMEDY}"
+    warning = (
+        f"Too few shots for {len(view.sites)} sites, whose cost grows exponentially. Set the "
+        f"analysis option 'subsystems' or 'window'. {WIDE_REMEDY}"
     )
     names = "purity", "renyi_entropy", *(() if reference is None else _COMPARED)
-    advice = Advice(Verdict("none"), record.settings.num_sites, message, None)
-    return [(record.view(None).sites, {name: estimate(np.nan, np.nan) for name in names}, advice)]
+    conditions = Conditions("none", Diagnostics([Check(SHOTS, warning)]))
+    return [(view.sites, {name: estimate(np.nan, np.nan) for name in names}, conditions)]
 
 
 def _results(found: _Estimates, prefix: str) -> list[AnalysisResultData]:
     return [
-        AnalysisResultData(
-            prefix + name,
-            value,
-            quality="bad" if advice.warning else "good",
-            extra={"subsystem": list(subsystem), "estimator": advice.estimator}
-            | (
-                {"warning": advice.warning, "suggested_shots": advice.shots}
-                if advice.warning
-                else {}
-            ),
-        )
-        for subsystem, values, advice in found
+        result_row(prefix + name, value, conditions, subsystem=list(sites))
+        for sites, values, conditions in found
         for name, value in values.items()
     ]
 

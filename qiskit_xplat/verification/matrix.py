@@ -12,15 +12,19 @@ import numpy as np
 from ..core import checks
 from ..core.arrays import FloatArray
 from ..core.checks import SeedLike
-from ..core.errors import XplatError, warn
+from ..core.errors import XplatError
 from ..core.resampling import estimate
+from ..results.conditions import Conditions
+from ..results.diagnostics import Diagnostics
 from ..results.text import format_estimate, format_table
-from .comparison import check_comparable, compared_by_window
 from .data.record_data import RecordData
-from .diagnostics.advice import advice_on, warn_of
-from .diagnostics.bit_order import best_case, orientation_doubt
+from .data.view import View
+from .diagnostics.bit_order import best_case, bit_order_check
+from .diagnostics.estimates import DRIFT, overlap_checks
+from .diagnostics.shots import shots_check
 from .overlaps.choice import estimate_overlaps
 from .overlaps.fidelities import fidelity
+from .pair import CompareOptions, check_comparable, compare_by_window
 from .plots import plot_matrix
 from .record import MeasurementRecord, record_data
 from .windows.estimate import used_window
@@ -82,7 +86,7 @@ def fidelity_matrix(
         [1.0, 0.5, 0.0]
     """
     checks.one_of(kind, "kind", ("max", "gm"))
-    checks.flag(bias_correction, "bias_correction")
+    options = CompareOptions(bias_correction, readout_correction, seed)
     if not isinstance(records, Iterable) or not (
         members := [record_data(own, f"Record {k}") for k, own in enumerate(records)]
     ):
@@ -98,53 +102,48 @@ def fidelity_matrix(
     for i, j in combinations(range(len(members)), 2):
         if i == 0 or members[i].merged_from or members[j].merged_from:
             check_comparable([members[i], members[j]], [views[i], views[j]])
-    if used_window(window, views[0]) is not None:
-        named = [
-            replace(record, name=view.name) for record, view in zip(members, views, strict=True)
-        ]
-        options = {"bias_correction": bias_correction, "readout_correction": readout_correction}
-        return _by_window(named, subsystem, kind, window, {**options, "seed": seed})
-    found = estimate_overlaps(
-        views, [views[0].sites], checks.generator(0 if seed is None else seed)
-    )
+    names = [view.name for view in views]
+    if used_window(window, views[0]) is None:
+        values, errors, conditions = _directly(views, kind, options)
+    else:
+        named = [replace(record, name=name) for record, name in zip(members, names, strict=True)]
+        values, errors, conditions = _by_window(named, subsystem, kind, window, options)
+    conditions.diagnostics.warn()
+    warning = conditions.diagnostics.warning
+    return FidelityMatrix(names, kind, values, errors, warning, conditions.estimator)
+
+
+def _directly(
+    views: Sequence[View], kind: str, options: CompareOptions
+) -> tuple[FloatArray, FloatArray, Conditions]:
+    found = estimate_overlaps(views, [views[0].sites], options.generator())
     own = np.diag(found.index)
     order = np.array(np.broadcast_arrays(found.index, own[:, None], own[None, :]))
     linear = found.values[order, 0], found.errors[order, 0]
     deviations = found.deviations[..., 0][:, order].swapaxes(0, 1)
-    values, errors = fidelity(kind, *linear, deviations, bias_correction)
-    verdict = found.verdicts[0]
-    fits = best_case(*fidelity("gm", *linear, deviations, False)) * (not verdict.varies)
+    values, errors = fidelity(kind, *linear, deviations, options.bias_correction)
+    [results], estimator = overlap_checks(found), found.methods[0].estimator
+    fits = best_case(*fidelity("gm", *linear, deviations, False)) * (not results.failed(DRIFT))
     for view, fit in zip(views[1:], fits[0, 1:], strict=True):
-        verdict.data += filter(None, [orientation_doubt(views[0], view, fit, verdict.estimator)])
+        results.append(bit_order_check(views[0], view, fit, estimator))
     worst = np.nan_to_num(errors, nan=np.inf)
     i, j = divmod(int(worst.argmax()), len(views))
-    size, purities = len(views[0].sites), [part[1:, i, j] for part in linear]
-    advice = advice_on(verdict, [views[i], views[j]], size, worst[i, j], *purities)
-    if advice.shortage:
-        both = f"Records {views[i].name!r} and {views[j].name!r}"
-        advice = replace(advice, shortage=f"{both}: {advice.shortage}")
-    warn_of([advice])
-    names = [view.name for view in views]
-    return FidelityMatrix(names, kind, values, errors, advice.warning, advice.estimator)
+    size, purities = len(views[0].sites), (linear[0][1:, i, j], linear[1][1:, i, j])
+    shots = shots_check([views[i], views[j]], size, worst[i, j], *purities, estimator)
+    both = f"Records {views[i].name!r} and {views[j].name!r}"
+    results.append(replace(shots, warning=shots.warning and f"{both}: {shots.warning}"))
+    return values, errors, Conditions(estimator, results)
 
 
 def _by_window(
-    records: Sequence[RecordData],
-    subsystem: Sequence[int] | None,
-    kind: str,
-    window: int | None,
-    options: dict[str, Any],
-) -> FidelityMatrix:
+    records: Sequence[RecordData], sites: Any, kind: str, window: Any, options: CompareOptions
+) -> tuple[FloatArray, FloatArray, Conditions]:
     """Compare pair by pair: all at once would keep an effect of every shot on every pair."""
     values, errors = np.ones((len(records),) * 2), np.zeros((len(records),) * 2)
-    warnings: list[str] = []
-    estimator = f"windows of {window}"
+    estimator, results = f"windows of {window}", Diagnostics()
     for i, j in combinations(range(len(records)), 2):
-        if found := compared_by_window(records[i], records[j], window, subsystem, **options):
-            entry, estimator = getattr(found[0], f"fidelity_{kind}"), found[0].estimator
+        if found := compare_by_window(records[i], records[j], options, window, sites):
+            entry, estimator = getattr(found, f"fidelity_{kind}"), found.estimator
             values[[i, j], [j, i]], errors[[i, j], [j, i]] = entry.nominal_value, entry.std_dev
-            warnings += [text for text in found[1].warnings if text not in warnings]
-    for text in warnings:
-        warn(text)
-    names = [record.name for record in records]
-    return FidelityMatrix(names, kind, values, errors, "\n".join(warnings) or None, estimator)
+            results += found.conditions.diagnostics
+    return values, errors, Conditions(estimator, results)

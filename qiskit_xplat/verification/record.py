@@ -14,12 +14,11 @@ from ..circuits.reading import ProcessLike, StateLike
 from ..core import checks, files
 from ..core.arrays import IntArray
 from ..core.counts import CountsLike
-from ..core.errors import warn
 from ..core.readout import ReadoutCalibration
 from ..qutrit.circuit import QutritCircuit
 from .data import merging, tables
 from .data.record_data import RecordData, theory_record
-from .diagnostics.advice import warn_of
+from .diagnostics.estimates import warn_of_largest
 from .formats import detection, npz, record_file
 from .overlaps.fidelities import renyi_entropy
 from .purities import estimate_purity, subsystem_purities
@@ -221,7 +220,7 @@ class MeasurementRecord:
     ) -> UFloat:
         """Return the estimate of Tr[rho^2], which can leave [0, 1]. For `window`, see `compare`."""
         found = estimate_purity(self._data.view(subsystem, readout_correction), window)
-        warn_of([found.advice])
+        found.conditions.diagnostics.warn()
         return found.value
 
     def renyi_entropy(
@@ -248,7 +247,7 @@ class MeasurementRecord:
         The chain is the first site, the first two, and so on, among `sites` if they are given.
         """
         found = subsystem_purities(self._data, subsystems, sites, readout_correction)
-        warn_of([purity.advice for purity in found.values()])
+        warn_of_largest((part, own.conditions.diagnostics) for part, own in found.items())
         return {subsystem: purity.value for subsystem, purity in found.items()}
 
     def expectation_value(
@@ -267,9 +266,10 @@ class MeasurementRecord:
         self, target: StateLike | QutritCircuit, *, readout_correction: bool = True
     ) -> UFloat:
         """Return <psi|rho|psi> for a circuit or a pure state; for a process, with a unitary."""
-        found, warning = fidelity_with(self._data.view(None, readout_correction), target, self.kind)
-        if warning:
-            warn(warning)
+        found, conditions = fidelity_with(
+            self._data.view(None, readout_correction), target, self.kind
+        )
+        conditions.diagnostics.warn()
         return found
 
     def merge(self, other: MeasurementRecord, *, more: str = "shots") -> MeasurementRecord:

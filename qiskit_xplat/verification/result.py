@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 from uncertainties import UFloat
 
 from ..core import checks
+from ..results.conditions import Conditions
 from ..results.text import format_estimate, format_table
 from .overlaps.fidelities import renyi_entropy
 
@@ -43,6 +45,7 @@ class Comparison:
     suggested_shots: int | None = None
     raw: Comparison | None = None
     estimator: str = "same settings"
+    conditions: Conditions = field(default=Conditions(), kw_only=True, compare=False)
 
     @property
     def renyi_entropy_a(self) -> UFloat:
@@ -72,3 +75,23 @@ class Comparison:
 
     def _details(self) -> list[str]:
         return []
+
+
+def comparison_of(
+    names: tuple[str, str],
+    subsystem: tuple[int, ...],
+    estimates: Sequence[UFloat],
+    conditions: Conditions,
+    raw: Comparison | None = None,
+) -> Comparison:
+    """Return the comparison that has these `QUANTITIES`."""
+    return Comparison(
+        names,
+        subsystem,
+        **dict(zip(QUANTITIES, estimates, strict=True)),
+        warning=conditions.diagnostics.warning,
+        suggested_shots=conditions.diagnostics.suggested_shots,
+        raw=raw,
+        estimator=conditions.estimator,
+        conditions=conditions,
+    )

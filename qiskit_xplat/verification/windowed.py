@@ -3,25 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 from uncertainties import UFloat
 
 from ..core.resampling import estimate
+from ..results.conditions import Conditions
 from ..results.text import format_estimate, format_table
 from .data.view import View
-from .diagnostics.advice import Advice, advice_on
+from .diagnostics.bit_order import bit_order_check
+from .diagnostics.shots import shots_check
 from .overlaps.fidelities import fidelity
 from .plots import plot_losses
-from .result import QUANTITIES, Comparison
-from .windows.estimate import LineEstimate
+from .result import Comparison, comparison_of
+from .windows.estimate import WindowEstimate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LISTED_SITES = 3
+# A wrong bit order spoils every site, and so costs far more than noise does.
+_SUSPECT_LOSS = 0.02
 
 
 @dataclass(frozen=True, repr=False)
@@ -83,43 +87,43 @@ def windowed(
     bias_correction: bool,
     rng: np.random.Generator,
     tested: bool = True,
-) -> tuple[WindowedComparison, Advice]:
-    """Return the comparison of two views, given their records' physical qubits, and its advice."""
-    line = LineEstimate(views, window, tested)
+) -> WindowedComparison:
+    """Return the comparison of two views, given their records' physical qubits."""
+    line = WindowEstimate(views, window, tested)
     order, names = line.index[[0, 0, 1], [1, 0, 1]], (views[0].name, views[1].name)
-    by_window = {}
+    found = {}
     for width in range(1, len(line.found.logs) + 1):
         values, errors, deviations = (part[order] for part in line.overlaps(width, rng))
-        found = list(map(estimate, values, errors))
-        for kind in ("max", "gm"):
-            ratio, error = fidelity(kind, values, errors, deviations, bias_correction)
-            found.append(estimate(float(ratio), float(error)))
-        by_window[width] = Comparison(
-            names,
-            views[0].sites,
-            **dict(zip(QUANTITIES, found, strict=True)),
-            estimator=line.verdict.estimator.replace(str(window), str(width)),
-        )
-    result = by_window[window]
+        ratios = [fidelity(k, values, errors, deviations, bias_correction) for k in ("max", "gm")]
+        found[width] = list(map(estimate, *np.hstack([[values, errors], np.transpose(ratios)])))
     values, errors = (part[order] for part in line.overlaps(window, rng)[:2])
-    worst = max(result.fidelity_max.std_dev, result.fidelity_gm.std_dev)
-    advice = advice_on(
-        line.verdict, views, len(views[0].sites), np.nan_to_num(worst), values[1:], errors[1:]
-    )
     weights = np.zeros(line.found.logs.shape[1])
     np.add.at(weights, [order[0], order[1 + int(values[2] > values[1])]], [-1, 1])
     # The two ways share most of their shots, so their errors are taken to add.
     deviations = np.sqrt(np.maximum(line.found.step_covariances @ weights @ weights, 0))
-    losses = map(estimate, (line.found.steps @ weights).mean(axis=0), deviations.mean(axis=0))
+    losses = (line.found.steps @ weights).mean(axis=0)
+    checks, sites = line.diagnostics, views[0].sites
+    if tested:
+        a, b = (view.part(range(min(window, 4))) for view in views)
+        fit = float(np.median(losses) < _SUSPECT_LOSS)
+        checks.insert(1, bit_order_check(a, b, fit, line.estimator))
+    worst = np.nan_to_num(max(ratio.std_dev for ratio in found[window][3:]))
+    checks.append(shots_check(views, len(sites), worst, values[1:], errors[1:], line.estimator))
+    by_window = {
+        width: comparison_of(
+            names, sites, own, Conditions(line.estimator.replace(str(window), str(width)))
+        )
+        for width, own in found.items()
+    }
     first, second = map(_qubit_names, views, qubits)
     return WindowedComparison(
-        **vars(replace(result, warning=advice.warning, suggested_shots=advice.shots)),
+        **vars(comparison_of(names, sites, found[window], Conditions(line.estimator, checks))),
         window=window,
         by_window=by_window,
-        checks=line.checks,
-        losses=tuple(losses),
+        checks=line.assumption,
+        losses=tuple(map(estimate, losses, deviations.mean(axis=0))),
         qubits=(first, second),
-    ), advice
+    )
 
 
 def _qubit_names(view: View, qubits: Sequence[int] | None) -> tuple[str, ...] | None:

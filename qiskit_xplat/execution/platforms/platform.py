@@ -121,7 +121,7 @@ class Platform:
         """Return a whole circuit as it is sent, once parallel experiments have been joined."""
         return circuit
 
-    def barrier_advice(self, request: Request) -> str | None:
+    def barrier_remedy(self, request: Request) -> str | None:
         """Say what to do if the vendor's compiler does not see barriers; None if it does."""
         return None
 

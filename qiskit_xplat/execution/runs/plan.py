@@ -76,12 +76,12 @@ def _warn_of_the_device(plan: Plan) -> None:
             qubits = best_line(platform.backend, plan.experiment.num_qubits)
             line = f" A good line of qubits is {qubits}."
         warn(f"{platform.name!r} reports broken parts: {'; '.join(broken)}.{line}")
-    advice = platform.barrier_advice(plan.request)
+    remedy = platform.barrier_remedy(plan.request)
     designs = [getattr(leaf, "_design", None) for leaf in leaves(plan.experiment)]
-    if advice and any(design.needs_barriers for design in designs if design is not None):
+    if remedy and any(design.needs_barriers for design in designs if design is not None):
         warn(
             f"{platform.name!r} is not sent the barriers, so its compiler may merge a process "
-            f"with the gates around it, or undo twirls and folds. {advice}"
+            f"with the gates around it, or undo twirls and folds. {remedy}"
         )
 
 

@@ -58,8 +58,8 @@ def submit_missing(
         if not isinstance(error, Exception):
             error.add_note(sent)
             raise
-        advice = f" Finish with resume_experiment({str(folder.path)!r})." if folder else ""
-        failure = XplatError(f"Submission stopped: {error} {sent}{advice}")
+        remedy = f" Finish with resume_experiment({str(folder.path)!r})." if folder else ""
+        failure = XplatError(f"Submission stopped: {error} {sent}{remedy}")
         warn(str(failure))
         parts.update({key: CountsJob.failed(failure) for key in missing if key not in parts})
     whole = {n: pooled([parts[n, piece] for piece in range(len(pieces))]) for n in jobs}

@@ -22,7 +22,7 @@ from ...execution.runs.running import run_experiment
 from ..bases.ensembles import difference, with_missing_bases
 from ..bases.settings_data import SettingsData
 from ..design import MeasurementDesign
-from ..diagnostics.settings import design_doubt, settings_needed
+from ..diagnostics.settings import settings_needed, settings_warning
 from ..experiment import RandomizedMeasurement, RandomizedProcessMeasurement
 from ..record import MeasurementRecord
 from ..result import Comparison
@@ -119,8 +119,8 @@ def run_adaptive(
                 break
             present = settings_data(rounds.records[0].settings)
             sites = step.comparison.subsystem
-            if present.ensemble == "explicit" and (doubt := design_doubt(present, sites)):
-                outcome = f"it is clear that no shots will do. {doubt}"
+            if present.ensemble == "explicit" and (warning := settings_warning(present, sites)):
+                outcome = f"it is clear that no shots will do. {warning}"
                 break
             more, settings, shots = rounds.fitted(step, rng)
     reached = step is not None and step.more is None

@@ -12,13 +12,15 @@ from ...core import checks
 from ...core.checks import SeedLike
 from ...core.errors import XplatError
 from ..bases.ensembles import complete_on
-from ..comparison import compared
-from ..diagnostics.settings import settings_needed
-from ..overlaps.choice import Lineup
+from ..diagnostics.estimates import DRIFT
+from ..diagnostics.settings import SETTINGS, settings_needed
+from ..diagnostics.shots import SHOTS
+from ..overlaps.choice import AlignedViews
 from ..overlaps.components import SHADOWS
 from ..overlaps.per_setting import overlaps
 from ..overlaps.same_settings import SAME_SETTINGS
 from ..overlaps.shot_noise import shot_covariances
+from ..pair import CompareOptions, compare_directly
 from ..record import MeasurementRecord, record_data
 from ..result import Comparison
 
@@ -70,9 +72,10 @@ def next_step(
     wanted = checks.real_number(std_error, "std_error", 1e-9)
     checks.one_of(kind, "kind", ("max", "gm"))
     rng = checks.generator(0 if seed is None else seed)
-    results = compared(record_data(a), record_data(b), None, subsystem, seed=rng)
-    [result], views = results.values(), results._views
-    advice = results._advice(result.subsystem)
+    options = CompareOptions(True, True, rng)
+    found = compare_directly(record_data(a), record_data(b), options, None, subsystem)
+    result, views = found.comparison(*found.places), found.views
+    failed = result.conditions.diagnostics.failed
     counted = [view for view in views if view.counts is not None]
     if not counted:
         raise XplatError("Both records are exact, so there is nothing to measure.")
@@ -82,22 +85,22 @@ def next_step(
     shots = round(each.mean())
     if size < 2:
         return NextStep("settings", 1, shots, result)
-    if advice.verdict.design:
+    if failed(SETTINGS):
         needed = settings_needed(view.settings.ensemble, len(view.sites), view.settings.dimension)
         return NextStep("settings", min(max(needed - size, size // 4, 1), 4 * size), shots, result)
     if not (math.isfinite(error) and result.purity_a.n > 0 and result.purity_b.n > 0):
         return NextStep("settings" if result.estimator == SHADOWS else "shots", size, shots, result)
     if result.estimator == SAME_SETTINGS:
-        constant, linear, quadratic = _variance_parts(Lineup(views), result, kind, rng)
+        constant, linear, quadratic = _variance_parts(AlignedViews(views), result, kind, rng)
     else:
         constant, linear, quadratic = 0.0, 0.0, 0.0
     variance = max(error**2, constant + linear + quadratic if constant else 0)
-    if variance <= wanted**2 and advice.shortage is None:
+    if variance <= wanted**2 and not failed(SHOTS):
         return NextStep(None, 0, 0, result)
     # This is all that it takes where the variance falls as 1/shots^2, and half the way otherwise.
     growth = min(max(math.sqrt(variance) / wanted, _LEAST_GROWTH), _MOST_GROWTH)
     # More shots of the same circuits do nothing against a state that varies between circuits.
-    if result.estimator == SHADOWS or advice.verdict.varies:
+    if result.estimator == SHADOWS or failed(DRIFT):
         return NextStep("settings", math.ceil(size * (growth - 1)), shots, result)
     if constant <= quadratic:
         return NextStep("shots", size, math.ceil(shots * (growth - 1)), result)
@@ -108,10 +111,10 @@ def next_step(
 
 
 def _variance_parts(
-    lineup: Lineup, result: Comparison, kind: str, rng: np.random.Generator
+    aligned: AlignedViews, result: Comparison, kind: str, rng: np.random.Generator
 ) -> tuple[float, float, float]:
     """Split a fidelity's variance: from the settings, of order 1/shots and of order 1/shots^2."""
-    views = lineup.views if len(lineup.views) == 2 else lineup.views * 2
+    views = aligned.views if len(aligned.views) == 2 else aligned.views * 2
     size, pairs = len(views[0].settings), [(0, 1), (0, 0), (1, 1)]
     overlap, purities = result.overlap.n, np.array([result.purity_a.n, result.purity_b.n])
     shares = np.array([0.5, 0.5]) if kind == "gm" else np.eye(2)[purities.argmax()]

@@ -9,7 +9,7 @@ from ...core.outcomes import OutcomeTable
 from ..bases.settings_data import SettingsData
 from ..data.view import View
 from ..overlaps.components import ComponentOverlaps
-from ..overlaps.covariance import Spread
+from ..overlaps.covariance import Covariance
 from ..overlaps.pooled import Pool
 from ..theory.states import ExactState
 
@@ -42,11 +42,11 @@ def window_variances(first: ExactState, second: ExactState, window: int) -> tupl
         pools, masks = list(map(Pool.of, views)), [2**window - 1, 2**window - 2]
         overlaps = ComponentOverlaps(views, pools, [(0, 1), (0, 0)], masks)
         signs, values = np.array([[1, -1], [-1, 1]]), np.maximum(overlaps.values, 1e-9)
-        spread = Spread(1)
-        overlaps.add_to(spread, (signs / values)[None])
-        quadratic = (spread.quadratic + spread.excess)[0, 0]
+        noise = Covariance(1)
+        overlaps.add_to(noise, (signs / values)[None])
+        quadratic = (noise.quadratic + noise.excess)[0, 0]
         found.append(
-            [spread.linear()[0, 0] * _SHOTS, quadratic * _SHOTS**2, np.sum(signs * np.log(values))]
+            [noise.linear()[0, 0] * _SHOTS, quadratic * _SHOTS**2, np.sum(signs * np.log(values))]
         )
     linear, quadratic, log = length * np.mean(found, axis=0)
     square = min(float(np.exp(2 * log)), 1)

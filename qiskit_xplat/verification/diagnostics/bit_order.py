@@ -9,8 +9,9 @@ import numpy as np
 
 from ...core.arrays import FloatArray
 from ...core.errors import XplatError
+from ...results.diagnostics import Check
 from ..data.view import View
-from ..overlaps.choice import Lineup, estimate_overlaps
+from ..overlaps.choice import AlignedViews, estimate_overlaps
 from ..overlaps.per_setting import overlaps
 from ..overlaps.same_settings import SAME_SETTINGS
 
@@ -60,7 +61,9 @@ def _fit(a: View, b: View) -> _Fit:
     purities = np.maximum(values[1:], float(a.settings.dimension) ** -len(a.sites))
     scale = float(np.sqrt(purities.prod()))
     gradient = np.array([1, *(-values[0] / (2 * purities))]) / scale
-    return _Fit(values[0], scale, float(np.std(deviations @ gradient)), found.verdicts[0].varies)
+    return _Fit(
+        values[0], scale, float(np.std(deviations @ gradient)), bool(found.methods[0].drift)
+    )
 
 
 def _promising(views: Sequence[View], place: int) -> set[str]:
@@ -80,8 +83,12 @@ def best_case(fidelity_gm: FloatArray, error: FloatArray) -> FloatArray:
     return fidelity_gm + (_SIGNIFICANT - 1) * error
 
 
-def orientation_doubt(a: View, b: View, fidelity_gm: float, estimator: str) -> str | None:
-    """Say so if two records fit far better with one of them reversed or flipped."""
+def bit_order_check(a: View, b: View, fidelity_gm: float, estimator: str) -> Check:
+    """Check whether two records fit far better with one of them reversed or flipped."""
+    return Check("bit order", _warning(a, b, fidelity_gm, estimator))
+
+
+def _warning(a: View, b: View, fidelity_gm: float, estimator: str) -> str | None:
     # With the same settings neither mistake changes a purity, so F_GM would stay undefined.
     undefined = np.isnan(fidelity_gm) and estimator == SAME_SETTINGS
     if fidelity_gm > _SUSPECT or undefined or a.shares_shots(b):
@@ -89,7 +96,7 @@ def orientation_doubt(a: View, b: View, fidelity_gm: float, estimator: str) -> s
     places = [place for place, view in enumerate([a, b]) if view.counts is not None][::-1]
     whole = a.sites == b.sites and len(a.sites) == a.settings.num_sites == b.settings.num_sites
     if estimator == SAME_SETTINGS:
-        views = Lineup([a, b]).views
+        views = AlignedViews([a, b]).views
         # On the whole register, changing either side gives the same overlap.
         places = places[:1] if whole else places
     else:

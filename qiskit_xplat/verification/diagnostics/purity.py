@@ -12,7 +12,7 @@ from ..data.view import View
 _IMPOSSIBLE = 4
 
 
-def purity_doubts(
+def purity_warnings(
     view: View, sizes: IntArray, values: FloatArray, errors: FloatArray
 ) -> Iterator[tuple[int, str]]:
     """Yield the place and a warning of each purity that is impossible by several errors."""

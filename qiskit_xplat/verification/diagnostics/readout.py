@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from ...core.crosstalk import correlation_warning
+from ...results.diagnostics import Check
 from ..data.view import View
 
 
-def readout_doubt(view: View) -> str | None:
-    """Say that the correction cannot hold, if sites in view are misread together."""
-    known = () if view.calibration is None else view.calibration._correlated
-    pairs = [pair for pair in known if set(pair) <= set(view.sites)]
-    return f"Record {view.name!r}: {correlation_warning(pairs)}" if pairs else None
+def readout_checks(view: View, sites: Sequence[int] | None = None) -> list[Check]:
+    """Check that a correction can hold: it cannot if sites have correlated readout errors."""
+    if view.calibration is None:
+        return []
+    pairs = [pair for pair in view.calibration._correlated if set(pair) <= set(sites or view.sites)]
+    warning = f"Record {view.name!r}: {correlation_warning(pairs)}" if pairs else None
+    return [Check("independent readout", warning)]

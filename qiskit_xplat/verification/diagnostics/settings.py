@@ -15,6 +15,7 @@ from ..data.view import View
 from ..overlaps.shot_noise import product_moments
 from .shots import TOLERATED_ERROR
 
+SETTINGS = "settings"
 # A GHZ state's phase shows in (2/3)^n / 2 of the Pauli bases: this many give ten that see it.
 _PAULI_SETTINGS = 20
 # With fewer Haar settings, opposite GHZ states are over three errors off in 2% of draws or more.
@@ -35,7 +36,7 @@ def settings_needed(ensemble: str, width: int, dimension: int) -> int:
     return _FEWEST.get(width) or math.ceil(_HAAR_SETTINGS * growth)
 
 
-def design_doubt(settings: SettingsData, sites: Sequence[int]) -> str | None:
+def settings_warning(settings: SettingsData, sites: Sequence[int]) -> str | None:
     """Say why a mean over these settings may miss part of the state, if it may."""
     width, dimension, size = len(sites), settings.dimension, len(settings)
     frames = None if settings.is_global else frames_of(settings, sites)
@@ -78,7 +79,7 @@ def _too_few(size: int, width: int, needed: int) -> str:
     )
 
 
-def skew_doubt(view: View, width: int, relative_error: float) -> str | None:
+def skew_warning(view: View, width: int, relative_error: float) -> str | None:
     """Say that a purity's error may be too small, if few settings leave a large one."""
     settings = view.settings
     growth = (product_moments(settings.dimension)[0] * _PURITY_GROWTH) ** min(width, 150)

@@ -8,10 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core.arrays import FloatArray
+from ...results.diagnostics import Check
 from ..data.view import View
 from ..overlaps.components import POOLED
 from ..overlaps.same_settings import SAME_SETTINGS
 
+SHOTS = "shots"
 _WANTED_ERROR = 0.05
 TOLERATED_ERROR = 0.1
 """The error from shots, relative to the purity, past which they count as too few."""
@@ -23,17 +25,17 @@ WIDE_REMEDY = (
 )
 
 
-def shortage(
+def shots_check(
     views: Sequence[View],
     size: int,
     error: float,
     purities: FloatArray,
     errors: FloatArray,
     estimator: str,
-) -> tuple[str | None, int | None]:
-    """Return a warning and the shots to take, if the error is down to too few of them."""
+) -> Check:
+    """Check a result's relative `error`, given its purities and their errors."""
     if error <= TOLERATED_ERROR or len(views[0].settings) < 2:
-        return None, None
+        return Check(SHOTS)
     view = min(views, key=lambda view: view.shots.min())
     lowest = float(view.settings.dimension) ** -min(size, 150)
     guesses = np.clip(np.fmax(purities, errors), lowest, 1)
@@ -43,25 +45,24 @@ def shortage(
         growth = math.ceil((2 * error / TOLERATED_ERROR) ** 2)
         pooled = estimator.endswith(POOLED)
         more = "shots" if pooled else "settings"
-        return (
+        warning = (
             f"Too few shots for {size} site{'s' * (size > 1)}: {view.shots.sum():,.0f} in all "
             f"leave the result unreliable. Take up to {growth:,} times the {more}, or a smaller "
-            "subsystem.",
-            math.ceil(growth * view.shots.mean()) if pooled else None,
+            "subsystem."
+        )
+        return Check(
+            SHOTS, warning, None, math.ceil(growth * view.shots.mean()) if pooled else None
         )
     needed = shots_needed(view, size, error, float(np.exp(np.log(guesses).mean())))
     if needed is None:
-        return None, None
-    if needed > _ABSURD_SHOTS:
-        return (
-            f"Too few shots for {size} sites, whose cost grows exponentially. {WIDE_REMEDY}",
-            needed,
-        )
-    return (
+        return Check(SHOTS)
+    warning = (
         f"Too few shots for {size} site{'s' * (size > 1)}: {np.median(view.shots):,.0f} per "
-        f"setting leave the result unreliable. Take about {needed:,}, or a smaller subsystem.",
-        needed,
+        f"setting leave the result unreliable. Take about {needed:,}, or a smaller subsystem."
     )
+    if needed > _ABSURD_SHOTS:
+        warning = f"Too few shots for {size} sites, whose cost grows exponentially. {WIDE_REMEDY}"
+    return Check(SHOTS, warning, None, needed)
 
 
 def shots_needed(view: View, size: int, error: float, purity: float) -> int | None:

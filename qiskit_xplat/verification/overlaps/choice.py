@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations, combinations_with_replacement
 from typing import Any
@@ -17,38 +17,30 @@ from ...core.resampling import matrix_root
 from ..bases.ensembles import basis_counts, difference, unfair_sites
 from ..bases.settings_data import SettingsData
 from ..data.view import View
-from ..diagnostics.purity import purity_doubts
-from ..diagnostics.readout import readout_doubt
-from ..diagnostics.settings import design_doubt
 from . import shadows
 from .alignment import setting_units
 from .components import ComponentOverlaps
-from .covariance import Spread
+from .covariance import Covariance
 from .pooled import Pool
 from .same_settings import NUM_RESAMPLES, SAME_SETTINGS, SameSettings, normal_draws
 from .shot_noise import product_moments
 
+Sample = tuple[SettingsData, tuple[int, ...]]
 
-@dataclass
-class Verdict:
-    """How one subsystem was estimated, and what speaks against the result.
+
+@dataclass(frozen=True, eq=False)
+class Method:
+    """How a subsystem was estimated.
 
     Attributes:
         estimator: Its name.
-        design: Set if the settings may miss part of the state.
-        data: What else the data shows to be wrong.
-        varies: Whether a state was found to vary between circuits.
+        samples: The settings, each with its sites, that it takes for a random sample.
+        drift: A warning for each view whose settings disagree; None if none could show that.
     """
 
     estimator: str
-    design: str | None = None
-    data: list[str] = field(default_factory=list)
-    varies: bool = False
-
-    @property
-    def warnings(self) -> list[str]:
-        """All of them, each once."""
-        return list(dict.fromkeys(filter(None, [self.design, *self.data])))
+    samples: Sequence[Sample]
+    drift: dict[int, str] | None = None
 
 
 @dataclass(frozen=True)
@@ -60,14 +52,18 @@ class Overlaps:
         values: Shape (pairs, subsystems).
         errors: Their standard errors.
         deviations: Shape (resamples, pairs, subsystems): how repeats would scatter.
-        verdicts: One for each subsystem.
+        views: The distinct ones.
+        places: Where each subsystem's sites are in a view.
+        methods: One for each subsystem.
     """
 
     index: IntArray
     values: FloatArray
     errors: FloatArray
     deviations: FloatArray
-    verdicts: list[Verdict]
+    views: list[View]
+    places: list[list[int]]
+    methods: list[Method]
 
 
 def subsystem_list(subsystems: Any, sites: Sequence[int]) -> list[tuple[int, ...]]:
@@ -88,7 +84,7 @@ def subsystem_list(subsystems: Any, sites: Sequence[int]) -> list[tuple[int, ...
     return [part for size in sizes for part in combinations(sites, size)]
 
 
-class Lineup:
+class AlignedViews:
     """Some views, with copies of one view taken as one.
 
     Attributes:
@@ -96,7 +92,7 @@ class Lineup:
         pairs: All pairs of those.
         index: Shape (given views, given views): each pair's place among `pairs`.
         shared: Whether all have the same settings.
-        entangled: Whether two of them are of the same shots.
+        shares_shots: Whether two of them are of the same shots.
     """
 
     def __init__(self, views: Sequence[View]) -> None:
@@ -116,12 +112,12 @@ class Lineup:
         ranks = [distinct.index(owner) for owner in owners]
         self.index = index[np.ix_(ranks, ranks)]
         self.views = [views[owner] for owner in distinct]
-        self.entangled = any(a.shares_shots(b) for a, b in combinations(self.views, 2))
+        self.shares_shots = any(a.shares_shots(b) for a, b in combinations(self.views, 2))
         lead = next((view for view in self.views if view.counts is not None), views[0])
-        aligned = [view if self.entangled else _aligned(lead, view) for view in self.views]
-        self.shared = not any(differing(lead, view) for view in aligned)
+        ordered = [view if self.shares_shots else _aligned(lead, view) for view in self.views]
+        self.shared = not any(differing(lead, view) for view in ordered)
         if self.shared:
-            self.views = aligned
+            self.views = ordered
 
     @cached_property
     def sites_alike(self) -> bool:
@@ -142,7 +138,7 @@ class Lineup:
         """Return the pool of each view that has one; None if shared settings serve better."""
         if views[0].settings.is_global:
             return None
-        pools = [None if self.entangled else Pool.of(view) for view in views]
+        pools = [None if self.shares_shots else Pool.of(view) for view in views]
         counted = [pool for pool, view in zip(pools, views, strict=True) if view.counts is not None]
         if counted and all(counted):
             return pools
@@ -208,63 +204,54 @@ def estimate_overlaps(
 ) -> Overlaps:
     """Estimate overlaps on subsystems, named by the first view's sites."""
     views[0].settings.checked_sites(min(subsystems, key=len))
-    lineup = Lineup(views)
-    pairs, where = lineup.pairs, {site: place for place, site in enumerate(views[0].sites)}
+    aligned = AlignedViews(views)
+    pairs, where = aligned.pairs, {site: place for place, site in enumerate(views[0].sites)}
     values: FloatArray
     errors: FloatArray
     values, errors = np.zeros((2, len(pairs), len(subsystems)))
     deviations: FloatArray = np.zeros((NUM_RESAMPLES, len(pairs), len(subsystems)))
-    verdicts = [Verdict(SAME_SETTINGS) for _ in subsystems]
+    methods: dict[int, Method] = {}
     places = [[where[site] for site in subsystem] for subsystem in subsystems]
-    by_width: dict[int, str | None] = {}
+    by_width: dict[int, Method] = {}
     draws = None
     # The largest goes first, so that one that is too large is refused at once.
     for place in sorted(range(len(places)), key=lambda place: -len(places[place])):
         if len(places[place]) in by_width:
-            verdicts[place].design = by_width[len(places[place])]
+            methods[place] = by_width[len(places[place])]
             continue
-        own = lineup.on(places[place])
-        pools = lineup.pools(own)
-        verdicts[place].design = design_of(own, pools)
+        own = aligned.on(places[place])
+        pools = aligned.pools(own)
         if pools is None:
-            if len(places) > 1 and lineup.sites_alike:
-                by_width[len(places[place])] = verdicts[place].design
+            methods[place] = Method(SAME_SETTINGS, random_samples(own, None))
+            if len(places) > 1 and aligned.sites_alike:
+                by_width[len(places[place])] = methods[place]
             continue
         found = ComponentOverlaps(own, pools, pairs, [2 ** len(own[0].sites) - 1], len(places))
-        spread = Spread(len(pairs))
-        found.add_to(spread, np.eye(len(pairs))[..., None])
-        covariance = spread.covariance() + np.diag([one_shot(own[i], own[j]) for i, j in pairs])
+        noise = Covariance(len(pairs))
+        found.add_to(noise, np.eye(len(pairs))[..., None])
+        covariance = noise.matrix() + np.diag([one_shot_variance(own[i], own[j]) for i, j in pairs])
         draws = normal_draws(len(pairs), rng) if draws is None else draws
         values[:, place], errors[:, place] = found.values[:, 0], np.sqrt(np.diag(covariance))
         deviations[..., place] = draws @ matrix_root(covariance).T
-        verdicts[place].estimator = found.estimator
-        verdicts[place].data += found.warnings.values()
-        verdicts[place].varies = bool(found.warnings)
-    rest = [k for k, verdict in enumerate(verdicts) if verdict.estimator == SAME_SETTINGS]
+        methods[place] = Method(found.estimator, random_samples(own, pools), found.drift)
+
+    rest = [k for k in range(len(places)) if methods[k].estimator == SAME_SETTINGS]
     if rest:
-        solved = SameSettings(lineup.views, pairs, [subsystems[k] for k in rest]).solve(rng)
+        solved = SameSettings(aligned.views, pairs, [subsystems[k] for k in rest]).solve(rng)
         if len(rest) == len(places):
             values, errors, deviations = solved
         else:
             values[:, rest], errors[:, rest], deviations[..., rest] = solved
-    sizes = np.array(list(map(len, places)))
-    for rank, view in enumerate(lineup.views):
-        purities = values[pairs.index((rank, rank))], errors[pairs.index((rank, rank))]
-        for place, doubt in purity_doubts(view, sizes, *purities):
-            verdicts[place].data.append(doubt)
-        if readout_doubt(view):
-            for verdict, part in zip(verdicts, places, strict=True):
-                verdict.data += filter(None, [readout_doubt(view.part(part))])
-    return Overlaps(lineup.index, values, errors, deviations, verdicts)
+    in_order = [methods[place] for place in range(len(places))]
+    return Overlaps(aligned.index, values, errors, deviations, aligned.views, places, in_order)
 
 
-def design_of(views: Sequence[View], pools: Sequence[Pool | None] | None) -> str | None:
-    """Return a doubt of the settings that an estimate takes for a random sample."""
+def random_samples(views: Sequence[View], pools: Sequence[Pool | None] | None) -> list[Sample]:
+    """Return the settings that an estimate takes for a random sample. Pooling needs none."""
     if pools is None:
-        return design_doubt(views[0].settings, views[0].sites)
+        return [(views[0].settings, views[0].sites)]
     pairs = zip(views, pools, strict=True)
-    sampled = (view for view, pool in pairs if pool is None and view.counts is not None)
-    return next(filter(None, (design_doubt(_draws(v), v.sites) for v in sampled)), None)
+    return [(_draws(v), v.sites) for v, pool in pairs if pool is None and v.counts is not None]
 
 
 def _draws(view: View) -> SettingsData:
@@ -274,6 +261,6 @@ def _draws(view: View) -> SettingsData:
     return view.settings.take(np.unique(setting_units([view])[0], return_index=True)[1])
 
 
-def one_shot(a: View, b: View) -> float:
+def one_shot_variance(a: View, b: View) -> float:
     """Return the variance of one odd shot, which is all that is known where all shots agree."""
     return sum(float(v.counts.totals.sum()) ** -2 for v in (a, b) if v.counts is not None)

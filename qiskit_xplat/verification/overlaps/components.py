@@ -11,7 +11,7 @@ from ...core.resampling import student_factor
 from ..data.view import View
 from ..theory.states import ExactState
 from .alignment import setting_units
-from .covariance import Spread
+from .covariance import Covariance
 from .drift import add_scatter, disagreement
 from .operators import components_of, contrasts, supports
 from .pooled import Pool
@@ -26,7 +26,7 @@ class ComponentOverlaps:
     Attributes:
         values: Shape (pairs, masks).
         estimator: Its name.
-        warnings: For each view whose settings disagree, by its place.
+        drift: As in `Method`.
     """
 
     def __init__(
@@ -56,7 +56,10 @@ class ComponentOverlaps:
         self._means, self._variances = zip(*map(self._components, range(len(views))), strict=True)
         tests = ((k, disagreement(pool, num_tests * len(views))) for k, pool in self._pools.items())
         self._scatter = {place: found for place, found in tests if found}
-        self.warnings = {k: found.warning(views[k].name) for k, found in self._scatter.items()}
+        warnings = {k: found.warning(views[k].name) for k, found in self._scatter.items()}
+        repeated = (len(pool.groups) > self._dimension + 1 for pool in self._pools.values())
+        tested = any(repeated) and not all(pool.single_shots for pool in self._pools.values())
+        self.drift = warnings if tested else None
         self._pairing_noise: dict[int, FloatArray] = {}
         self._coincidences: dict[tuple[int, int], tuple[IntArray, FloatArray]] = {}
         self.values = np.array([self._overlap(i, j, masks) for i, j in pairs])
@@ -88,7 +91,7 @@ class ComponentOverlaps:
             values = (num_pairs * values - own.sum(axis=0)) / (num_pairs - len(own))
         return np.asarray(values)
 
-    def add_to(self, spread: Spread, weights: FloatArray, shared: bool = False) -> None:
+    def add_to(self, covariance: Covariance, weights: FloatArray, shared: bool = False) -> None:
         """Add the errors of sums of the values with some weights, (outputs, pairs, masks).
 
         With `shared`, overlaps on other sites of the same shots are added too.
@@ -98,19 +101,24 @@ class ComponentOverlaps:
             outputs = np.flatnonzero(used[:, place])
             block, factors = np.ix_(outputs, outputs), weights[outputs, place] @ self._within
             noise = (1 + (i == j)) * self._by_support(self._variances[i] * self._variances[j])
-            spread.quadratic[block] += (factors * noise) @ factors.T
+            covariance.quadratic[block] += (factors * noise) @ factors.T
             if i == j and i in self._pools:
-                spread.excess[block] += (
+                covariance.excess[block] += (
                     factors * self._by_support(self._pairing_noise[i]) @ factors.T
                 )
         for place in [*self._pools, *self._shadows]:
             own = [k for k, pair in enumerate(self._pairs) if place in pair]
             outputs = np.flatnonzero(used[:, own].any(axis=1))
             if len(outputs):
-                self._add_view(spread, place, outputs, weights[outputs], shared)
+                self._add_view(covariance, place, outputs, weights[outputs], shared)
 
     def _add_view(
-        self, spread: Spread, place: int, outputs: IntArray, weights: FloatArray, shared: bool
+        self,
+        covariance: Covariance,
+        place: int,
+        outputs: IntArray,
+        weights: FloatArray,
+        shared: bool,
     ) -> None:
         gradients = np.zeros((len(outputs), len(self._supports)))
         left_out = np.zeros((self._num_units, len(outputs)))
@@ -129,21 +137,21 @@ class ComponentOverlaps:
         if place in self._pools:
             side = self._pools[place]
             turned = side.to_standard(gradients, back=True)
-            side.add_shot_noise(spread, outputs, turned, shared)
+            side.add_shot_noise(covariance, outputs, turned, shared)
             if place in self._scatter:
-                add_scatter(spread, side, self._scatter[place], outputs, turned)
+                add_scatter(covariance, side, self._scatter[place], outputs, turned)
         else:
             side = self._shadows[place]
             size = len(side.units)
             values = side.projections(gradients) - left_out[side.units]
             effects = np.zeros_like(left_out)
             effects[side.units] = (values - values.mean(axis=0)) / np.sqrt(size * (size - 1))
-            spread.add("settings", outputs, effects * student_factor(size))
-        self._add_calibration(spread, side, self._means[place], outputs, gradients)
+            covariance.add("settings", outputs, effects * student_factor(size))
+        self._add_calibration(covariance, side, self._means[place], outputs, gradients)
 
     def _add_calibration(
         self,
-        spread: Spread,
+        covariance: Covariance,
         side: Pool | Shadows,
         means: FloatArray,
         outputs: IntArray,
@@ -161,7 +169,7 @@ class ComponentOverlaps:
             frame = np.einsum("bcx,bey->cexy", vectors, vectors) * (dimension + 1) / len(vectors)
             changes = np.tensordot(errors, frame, axes=2)
             effects = np.tensordot(changes, response, axes=([1, 2], [1, 2]))
-            spread.add(("readout", calibration._tallies.tobytes(), site), outputs, effects)
+            covariance.add(("readout", calibration._tallies.tobytes(), site), outputs, effects)
 
 
 def shadow_units(views: Sequence[View], wanted: Sequence[bool]) -> list[IntArray | None]:

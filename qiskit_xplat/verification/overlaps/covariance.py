@@ -10,7 +10,7 @@ from ...core.arrays import FloatArray, IntArray, slices
 from ...core.resampling import matrix_root
 
 
-class Spread:
+class Covariance:
     """The covariance of some outputs, built up from the first-order effect of each noisy unit.
 
     A unit is a shot, a setting or a direction of a calibration. Effects of the same source are
@@ -59,7 +59,7 @@ class Spread:
             linear[np.ix_(outputs, outputs)] += _gram(effects, counts)
         return np.asarray(linear)
 
-    def covariance(self) -> FloatArray:
+    def matrix(self) -> FloatArray:
         """Return the covariance of the outputs."""
         # The effects were taken at the measured values, whose own noise adds this much.
         root = matrix_root(self.linear() - 2 * self.quadratic)

@@ -9,7 +9,7 @@ from scipy import special
 
 from ...core.arrays import FloatArray, IntArray
 from ...core.resampling import student_factor
-from .covariance import Spread
+from .covariance import Covariance
 from .pooled import Pool
 
 _FALSE_ALARMS = 2e-3
@@ -76,7 +76,11 @@ def disagreement(pool: Pool, num_tests: int) -> Disagreement | None:
 
 
 def add_scatter(
-    spread: Spread, pool: Pool, found: Disagreement, outputs: IntArray, gradients: FloatArray
+    covariance: Covariance,
+    pool: Pool,
+    found: Disagreement,
+    outputs: IntArray,
+    gradients: FloatArray,
 ) -> None:
     """Add each setting's effect on outputs with some gradients, (outputs, components)."""
     effects = np.zeros((len(pool.groups), len(outputs)))
@@ -89,9 +93,9 @@ def add_scatter(
     squares = effects**2
     effective = squares.sum(axis=0) ** 2 / np.maximum((squares**2).sum(axis=0), 1e-300)
     effects *= [student_factor(max(2, round(number) + 1)) for number in effective]
-    spread.add(("scatter", id(pool.table)), outputs, effects)
+    covariance.add(("scatter", id(pool.table)), outputs, effects)
     # A few settings say little of their scatter, and one says nothing. So each component also
     # gets the weight of one setting that varies as components do on average.
     prior = gradients / pool.shot_powers(0)
     prior[:, 0] = 0
-    spread.excess[np.ix_(outputs, outputs)] += found.variance * prior @ prior.T
+    covariance.excess[np.ix_(outputs, outputs)] += found.variance * prior @ prior.T

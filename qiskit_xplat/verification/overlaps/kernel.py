@@ -76,7 +76,7 @@ def site_kernels(a: Signal, b: Signal) -> FloatArray:
     return np.asarray(a.factors.swapaxes(1, 2) @ b.factors)
 
 
-def forms(
+def kernel_sums(
     signals: Sequence[Signal], pairs: Sequence[tuple[int, int]], num_rows: int, every: bool
 ) -> FloatArray:
     """Return the form of some pairs of signals, shape (rows, pairs, subsystems).
@@ -86,7 +86,7 @@ def forms(
     tables = [signal.source for signal in signals if isinstance(signal.source, OutcomeTable)]
     num_sites, dimension, _ = signals[0].factors.shape
     if every or len(tables) < len(signals):
-        return _dense_forms(signals, pairs, num_rows, every)
+        return _dense_sums(signals, pairs, num_rows, every)
     hamming = dimension == 2 and num_sites <= 64 and all(signal.is_plain for signal in signals)
     if dimension**num_sites <= _MAX_DENSE_OUTCOMES:
         sizes = np.array([np.diff(table.offsets) for table in tables], dtype=float)
@@ -94,7 +94,7 @@ def forms(
         cost = num_pairs * (_COST_PER_PAIR if hamming else _COST_PER_PAIR_AND_SITE * num_sites)
         outcomes = len(signals) * num_rows * dimension**num_sites
         if _COST_PER_OUTCOME * outcomes <= cost + _COST_OF_PAIR_KERNEL:
-            return _dense_forms(signals, pairs, num_rows, every)
+            return _dense_sums(signals, pairs, num_rows, every)
     from .pair_kernel import pair_sums
 
     sums = [
@@ -104,7 +104,7 @@ def forms(
     return np.stack(sums, axis=1)[..., None]
 
 
-def _dense_forms(
+def _dense_sums(
     signals: Sequence[Signal], pairs: Sequence[tuple[int, int]], num_rows: int, every: bool
 ) -> FloatArray:
     num_sites, dimension, _ = signals[0].factors.shape

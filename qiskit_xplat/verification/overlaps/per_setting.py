@@ -9,13 +9,13 @@ import numpy as np
 from ...core.arrays import FloatArray
 from ...core.errors import XplatError
 from ..data.view import View
-from .kernel import diagonal_sums, forms, signal_of, site_kernels
+from .kernel import diagonal_sums, kernel_sums, signal_of, site_kernels
 
 
 def overlaps(views: Sequence[View], pairs: Sequence[tuple[int, int]], every: bool) -> FloatArray:
     """Return each setting's estimate for pairs of views, shape (settings, pairs, subsystems)."""
     settings = views[0].settings
-    values = forms(list(map(signal_of, views)), pairs, len(settings), every)
+    values = kernel_sums(list(map(signal_of, views)), pairs, len(settings), every)
     for place, (i, j) in enumerate(pairs):
         if views[i].shares_shots(views[j]):
             values[:, place] -= _self_pairing(views[i], views[j], values[:, place], every)
@@ -35,7 +35,7 @@ def _self_pairing(a: View, b: View, plain: FloatArray, every: bool) -> FloatArra
             "A purity pairs different shots, so every setting needs at least two."
         )
     signals = [signal_of(a, by_row=True), signal_of(b, by_row=True)]
-    within = plain if strata == 1 else forms(signals, [(0, 1)], counts.num_rows, every)[:, 0]
+    within = plain if strata == 1 else kernel_sums(signals, [(0, 1)], counts.num_rows, every)[:, 0]
     width = len(a.sites)
     if a.sites == b.sites and all(signal.is_plain for signal in signals):
         sizes = np.bitwise_count(np.arange(2**width)) if every else np.array([width])

@@ -12,7 +12,7 @@ from ...core.outcomes import OutcomeTable
 from ..bases.ensembles import frames_of
 from ..bases.pauli_frames import PauliFrame
 from ..data.view import View
-from .covariance import Spread
+from .covariance import Covariance
 from .operators import contrast_vectors, contrasts, measured_components
 
 MAX_CELLS = 2**25
@@ -152,7 +152,7 @@ class Pool:
         return turned.reshape(values.shape)
 
     def add_shot_noise(
-        self, spread: Spread, outputs: IntArray, gradients: FloatArray, shared: bool
+        self, covariance: Covariance, outputs: IntArray, gradients: FloatArray, shared: bool
     ) -> None:
         """Add each shot's effect on outputs with some gradients, (outputs, components).
 
@@ -171,7 +171,7 @@ class Pool:
             if shared:
                 blocks.append(values.reshape(count, -1).T.astype(np.float32, order="C"))
             else:
-                spread.add(None, outputs, values.reshape(count, -1).T, tally.ravel())
+                covariance.add(None, outputs, values.reshape(count, -1).T, tally.ravel())
         if shared:
             effects = np.concatenate(blocks).take(self._cells, axis=0)
-            spread.add(("shots", id(self.table)), outputs, effects, self.table.weights)
+            covariance.add(("shots", id(self.table)), outputs, effects, self.table.weights)

@@ -11,7 +11,7 @@ from ...core.arrays import FloatArray, IntArray, slices
 from ...core.errors import XplatError
 from ...core.outcomes import OutcomeTable
 from ..data.view import View
-from .kernel import Signal, forms
+from .kernel import Signal, kernel_sums
 from .operators import contrast_vectors, contrasts
 
 MAX_COMPONENTS = 4**10
@@ -115,5 +115,5 @@ class Shadows:
         pair = zip((self, other), places, strict=True)
         signals = [Signal(side.table.take(rows), side._factors) for side, rows in pair]
         every = list(masks) != [2 ** len(self.view.sites) - 1]
-        values = forms(signals, [(0, 1)], len(units), every)[:, 0]
+        values = kernel_sums(signals, [(0, 1)], len(units), every)[:, 0]
         return units, values[:, masks] if every else values

@@ -10,7 +10,7 @@ from ...core.arrays import FloatArray
 from ...core.outcomes import OutcomeTable
 from ...core.resampling import shot_fluctuation
 from ..data.view import View
-from .kernel import forms, signal_of
+from .kernel import kernel_sums, signal_of
 
 _MIN_DRAWS, _MAX_DRAWS = 8, 200
 # Of the variance that uniform outcomes give, no state has less than this share.
@@ -58,7 +58,7 @@ def shot_covariances(
             if (counts := views[owner].counts) is not None
         }
         changes = [signal_of(views[i], noise[k]) for i, k in zip(counted, owners, strict=True)]
-        values = forms([*signals, *changes], [pair for _, _, pair in terms], size, every)
+        values = kernel_sums([*signals, *changes], [pair for _, _, pair in terms], size, every)
         draw = np.zeros_like(sums)
         for column, (order, place, _) in enumerate(terms):
             draw[order, :, place] += values[:, column].T

@@ -12,8 +12,10 @@ from ...core.arrays import FloatArray
 from ...core.errors import XplatError
 from ...core.outcomes import OutcomeTable
 from ...core.resampling import STEP, estimate, student_factor
+from ...results.diagnostics import Check
 from ..bases.target_paulis import TargetPaulis
 from ..data.view import View
+from ..diagnostics.settings import SETTINGS
 from ..overlaps.per_setting import overlaps
 from ..theory.states import ExactState
 
@@ -43,8 +45,8 @@ def _parities(table: OutcomeTable, drawn: TargetPaulis) -> Callable[[FloatArray]
 
 def direct_fidelity(
     view: View, table: OutcomeTable, drawn: TargetPaulis, target: Clifford | ExactState
-) -> tuple[UFloat, str | None]:
-    """Return the fidelity, and a warning if the settings are too few for its error."""
+) -> tuple[UFloat, Check]:
+    """Return the fidelity, and the check that the settings are enough for its error."""
     paulis = drawn.paulis(np.asarray(view.settings.bases))
     if isinstance(target, Clifford):
         expected = stabilizer_signs(target, paulis)
@@ -79,4 +81,5 @@ def direct_fidelity(
         f"Too few settings: {size} can miss the errors that few of the target's Paulis show. "
         f"Measure {_FEWEST_SETTINGS} or more; many settings of few shots are best."
     )
-    return estimate(mean, np.sqrt(variance)), warning if size < _FEWEST_SETTINGS else None
+    check = Check(SETTINGS, warning if size < _FEWEST_SETTINGS else None)
+    return estimate(mean, np.sqrt(variance)), check

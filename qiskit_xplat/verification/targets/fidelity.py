@@ -11,15 +11,17 @@ from uncertainties import UFloat
 
 from ...circuits.exact import MAX_ENTRIES
 from ...core import checks
-from ...core.errors import XplatError, warn
+from ...core.errors import XplatError
 from ...core.resampling import estimate
+from ...results.conditions import Conditions
+from ...results.diagnostics import Diagnostics
 from ..data.view import View
-from ..diagnostics.bit_order import orientation_doubt
-from ..diagnostics.readout import readout_doubt
-from ..diagnostics.settings import design_doubt
-from ..overlaps.choice import one_shot
+from ..diagnostics.bit_order import bit_order_check
+from ..diagnostics.estimates import method_checks
+from ..diagnostics.readout import readout_checks
+from ..overlaps.choice import Method, one_shot_variance
 from ..overlaps.components import ComponentOverlaps
-from ..overlaps.covariance import Spread
+from ..overlaps.covariance import Covariance
 from ..overlaps.pooled import Pool
 from ..overlaps.same_settings import SAME_SETTINGS, SameSettings
 from ..theory.states import ExactState, choi_state, exact_state
@@ -32,9 +34,8 @@ def mean_of(view: View, observable: Any) -> UFloat:
     """Return the mean of a sum of Paulis, or of a Hermitian matrix on all sites."""
     width, dimension = len(view.sites), view.settings.dimension
     if isinstance(observable, np.ndarray | Operator) or dimension != 2:
-        found, warning = _overlap(view, _hermitian(observable, width, dimension), None)
-        if warning:
-            warn(warning)
+        found, conditions = _overlap(view, _hermitian(observable, width, dimension), None)
+        conditions.diagnostics.warn()
         return found
     terms = checked_observable(observable, width)
     if isinstance(view.data, ExactState):
@@ -89,8 +90,8 @@ def pure_target(target: Any, width: int, dimension: int, kind: str = "state") ->
     return replace(state, data=column / np.linalg.norm(column))
 
 
-def fidelity_with(view: View, target: Any, kind: str) -> tuple[UFloat, str | None]:
-    """Return the fidelity of a view of all sites with a target, and any reason to distrust it."""
+def fidelity_with(view: View, target: Any, kind: str) -> tuple[UFloat, Conditions]:
+    """Return the fidelity of a view of all sites with a target, and its conditions."""
     width, settings = len(view.sites), view.settings
     if settings.target is None or view.counts is None:
         if (
@@ -106,37 +107,35 @@ def fidelity_with(view: View, target: Any, kind: str) -> tuple[UFloat, str | Non
     state = target if isinstance(target, ExactState) else theory_state(target, width, settings)
     clifford = state.clifford if isinstance(state, WideState) else None
     known = pure_target(state, width, 2) if clifford is None else clifford
-    found, warning = direct_fidelity(view, view.counts, settings.target, known)
-    return found, "\n".join(filter(None, [warning, readout_doubt(view)])) or None
+    found, check = direct_fidelity(view, view.counts, settings.target, known)
+    return found, Conditions("target's Paulis", Diagnostics([check, *readout_checks(view)]))
 
 
-def _overlap(view: View, other: ExactState, purity: float | None) -> tuple[UFloat, str | None]:
+def _overlap(view: View, other: ExactState, purity: float | None) -> tuple[UFloat, Conditions]:
     """Return Tr[rho other]. With the other's known `purity`, the settings' noise partly cancels."""
     if isinstance(view.data, ExactState):
-        return estimate(view.data.overlap(other), 0), None
+        return estimate(view.data.overlap(other), 0), Conditions("exact")
     theory = View("target", view.settings, view.sites, other)
     pool = None if view.settings.is_global else Pool.of(view)
-    doubts = [readout_doubt(view)]
     if pool is not None:
-        pooled, spread = (
-            ComponentOverlaps([view, theory], [pool, None], [(0, 1)], [2 ** len(view.sites) - 1]),
-            Spread(1),
-        )
-        pooled.add_to(spread, np.ones((1, 1, 1)))
+        masks, noise = [2 ** len(view.sites) - 1], Covariance(1)
+        pooled = ComponentOverlaps([view, theory], [pool, None], [(0, 1)], masks)
+        pooled.add_to(noise, np.ones((1, 1, 1)))
         found = estimate(
-            pooled.values[0, 0], np.sqrt(spread.covariance()[0, 0] + one_shot(view, theory))
+            pooled.values[0, 0], np.sqrt(noise.matrix()[0, 0] + one_shot_variance(view, theory))
         )
-        doubts, estimator = [*pooled.warnings.values(), *doubts], pooled.estimator
+        method = Method(pooled.estimator, [], pooled.drift)
     else:
         problem = SameSettings([view, theory], [(0, 1), (1, 1)], [view.sites])
         values, errors, deviations = (
             part[..., 0] for part in problem.solve(np.random.default_rng(0))
         )
-        found, estimator = estimate(values[0], errors[0]), SAME_SETTINGS
+        found = estimate(values[0], errors[0])
         if purity is not None:
             ratio = purity * values[0] / values[1]
             found = estimate(ratio, np.std(deviations @ [purity, -ratio]) / values[1])
-        doubts.append(design_doubt(view.settings, view.sites))
+        method = Method(SAME_SETTINGS, [(view.settings, view.sites)])
+    results = Diagnostics(method_checks(method) + readout_checks(view))
     if purity is not None:
-        doubts.insert(0, orientation_doubt(theory, view, found.n + found.s, estimator))
-    return found, "\n".join(filter(None, doubts)) or None
+        results.insert(0, bit_order_check(theory, view, found.n + found.s, method.estimator))
+    return found, Conditions(method.estimator, results)

@@ -18,7 +18,7 @@ from ...core.outcomes import OutcomeTable
 from ...core.resampling import STEP, estimate, student_factor
 from ..bases.pauli_frames import TOLERANCE
 from ..data.view import View
-from ..diagnostics.settings import design_doubt
+from ..diagnostics.settings import settings_warning
 from ..overlaps.operators import contrast_vectors
 
 _LEAST_SHOTS = 20
@@ -141,8 +141,8 @@ def _variance(view: View, table: OutcomeTable, effects: FloatArray, sampled: lis
     totals = np.bincount(settings, effects, size)
     if sampled:
         widest = max((term.parity for term in sampled), key=np.sum)
-        if doubt := design_doubt(view.settings, np.flatnonzero(widest).tolist()):
-            warn(doubt)
+        if warning := settings_warning(view.settings, np.flatnonzero(widest).tolist()):
+            warn(warning)
         return float(totals @ totals * student_factor(size) ** 2 * size / max(size - 1, 1))
     noise = np.bincount(settings, effects**2 / table.weights, size)
     tested = (noise > 0) & (view.shots >= _LEAST_SHOTS)

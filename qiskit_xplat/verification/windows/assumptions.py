@@ -6,13 +6,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ...results.diagnostics import Diagnostics
 from ..data.view import View
 from ..diagnostics.correlations import distant_correlation
+from ..diagnostics.shots import SHOTS
 from ..theory.states import ExactState
 from ..theory.wide_state import WideState
-from .product import LineOverlaps
+from .product import WindowOverlaps
 
-PASSED, FAILED = "passed", "failed"
 _SIGNIFICANT, _NOTABLE = 4, 0.05
 # Noise on today's devices stays well below this share of the largest possible entropy.
 _MOST_ENTROPY = 0.35
@@ -21,9 +22,9 @@ _REMEDY = "Give a wider window; for a known pure state, use MeasurementSettings.
 
 
 def window_checks(
-    views: Sequence[View], pairs: Sequence[tuple[int, int]], found: LineOverlaps, window: int
-) -> tuple[dict[str, str], list[str]]:
-    """Return the outcome of each check, and the warnings of those that failed."""
+    views: Sequence[View], pairs: Sequence[tuple[int, int]], found: WindowOverlaps, window: int
+) -> Diagnostics:
+    """Return the checks of a window."""
     own = [pairs.index((rank, rank)) for rank in range(len(views))]
     purities = list(zip(views, found.logs[window - 1, own], strict=True))
     known = [view for view in views if view.light_cone is not None]
@@ -35,14 +36,15 @@ def window_checks(
         "wider windows": list(_wider(found, own, window)) if wider else "the data supports none",
         "entropy": list(_entropies(purities)),
     }
-    outcomes = {
-        name: f"not made: {result}" if isinstance(result, str) else FAILED if result else PASSED
-        for name, result in checks.items()
-    }
-    failures = [text for result in checks.values() if isinstance(result, list) for text in result]
+    results = Diagnostics()
+    for name, result in checks.items():
+        if isinstance(result, str):
+            results.skip(name, result)
+        else:
+            results.add(name, *result)
     if not known and not counted and any(view.counts is not None for view in views):
-        failures.append(f"Too few shots to test the window. Take {_LEAST_SHOTS} or more in all.")
-    return outcomes, failures
+        results.add(SHOTS, f"Too few shots to test the window. Take {_LEAST_SHOTS} or more in all.")
+    return results
 
 
 def _light_cones(views: Sequence[View], window: int) -> Iterator[str]:
@@ -65,7 +67,7 @@ def _correlations(views: Sequence[View], window: int) -> Iterator[str]:
             )
 
 
-def _wider(found: LineOverlaps, own: Sequence[int], window: int) -> Iterator[str]:
+def _wider(found: WindowOverlaps, own: Sequence[int], window: int) -> Iterator[str]:
     single = np.eye(found.logs.shape[1])
     ratios = [row - single[k] for k in own for row in np.delete(single, own, axis=0)]
     for width in range(len(found.logs), window, -1):

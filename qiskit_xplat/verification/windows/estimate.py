@@ -10,16 +10,18 @@ from ...core import checks
 from ...core.arrays import FloatArray
 from ...core.errors import XplatError
 from ...core.resampling import matrix_root
+from ...results.diagnostics import Diagnostics
 from ..bases.ensembles import difference
 from ..data.view import View
-from ..diagnostics.readout import readout_doubt
-from ..diagnostics.shots import TOLERATED_ERROR
-from ..overlaps.choice import Lineup, one_shot
+from ..diagnostics.estimates import method_checks
+from ..diagnostics.readout import readout_checks
+from ..diagnostics.shots import SHOTS, TOLERATED_ERROR
+from ..overlaps.choice import AlignedViews, one_shot_variance
 from ..overlaps.same_settings import normal_draws
 from ..overlaps.shadows import size_limit
 from ..overlaps.shot_noise import variance_floor
 from .assumptions import window_checks
-from .product import is_covered, line_overlaps
+from .product import is_covered, window_overlaps
 
 # A logarithm with a larger error than this is not described by its slope.
 _UNRESOLVED = 0.25
@@ -66,39 +68,41 @@ def default_window(view: View) -> int | None:
     return view.light_cone if suits and is_too_wide(view) else None
 
 
-class LineEstimate:
+class WindowEstimate:
     """The overlaps of a line.
 
     Attributes:
         index: Shape (views, views): each pair's place on the axis "pairs".
         found: The logarithms.
-        checks: The outcome of each test of the assumption.
-        verdict: With the warnings of failed ones.
+        assumption: The outcome of each check that nothing is correlated beyond the window.
+        diagnostics: Those checks and all others, but for that of the shots.
     """
 
     def __init__(self, views: Sequence[View], window: int, tested: bool = True) -> None:
-        lineup = Lineup(views)
-        self.index, self.found = lineup.index, line_overlaps(lineup, window)
-        self._least = [one_shot(lineup.views[i], lineup.views[j]) for i, j in lineup.pairs]
-        self.verdict = self.found.verdict
-        self.verdict.estimator = f"windows of {window} on {self.verdict.estimator}"
-        self.checks: dict[str, str] = {}
+        aligned = AlignedViews(views)
+        self.index, self.found = aligned.index, window_overlaps(aligned, window)
+        self._least = [
+            one_shot_variance(aligned.views[i], aligned.views[j]) for i, j in aligned.pairs
+        ]
+        self.estimator, self.diagnostics = self.found.method.estimator, Diagnostics()
+        self.assumption: dict[str, str] = {}
         if tested:
-            self.checks, failures = window_checks(lineup.views, lineup.pairs, self.found, window)
-            self.verdict.data += failures
-        self.verdict.data += filter(None, map(readout_doubt, lineup.views))
+            own = window_checks(aligned.views, aligned.pairs, self.found, window)
+            self.assumption = {name: text for name, text in own.outcomes.items() if name != SHOTS}
+            self.diagnostics += method_checks(self.found.method) + own
+        self.diagnostics += [check for view in aligned.views for check in readout_checks(view)]
         variances = np.einsum("wspp->wsp", self.found.step_covariances)
         unclear = (
             (np.isnan(self.found.steps) | (variances > _UNRESOLVED**2)).any(axis=2).all(axis=0)
         )
         unclear = unclear if unclear.any() else np.isnan(self.found.steps).any(axis=(0, 2))
-        if unclear.any():
-            sites = checks.shown([views[0].sites[k] for k in np.flatnonzero(unclear)])
-            self.verdict.data.append(
-                f"An overlap or a purity near the sites {sites} is not resolved from zero, so the "
-                "product over windows is unreliable. The states are nearly orthogonal there, or "
-                "the shots are too few: compare those sites on their own."
-            )
+        sites = checks.shown([views[0].sites[k] for k in np.flatnonzero(unclear)])
+        warning = (
+            f"An overlap or a purity near the sites {sites} is not resolved from zero, so the "
+            "product over windows is unreliable. The states are nearly orthogonal there, or the "
+            "shots are too few: compare those sites on their own."
+        )
+        self.diagnostics.add("windows resolved", warning if unclear.any() else None)
 
     def overlaps(
         self, window: int, rng: np.random.Generator

@@ -15,10 +15,11 @@ from ...core.arrays import FloatArray, place_values
 from ...core.errors import XplatError
 from ..bases.ensembles import basis_counts, frames_of
 from ..data.view import View
+from ..diagnostics.estimates import sample_warning
 from ..overlaps import shadows
-from ..overlaps.choice import Lineup, Verdict, design_of
+from ..overlaps.choice import AlignedViews, Method, Sample, random_samples
 from ..overlaps.components import ComponentOverlaps, shadow_units
-from ..overlaps.covariance import Spread
+from ..overlaps.covariance import Covariance
 from ..overlaps.pooled import Pool
 from .same_settings import SettingOverlaps
 
@@ -31,7 +32,7 @@ Engine = ComponentOverlaps | SettingOverlaps
 
 
 @dataclass(frozen=True)
-class LineOverlaps:
+class WindowOverlaps:
     """The logarithms of a line's overlaps, NaN where a window's is not positive.
 
     Attributes:
@@ -40,14 +41,14 @@ class LineOverlaps:
         steps: Shape (2, sites, pairs): what each site adds to the log of the window asked for,
             when the line is built up from its start and from its end.
         step_covariances: Shape (2, sites, pairs, pairs).
-        verdict: On the estimator and the data.
+        method: Of all windows together.
     """
 
     logs: FloatArray
     covariance: FloatArray
     steps: FloatArray
     step_covariances: FloatArray
-    verdict: Verdict
+    method: Method
 
 
 def is_covered(view: View, width: int) -> bool:
@@ -67,31 +68,31 @@ def is_covered(view: View, width: int) -> bool:
     return True
 
 
-class _Line:
+class _Windows:
     """Chooses one estimator for all windows, so that their common parts cancel exactly."""
 
-    def __init__(self, lineup: Lineup, window: int) -> None:
-        self.lineup, self.length = lineup, len(lineup.views[0].sites)
-        dimension = lineup.views[0].settings.dimension
-        counted = [view for view in lineup.views if view.counts is not None]
+    def __init__(self, aligned: AlignedViews, window: int) -> None:
+        self.aligned, self.length = aligned, len(aligned.views[0].sites)
+        dimension = aligned.views[0].settings.dimension
+        counted = [view for view in aligned.views if view.counts is not None]
         if dimension**window > _MAX_OUTCOMES:
             raise XplatError(f"A window of {window} sites is too wide. Give a narrower one.")
 
         def pooled(view: View, width: int) -> bool:
-            covered = not lineup.entangled and is_covered(view, width)
+            covered = not aligned.shares_shots and is_covered(view, width)
             return covered and Pool.of(view.part(range(width))) is not None
 
-        self.pooled = [view.counts is not None and pooled(view, window) for view in lineup.views]
+        self.pooled = [view.counts is not None and pooled(view, window) for view in aligned.views]
         complete = sum(self.pooled) == len(counted)
-        self.within_settings = not complete and lineup.pairs_within_settings(window)
+        self.within_settings = not complete and aligned.pairs_within_settings(window)
         self.widest = window
         while self.widest < self.length and self._supports(self.widest + 1, window, complete):
             self.widest += 1
         sampled = [not own and not self.within_settings for own in self.pooled]
-        self.units = shadow_units(lineup.views, sampled)
+        self.units = shadow_units(aligned.views, sampled)
 
     def _supports(self, width: int, window: int, complete: bool) -> bool:
-        views, dimension = self.lineup.views, self.lineup.views[0].settings.dimension
+        views, dimension = self.aligned.views, self.aligned.views[0].settings.dimension
         if (dimension * (dimension + 1)) ** width > _MOST_EXTRA_CELLS:
             return False
         pooled = [view for view, own in zip(views, self.pooled, strict=True) if own]
@@ -99,18 +100,19 @@ class _Line:
             return False
         if complete and pooled:
             return True
-        own = self.lineup.on(range(width))
+        own = self.aligned.on(range(width))
         fits = self.within_settings or all(width <= shadows.size_limit(view) for view in own)
         return (
-            fits and width <= window + _MOST_EXTRA_SITES and (complete or not design_of(own, None))
+            fits
+            and width <= window + _MOST_EXTRA_SITES
+            and (complete or not sample_warning(random_samples(own, None)))
         )
 
-    def engines(self, masks: Sequence[int], verdict: Verdict) -> Iterator[Engine]:
-        """Yield the overlaps within each widest window, and note what is wrong with them."""
-        count, pairs = self.length - self.widest + 1, self.lineup.pairs
-        drifting: dict[int, str] = {}
+    def engines(self, masks: Sequence[int]) -> Iterator[tuple[Engine, list[Sample]]]:
+        """Yield the overlaps within each widest window, and their `random_samples`."""
+        count, pairs = self.length - self.widest + 1, self.aligned.pairs
         for start in range(count):
-            views = self.lineup.on(range(start, start + self.widest))
+            views = self.aligned.on(range(start, start + self.widest))
             engine: Engine
             pools: list[Pool | None] | None = None
             if self.within_settings:
@@ -128,30 +130,29 @@ class _Line:
                     if pool is None:
                         shadows.check_size(view)
                 engine = ComponentOverlaps(views, pools, pairs, masks, count, self.units)
-            verdict.estimator = engine.estimator
-            verdict.design = verdict.design or design_of(views, pools)
-            drifting = engine.warnings | drifting
-            yield engine
-        verdict.data += drifting.values()
-        verdict.varies = bool(drifting)
+            yield engine, random_samples(views, pools)
 
 
-def line_overlaps(lineup: Lineup, window: int) -> LineOverlaps:
+def window_overlaps(aligned: AlignedViews, window: int) -> WindowOverlaps:
     """Estimate the overlaps of views whose sites form a line, for each window that they support."""
-    line = _Line(lineup, window)
-    length, widest, num_pairs = line.length, line.widest, len(lineup.pairs)
-    dimension = lineup.views[0].settings.dimension
+    windows = _Windows(aligned, window)
+    length, widest, num_pairs = windows.length, windows.widest, len(aligned.pairs)
+    dimension = aligned.views[0].settings.dimension
     runs = [(0, 0), *((a, size) for size in range(1, widest + 1) for a in range(widest - size + 1))]
     masks = [(2**size - 1) << start for start, size in runs]
     place = {run: k for k, run in enumerate(runs)} | {(a, 0): 0 for a in range(widest + 2)}
     # Indexed by a run's first site and its size.
     values = np.ones((length + 1, widest + 1, num_pairs))
-    spread, verdict = Spread(widest * num_pairs), Verdict("")
+    noise = Covariance(widest * num_pairs)
+    samples: list[Sample] = []
+    drift: dict[int, str] | None = None
     steps, step_covariances = (
         np.zeros((2, length, num_pairs)),
         np.zeros((2, length, num_pairs, num_pairs)),
     )
-    for start, engine in enumerate(line.engines(masks, verdict)):
+    for start, (engine, sampled) in enumerate(windows.engines(masks)):
+        samples += sampled
+        drift = drift if engine.drift is None else engine.drift | (drift or {})
         for k, (offset, size) in enumerate(runs[1:], 1):
             values[start + offset, size] = np.where(
                 engine.values[:, k] > 0, engine.values[:, k], np.nan
@@ -166,15 +167,18 @@ def line_overlaps(lineup: Lineup, window: int) -> LineOverlaps:
                     if shorter <= size and (size > 1 or (shift, shorter) != (1, 1)):
                         scale = sign * float(dimension) ** (size - shorter)
                         weights[..., place[offset + shift, size - shorter]] += scale * slopes
-        engine.add_to(spread, _for_each_pair(weights), shared=True)
+        engine.add_to(noise, _for_each_pair(weights), shared=True)
         own = list(_steps_within(start, widest, window, length))
-        local, weights = Spread(len(own) * num_pairs), np.zeros((len(own), num_pairs, len(masks)))
+        local, weights = (
+            Covariance(len(own) * num_pairs),
+            np.zeros((len(own), num_pairs, len(masks))),
+        )
         for row, (way, site, whole, part) in zip(weights, own, strict=True):
             steps[way, site] = np.log(values[whole] / values[part])
             for (first, size), sign in [(whole, 1), (part, -1)]:
                 row[:, place[first - start, size]] += np.nan_to_num(sign / values[first, size])
         engine.add_to(local, _for_each_pair(weights))
-        blocks = local.covariance().reshape(len(own), num_pairs, len(own), num_pairs)
+        blocks = local.matrix().reshape(len(own), num_pairs, len(own), num_pairs)
         for k, (way, site, _, _) in enumerate(own):
             step_covariances[way, site] = blocks[k, :, k]
     logs = [
@@ -182,8 +186,9 @@ def line_overlaps(lineup: Lineup, window: int) -> LineOverlaps:
         - np.log(values[1 : length - size + 1, size - 1]).sum(axis=0)
         for size in range(1, widest + 1)
     ]
-    covariance = spread.covariance().reshape(widest, num_pairs, widest, num_pairs)
-    return LineOverlaps(np.array(logs), covariance, steps, step_covariances, verdict)
+    covariance = noise.matrix().reshape(widest, num_pairs, widest, num_pairs)
+    method = Method(f"windows of {window} on {engine.estimator}", samples, drift)
+    return WindowOverlaps(np.array(logs), covariance, steps, step_covariances, method)
 
 
 def _slopes(values: FloatArray, first: int, span: int, dimension: int) -> FloatArray:

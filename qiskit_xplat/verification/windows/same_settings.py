@@ -9,7 +9,7 @@ import numpy as np
 from ...core.arrays import FloatArray
 from ...core.resampling import student_factor
 from ..data.view import View
-from ..overlaps.covariance import Spread
+from ..overlaps.covariance import Covariance
 from ..overlaps.operators import contrasts
 from ..overlaps.per_setting import overlaps
 from ..overlaps.same_settings import SAME_SETTINGS
@@ -18,7 +18,7 @@ from ..overlaps.same_settings import SAME_SETTINGS
 class SettingOverlaps:
     """Has the attributes and methods of `ComponentOverlaps`."""
 
-    estimator = SAME_SETTINGS
+    estimator, drift = SAME_SETTINGS, None
 
     def __init__(
         self, views: Sequence[View], pairs: Sequence[tuple[int, int]], masks: Sequence[int]
@@ -28,13 +28,14 @@ class SettingOverlaps:
         self._means = samples.mean(axis=0)
         self.values = self._means[:, masks]
         self._deviations = samples[..., masks] - self.values
-        self.warnings: dict[int, str] = {}
 
-    def add_to(self, spread: Spread, weights: FloatArray, shared: bool = False) -> None:
+    def add_to(self, covariance: Covariance, weights: FloatArray, shared: bool = False) -> None:
         """Add the errors of sums of the values with some weights, (outputs, pairs, masks)."""
         size, outputs = len(self._deviations), np.arange(len(weights))
         effects = np.tensordot(self._deviations, weights, axes=([1, 2], [1, 2]))
-        spread.add("settings", outputs, effects * student_factor(size) / np.sqrt(size * (size - 1)))
+        covariance.add(
+            "settings", outputs, effects * student_factor(size) / np.sqrt(size * (size - 1))
+        )
         for rank, view in enumerate(self._views):
             calibration, dimension = view.calibration, view.settings.dimension
             if calibration is None:
@@ -48,4 +49,4 @@ class SettingOverlaps:
                 traceless = self.values - self._means[:, self._masks & ~(1 << place)] / dimension
                 response = np.tensordot(weights, uses * traceless * (self._masks >> place & 1))
                 source = "readout", calibration._tallies.tobytes(), site
-                spread.add(source, outputs, np.outer(scales, response))
+                covariance.add(source, outputs, np.outer(scales, response))

@@ -29,7 +29,7 @@ class Aqt(Platform):
             result._append(item)
         return result
 
-    def barrier_advice(self, request: Request) -> str | None:
+    def barrier_remedy(self, request: Request) -> str | None:
         """The payload has no barriers."""
         return "Ask AQT whether the device runs the gates as they are sent."
 
@@ -63,6 +63,6 @@ class AqtOffline(Aqt):
     local = runs_on_aer = True
     seeding = Seeding.BY_JOB
 
-    def barrier_advice(self, request: Request) -> str | None:
+    def barrier_remedy(self, request: Request) -> str | None:
         """Return None: it runs the gates as they are."""
         return None

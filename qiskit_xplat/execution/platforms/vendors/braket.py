@@ -22,7 +22,7 @@ class Braket(Platform):
         """Return the target alone; the backend has no coupling map of its own to offer."""
         return {"target": self.target}
 
-    def barrier_advice(self, request: Request) -> str | None:
+    def barrier_remedy(self, request: Request) -> str | None:
         """Braket compiles what is not sent verbatim."""
         exact = self.local or request.options.get("verbatim") or request.options.get("native")
         return None if exact else "Pass verbatim=True, if the device allows it."

@@ -41,7 +41,7 @@ class IonQ(Platform):
         """The native pulses. IonQ compiles abstract gates itself."""
         return _NativePulses(has_rz=False) if self.backend.gateset() == "native" else None
 
-    def barrier_advice(self, request: Request) -> str | None:
+    def barrier_remedy(self, request: Request) -> str | None:
         """Only native gates run as they are sent."""
         native = self.backend.gateset() == "native"
         return None if native else "Get the backend with gateset='native'."

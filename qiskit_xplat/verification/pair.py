@@ -1,0 +1,185 @@
+"""The numbers and checks behind a comparison of two records."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..core import checks
+from ..core.checks import SeedLike
+from ..core.errors import XplatError
+from ..core.resampling import estimate
+from ..results.conditions import Conditions
+from ..results.diagnostics import Diagnostics
+from .data.merging import sources
+from .data.record_data import RecordData
+from .data.view import View
+from .diagnostics.bit_order import best_case, bit_order_check
+from .diagnostics.estimates import DRIFT, overlap_checks, warn_of_largest
+from .diagnostics.shots import shots_check
+from .overlaps.choice import differing, estimate_overlaps, subsystem_list
+from .overlaps.fidelities import fidelity
+from .result import Comparison, comparison_of
+from .windowed import WindowedComparison, windowed
+from .windows.estimate import used_window
+
+
+@dataclass(frozen=True)
+class CompareOptions:
+    """The arguments of `compare` that say how to estimate."""
+
+    bias_correction: bool
+    readout_correction: bool
+    seed: SeedLike
+
+    def __post_init__(self) -> None:
+        checks.flag(self.bias_correction, "bias_correction")
+
+    def generator(self) -> np.random.Generator:
+        """Return the generator of the resampling."""
+        return checks.generator(0 if self.seed is None else self.seed)
+
+
+class PairEstimates:
+    """Two views' `QUANTITIES` on some subsystems, and `raw` ones if these are corrected."""
+
+    def __init__(
+        self,
+        views: Sequence[View],
+        subsystems: Sequence[tuple[int, ...]],
+        bias_correction: bool,
+        rng: np.random.Generator,
+    ) -> None:
+        self.views = views
+        self.places = {subsystem: place for place, subsystem in enumerate(subsystems)}
+        self.raw: PairEstimates | None = None
+        found = estimate_overlaps(views, subsystems, rng)
+        self.estimators = [method.estimator for method in found.methods]
+        self.diagnostics = overlap_checks(found)
+        order = found.index[[0, 0, 1], [1, 0, 1]]
+        linear = found.values[order], found.errors[order], found.deviations.swapaxes(0, 1)[order]
+        ratios = np.array([fidelity(kind, *linear, bias_correction) for kind in ("max", "gm")])
+        self.values = np.vstack([linear[0], ratios[:, 0]])
+        self.errors = np.vstack([linear[1], ratios[:, 1]])
+
+    def check_bit_order(self) -> None:
+        """Add that check to the largest subsystem's."""
+        subsystem = max(self.places, key=len)
+        place, (a, b) = self.places[subsystem], self.views
+        chosen, found = [a.sites.index(site) for site in subsystem], self.diagnostics[place]
+        fit = 0 if found.failed(DRIFT) else best_case(self.values[4], self.errors[4])[place]
+        found.insert(
+            1, bit_order_check(a.part(chosen), b.part(chosen), fit, self.estimators[place])
+        )
+
+    def conditions(self, subsystem: tuple[int, ...]) -> Conditions:
+        """Return a subsystem's conditions."""
+        place = self.places[subsystem]
+        values, errors, name = self.values[:, place], self.errors[:, place], self.estimators[place]
+        worst = np.nan_to_num(errors[3:].max(), nan=np.inf, posinf=np.inf)
+        shots = shots_check(self.views, len(subsystem), worst, values[1:3], errors[1:3], name)
+        return Conditions(name, Diagnostics([*self.diagnostics[place], shots]))
+
+    def comparison(self, subsystem: tuple[int, ...]) -> Comparison:
+        """Return a subsystem's result."""
+        place = self.places[subsystem]
+        estimates = list(map(estimate, self.values[:, place], self.errors[:, place]))
+        names = self.views[0].name, self.views[1].name
+        raw = None if self.raw is None else self.raw.comparison(subsystem)
+        return comparison_of(names, subsystem, estimates, self.conditions(subsystem), raw)
+
+    def warn(self) -> None:
+        """Issue the warnings of the largest subsystems that have any."""
+        failed = [part for part, place in self.places.items() if self.diagnostics[place].warning]
+        chosen = [*failed, max(self.places, key=len)]
+        warn_of_largest((part, self.conditions(part).diagnostics) for part in chosen)
+
+
+def check_comparable(records: Sequence[RecordData], views: Sequence[View]) -> None:
+    """Check that two records measured the same kind of thing in the same way."""
+    (a, b), (view_a, view_b) = records, views
+    both = f"Records {view_a.name!r} and {view_b.name!r}"
+    if a.kind != b.kind:
+        raise XplatError(f"{both} are of a {a.kind} and of a {b.kind}, which do not compare.")
+    if len(view_a.sites) != len(view_b.sites):
+        raise XplatError(
+            f"{both} are compared on {len(view_a.sites)} and {len(view_b.sites)} sites. "
+            "Name a subsystem of the same size in each."
+        )
+    found = differing(view_a, view_b)
+    # Shadows need no common settings, but they need local ones, and shots of their own.
+    alike = a.settings.dimension == b.settings.dimension
+    local = not (a.settings.is_global or b.settings.is_global)
+    if found and not (alike and local and not view_a.shares_shots(view_b)):
+        raise XplatError(
+            f"{both} used different settings ({found}). Run both from one settings file."
+        )
+    merged = a.merged_from or b.merged_from
+    if merged and sources(a) & sources(b) and not view_a.shares_shots(view_b):
+        raise XplatError(f"{both} share some shots, through a merge. Compare independent records.")
+
+
+def _views(records: Sequence[RecordData], sites: Sequence[Any], corrected: bool) -> list[View]:
+    views = [
+        replace(record.view(own, corrected), name=record.name or label)
+        for record, own, label in zip(records, sites, "ab", strict=True)
+    ]
+    check_comparable(records, views)
+    return views
+
+
+def compare_directly(
+    a: RecordData,
+    b: RecordData,
+    options: CompareOptions,
+    subsystems: Any,
+    sites: Any = None,
+    sites_b: Any = None,
+) -> PairEstimates:
+    """Do the work of `compare_subsystems`, without its warnings. None is the whole of `sites`."""
+    own = a.view(sites).sites
+    chosen = [own] if subsystems is None else subsystem_list(subsystems, own)
+    used = list(dict.fromkeys(site for subsystem in chosen for site in subsystem))
+    used_b: Any = used
+    if sites_b is not None or (
+        sites is None and (subsystems is None or isinstance(subsystems, str))
+    ):
+        used_b = b.view(sites_b).sites
+        if len(used_b) == len(own):
+            used_b = [used_b[own.index(site)] for site in used]
+        else:
+            used = list(own)
+    rng, bias_correction = options.generator(), options.bias_correction
+    views = _views((a, b), (used, used_b), options.readout_correction)
+    found = PairEstimates(views, chosen, bias_correction, rng)
+    found.check_bit_order()
+    if any(view.calibration for view in views):
+        found.raw = PairEstimates(
+            _views((a, b), (used, used_b), False), chosen, bias_correction, rng
+        )
+    return found
+
+
+def compare_by_window(
+    a: RecordData,
+    b: RecordData,
+    options: CompareOptions,
+    window: object,
+    sites: Any = None,
+    sites_b: Any = None,
+) -> WindowedComparison | None:
+    """Do the work of `compare` with a window, without its warnings; None if none is needed."""
+    width, own = used_window(window, a.view(sites)), (sites, sites if sites_b is None else sites_b)
+    if width is None:
+        return None
+    if "process" in (a.kind, b.kind):
+        raise XplatError("Windows are for states on a line of sites, not for processes.")
+    arguments = [a.qubits, b.qubits], width, options.bias_correction, options.generator()
+    views = _views((a, b), own, options.readout_correction)
+    found = windowed(views, *arguments)
+    if any(view.calibration for view in views):
+        return replace(found, raw=windowed(_views((a, b), own, False), *arguments, tested=False))
+    return found
