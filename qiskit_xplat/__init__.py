@@ -8,7 +8,6 @@ if TYPE_CHECKING:
     from .benchmarking.experiment import CycleBenchmarking
     from .benchmarking.rates import ErrorRates
     from .core.errors import XplatError, XplatWarning
-    from .core.readout import ReadoutCalibration
     from .execution.external_counts import analyze_counts
     from .execution.platforms.reported_errors import best_line
     from .execution.runs.cost import RunCost, estimate_cost
@@ -41,6 +40,7 @@ if TYPE_CHECKING:
     from .qutrit.noise_model import QutritNoiseModel
     from .qutrit.simulator import QutritSimulator
     from .qutrit.weyl import Weyl
+    from .readout.calibration import ReadoutCalibration
     from .tomography.analysis import SelectiveProcessTomographyAnalysis
     from .tomography.chi import ChiEstimate
     from .tomography.experiment import SelectiveProcessTomography
@@ -129,78 +129,20 @@ __all__ = [
     "variation_distance",
 ]
 
-# A module is imported when one of its names is first used, so that the command starts at once.
-_MODULES = {
-    "benchmarking.analysis": ["CycleBenchmarkingAnalysis"],
-    "benchmarking.experiment": ["CycleBenchmarking"],
-    "benchmarking.rates": ["ErrorRates"],
-    "core.errors": ["XplatError", "XplatWarning"],
-    "core.readout": ["ReadoutCalibration"],
-    "execution.platforms.reported_errors": ["best_line"],
-    "execution.runs.cost": ["RunCost", "estimate_cost"],
-    "execution.external_counts": ["analyze_counts"],
-    "execution.runs.recovery": ["recover_experiment"],
-    "execution.runs.running": ["resume_experiment", "run_experiment", "submit_experiment"],
-    "mitigation.analysis": [
-        "NoiselessOutputExtrapolationAnalysis",
-        "ProbabilisticErrorCancellationAnalysis",
-        "QutritReadoutCalibrationAnalysis",
-        "RandomizedCompilingAnalysis",
-    ],
-    "mitigation.experiments": [
-        "NoiselessOutputExtrapolation",
-        "ProbabilisticErrorCancellation",
-        "QutritReadoutCalibration",
-        "QutritStateTomography",
-        "RandomizedCompiling",
-    ],
-    "mitigation.metrics": [
-        "coherent_fraction",
-        "nearest_distribution",
-        "randomizations_needed",
-        "variation_distance",
-    ],
-    "mitigation.plots": ["plot_variation_distances"],
-    "mitigation.state_analysis": ["QutritStateTomographyAnalysis"],
-    "qutrit.channels": ["QutritChannels"],
-    "qutrit.circuit": ["QutritCircuit"],
-    "qutrit.learned": ["LearnedNoise"],
-    "qutrit.noise_model": ["QutritNoiseModel"],
-    "qutrit.simulator": ["QutritSimulator"],
-    "qutrit.weyl": ["Weyl"],
-    "tomography.analysis": ["SelectiveProcessTomographyAnalysis"],
-    "tomography.chi": ["ChiEstimate"],
-    "tomography.experiment": ["SelectiveProcessTomography"],
-    "tomography.external": ["estimate_chi"],
-    "tomography.projection": ["project_cptp"],
-    "verification.analysis": [
-        "RandomizedMeasurementAnalysis",
-        "RandomizedProcessMeasurementAnalysis",
-    ],
-    "verification.budget.adaptive": ["AdaptiveResult", "run_adaptive"],
-    "verification.budget.decision": ["NextStep", "next_step"],
-    "verification.budget.planning": ["MeasurementPlan", "plan_measurements"],
-    "verification.comparison": [
-        "SubsystemComparisons",
-        "compare",
-        "compare_subsystems",
-    ],
-    "verification.experiment": ["RandomizedMeasurement", "RandomizedProcessMeasurement"],
-    "verification.matrix": ["FidelityMatrix", "fidelity_matrix"],
-    "verification.record": ["MeasurementRecord"],
-    "verification.result": ["Comparison"],
-    "verification.settings": ["MeasurementSettings"],
-    "verification.windowed": ["WindowedComparison"],
-}
-_HOMES = {name: module for module, names in _MODULES.items() for name in names}
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
-        if name not in _HOMES:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        globals()[name] = getattr(import_module(f".{_HOMES[name]}", __name__), name)
-        return globals()[name]
+        # The imports above are made when a name is first used, so that the command starts at once.
+        import ast
+
+        with open(__file__, encoding="utf-8") as file:
+            source = file.read() if name in __all__ else ""
+        for node in ast.walk(ast.parse(source)):
+            if isinstance(node, ast.ImportFrom) and name in [alias.name for alias in node.names]:
+                module = import_module(f".{node.module}", __name__)
+                return globals().setdefault(name, getattr(module, name))
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -2,7 +2,9 @@
 
 import ast
 import inspect
+import os
 import re
+from collections import defaultdict
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -19,10 +21,25 @@ def imports(path):
             yield from filter(Path.exists, (place.with_suffix(".py") for place in places))
 
 
-def test_verification_has_no_import_circle():
-    graph = {path: set(imports(path)) for path in ROOT.glob("verification/**/*.py")}
-    assert ROOT / "verification/data/record_data.py" in graph[ROOT / "verification/data/merging.py"]
-    TopologicalSorter(graph).prepare()
+def test_the_files_and_folders_in_each_folder_import_one_way():
+    graphs = defaultdict(lambda: defaultdict(set))
+    for path in ROOT.rglob("*.py"):
+        for target in imports(path) if path != ROOT / "__init__.py" else ():
+            folder = Path(os.path.commonpath([path, target]))
+            user, used = (place.relative_to(folder).parts[0] for place in (path, target))
+            graphs[folder][user].add(used)
+    assert "core" in graphs[ROOT]["verification"]
+    # This one is inside a function.
+    assert "pair_kernel.py" in graphs[ROOT / "verification/overlaps"]["kernel.py"]
+    for graph in graphs.values():
+        TopologicalSorter(graph).prepare()
+    protocols = {"verification", "tomography", "benchmarking", "mitigation"}
+    assert not any(graphs[ROOT][name] & protocols for name in protocols)
+
+
+def test_the_package_imports_itself_by_relative_names_only():
+    for path in ROOT.rglob("*.py"):
+        assert not re.search(r"(?m)^\s*(from|import) qiskit_xplat", path.read_text("utf-8")), path
 
 
 def test_no_public_signature_has_any():

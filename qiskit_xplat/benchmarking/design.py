@@ -18,7 +18,7 @@ from ..core.digest import digest
 from ..core.errors import XplatError
 from ..core.unbiased_bases import unbiased_bases
 from ..execution.platforms.device import Device
-from ..qutrit.circuit import QutritCircuit
+from ..qutrit.circuit import QutritCircuit, cycles_of
 from ..qutrit.cycles import QutritDevice
 from ..qutrit.learned import cycle_key
 from ..qutrit.weyl_tables import weyl_matrices
@@ -40,7 +40,7 @@ class CycleDesign:
         self.circuit = circuit
         if isinstance(circuit, QutritCircuit):
             self.dimension, self.width = 3, circuit.num_qutrits
-            self._hard = {cycle_key(gates): gates for gates in circuit._cycles().hard}
+            self._hard = {cycle_key(gates): gates for gates in cycles_of(circuit).hard}
             if not self._hard:
                 raise XplatError("The circuit has no two-qutrit gate, and so no cycle to measure.")
             self.cycles = [qutrit_blocks(key, self.width) for key in self._hard]

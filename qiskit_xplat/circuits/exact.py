@@ -14,7 +14,7 @@ from qiskit.quantum_info import Choi, DensityMatrix, Operator, Statevector
 from ..core.arrays import ComplexArray
 from ..core.errors import XplatError
 from .control_flow import taken_block
-from .structure import IDLE_NAMES, NOISE_NAMES, is_stochastic, nested, with_bits
+from .structure import IDLE_NAMES, NOISE_NAMES, extend, is_stochastic, nested, with_bits
 from .unrolling import without_vendor_gates
 
 MAX_ENTRIES = 2**26
@@ -44,7 +44,7 @@ def ideal_gates(circuit: QuantumCircuit) -> QuantumCircuit:
             item.operation, "tableau"
         ):
             raise XplatError(f"The circuit has a {item.name!r} instruction, and so no unitary.")
-        ideal._append(item)
+        extend(ideal, [item])
     return ideal
 
 
@@ -65,8 +65,7 @@ def light_cone(circuit: QuantumCircuit, keep: Sequence[int]) -> tuple[QuantumCir
             cone.update(wires)
             kept.append(item)
     part = with_bits(QuantumCircuit([qubit for qubit in circuit.qubits if qubit in cone]), circuit)
-    for item in reversed(kept):
-        part._append(item)
+    extend(part, reversed(kept))
     return part, [part.find_bit(circuit.qubits[qubit]).index for qubit in keep]
 
 
@@ -131,7 +130,7 @@ def _stays_pure(circuit: QuantumCircuit) -> bool:
     used: set[Qubit] = set()
     for item in circuit.data:
         if item.name not in ("initialize", "reset") or not used.isdisjoint(item.qubits):
-            rest._append(item)
+            extend(rest, [item])
         if item.name != "reset":
             used.update(item.qubits)
     return not is_stochastic(rest)

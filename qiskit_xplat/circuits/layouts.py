@@ -10,7 +10,7 @@ from qiskit.circuit.library import SwapGate
 
 from ..core.checks import shown
 from ..core.errors import XplatError
-from .structure import active_qubits
+from .structure import active_qubits, extend
 
 _RENAMING = "xplat-renaming"
 
@@ -65,7 +65,7 @@ def relabelled(circuit: QuantumCircuit, placement: Placement) -> QuantumCircuit:
     for item in circuit.data:
         qubits = [wires[qubit] for qubit in item.qubits if qubit in wires]
         if item.name != "barrier":
-            result._append(item.replace(qubits=qubits))
+            extend(result, [item.replace(qubits=qubits)])
         elif qubits:
             result.barrier(qubits, label=item.label)
     held = [placement.ends.index(start) for start in placement.starts]

@@ -10,7 +10,7 @@ from qiskit.circuit import CircuitInstruction, Gate, Parameter, Qubit
 from qiskit.circuit.library import RZGate, SXGate, XGate
 from qiskit.transpiler import Target
 
-from .structure import IDLE_NAMES, rewritten
+from .structure import IDLE_NAMES, extend, rewritten
 
 
 def in_quarter_turns(circuit: QuantumCircuit, names: Collection[str]) -> QuantumCircuit:
@@ -36,7 +36,7 @@ def without_first_resets(circuit: QuantumCircuit) -> QuantumCircuit:
     used: set[Qubit] = set()
     for item in circuit.data:
         if item.name != "reset" or item.qubits[0] in used:
-            result._append(item)
+            extend(result, [item])
             used.update(() if item.name in IDLE_NAMES else item.qubits)
     return result
 

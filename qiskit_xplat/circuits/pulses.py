@@ -21,6 +21,7 @@ from qiskit.quantum_info import Operator
 from ..core.arrays import ComplexArray, FloatArray, IntArray
 from .program import Program
 from .rotations import euler_angles
+from .structure import extend
 
 Pulse: TypeAlias = tuple[Callable[..., Gate], list[FloatArray]]
 """A gate's class, and each of its angles with shape (rows,)."""
@@ -89,7 +90,7 @@ def _merged(
     result = circuit.copy_empty_like()
     result.global_phase = 0
     for build, own in steps:
-        result._append(build(*(next(vector) for _ in own)))
+        extend(result, [build(*(next(vector) for _ in own))])
     return result
 
 

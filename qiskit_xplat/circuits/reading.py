@@ -21,7 +21,7 @@ from ..core import checks
 from ..core.errors import XplatError, warn
 from .layouts import placement_of, relabelled
 from .storage import restored
-from .structure import IDLE_NAMES, nested, registers_like
+from .structure import IDLE_NAMES, extend, nested, registers_like
 from .unrolling import unroll_into
 
 ProcessLike: TypeAlias = QuantumCircuit | Operation | BaseOperator | ArrayLike
@@ -225,6 +225,5 @@ def _without_final_measurements(circuit: QuantumCircuit) -> tuple[QuantumCircuit
         result = circuit.copy_empty_like()
     else:
         result = QuantumCircuit(*circuit.qregs, global_phase=circuit.global_phase)
-    for item in kept:
-        result._append(item)
+    extend(result, kept)
     return result, len(final)

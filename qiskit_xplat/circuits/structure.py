@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import pairwise
+from typing import Any
 
 from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Clbit, Qubit
@@ -34,6 +35,17 @@ def names_in(circuit: QuantumCircuit) -> set[str]:
     return set(circuit.count_ops())
 
 
+def extend(circuit: QuantumCircuit, items: Iterable[CircuitInstruction]) -> None:
+    """Append instructions that are on the circuit's own wires, without Qiskit's slow checks."""
+    for item in items:
+        circuit._append(item)
+
+
+def inline_error(operation: Any) -> Any:
+    """Return the ``QuantumError`` that an instruction holds, if it is one of Aer's channels."""
+    return getattr(operation, "_quantum_error", None)
+
+
 def rewritten(
     circuit: QuantumCircuit, change: Callable[[CircuitInstruction], Iterable[CircuitInstruction]]
 ) -> QuantumCircuit:
@@ -42,10 +54,9 @@ def rewritten(
     for item in circuit.data:
         if item.is_control_flow():
             blocks = [rewritten(block, change) for block in item.operation.blocks]
-            result._append(item.replace(operation=item.operation.replace_blocks(blocks)))
+            extend(result, [item.replace(operation=item.operation.replace_blocks(blocks))])
         else:
-            for new in change(item):
-                result._append(new)
+            extend(result, change(item))
     return result
 
 

@@ -43,7 +43,7 @@ from qiskit.transpiler.passes import HighLevelSynthesis
 
 from ..core.errors import XplatError
 from .control_flow import VARIABLES, taken_block, tested_bits
-from .structure import NOISE_NAMES, measured_bits, placed, rewritten
+from .structure import NOISE_NAMES, extend, measured_bits, placed, rewritten
 
 _VENDOR_LABEL = "xplat-vendor-gate"
 _JUMPS = ("break_loop", "continue_loop")
@@ -104,7 +104,7 @@ class _Unroller:
             # A compiler would borrow other qubits for it, and take them to be in 0.
             self.add(item.operation.definition, item.qubits, [])
         else:
-            self._target._append(item)
+            extend(self._target, [item])
 
     def _add_operation(self, item: CircuitInstruction) -> None:
         operation = item.operation
@@ -116,11 +116,11 @@ class _Unroller:
         definition = _definition(operation) if kept is None else None
         if definition is None:
             self._written.update(item.clbits)
-            self._target._append(item.replace(operation=kept or _as_opaque(operation)))
+            extend(self._target, [item.replace(operation=kept or _as_opaque(operation))])
         elif _may_be_native(operation):
             gate = Gate(item.name, len(item.qubits), list(item.params), label=_VENDOR_LABEL)
             gate.definition = without_vendor_gates(_plain(definition))
-            self._target._append(item.replace(operation=gate))
+            extend(self._target, [item.replace(operation=gate)])
         else:
             self.add(definition, item.qubits, item.clbits)
 
@@ -141,7 +141,7 @@ class _Unroller:
             _Unroller(body, set(body.clbits)).add(block, body.qubits, body.clbits)
         # `compose` also moves the condition to the new bits.
         holder = QuantumCircuit(source.qubits, source.clbits, *source.cregs)
-        holder._append(item.replace(operation=operation.replace_blocks(bodies)))
+        extend(holder, [item.replace(operation=operation.replace_blocks(bodies))])
         self._written.update(wires[bit] for bit in measured_bits(holder))
         places = ([wires[wire] for wire in part] for part in (source.qubits, source.clbits))
         self._target.compose(holder, *places, inplace=True)

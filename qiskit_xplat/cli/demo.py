@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from pathlib import Path
 
 from qiskit import QuantumCircuit
 
-from ..core.errors import XplatError
+from ..core.files import made_folder
 from ..execution.platforms.reported_errors import best_line
 from ..results.figures import save_figure
 from ..verification.comparison import compare, compare_subsystems
@@ -31,11 +30,7 @@ def _circuit() -> QuantumCircuit:
 
 def run_demo(options: Namespace) -> str:
     """Print the comparison, write the records and figures to a folder, and say what is next."""
-    folder = Path(options.out)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise XplatError(f"Cannot make the folder {str(folder)!r}: {error.strerror}.") from error
+    folder = made_folder(options.out)
     print(
         f"An entangled state of {_QUBITS} qubits, in {_SETTINGS} settings of {_SHOTS} shots.\n"
         "Both devices are simulated, from snapshots of IBM's calibration data.",

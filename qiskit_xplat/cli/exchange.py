@@ -15,7 +15,7 @@ from ..circuits.qasm import portable_qasm
 from ..circuits.reading import read_preparation
 from ..core import files
 from ..core.errors import XplatError
-from ..core.readout import ReadoutCalibration
+from ..readout.calibration import ReadoutCalibration
 from ..verification.diagnostics.settings import settings_needed
 from ..verification.record import MeasurementRecord
 from ..verification.settings import MeasurementSettings, settings_data
@@ -76,10 +76,7 @@ def export(options: Namespace) -> str:
             circuit.x(qubit)
         circuit.measure(circuit.qubits, circuit.clbits)
     texts = {name: portable_qasm(circuit, tool=options.tool) for name, circuit in programs.items()}
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise XplatError(f"Cannot make the folder {str(folder)!r}: {error.strerror}.") from error
+    files.made_folder(folder)
     if stale := sorted({path.name for path in folder.glob("setting-*.qasm")} - texts.keys()):
         raise XplatError(f"{str(folder)!r} holds {stale[0]} of other settings. Give another --out.")
     for name, text in texts.items():

@@ -43,6 +43,15 @@ def atomic_file(path: PathLike) -> Iterator[IO[bytes]]:
             partial.unlink()
 
 
+def made_folder(path: PathLike) -> Path:
+    """Return a folder, which is made if need be."""
+    try:
+        Path(path).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise XplatError(f"Cannot make the folder {str(path)!r}: {error.strerror}.") from error
+    return Path(path)
+
+
 def header(kind: str, version: int = 1) -> dict[str, Any]:
     """Return the fields that open a document, whose version is the lowest that holds it."""
     return {"format": f"qiskit-xplat/{kind}", "version": version}

@@ -60,7 +60,8 @@ class OutcomeTable:
         return self.row_sums(self.weights)
 
     @cached_property
-    def _index(self) -> IntArray:
+    def indices(self) -> IntArray:
+        """The number of each entry's outcome."""
         # Floats are multiplied fastest, and hold these integers exactly.
         kind: type[np.floating] = (
             np.float32 if self.dimension**self.num_sites <= 2**24 else np.float64
@@ -123,7 +124,7 @@ class OutcomeTable:
         start, stop, _ = rows.indices(self.num_rows)
         size = self.dimension**self.num_sites
         entries = slice(self.offsets[start], self.offsets[stop])
-        index = (self.rows[entries] - start) * size + self._index[entries]
+        index = (self.rows[entries] - start) * size + self.indices[entries]
         flat = np.bincount(index, self.weights[entries], (stop - start) * size)
         return np.asarray(flat, dtype=float).reshape(-1, size)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 from qiskit_experiments.framework import (
     AnalysisConfig,
@@ -25,10 +25,12 @@ from ..results.conditions import Conditions
 class CountsAnalysis(BaseAnalysis):
     """An analysis that needs only an experiment's counts and metadata."""
 
+    _OPTIONS: ClassVar[Mapping[str, object]] = {}
+
     @classmethod
     def _default_options(cls) -> Options:
         options = super()._default_options()
-        options.plot = True
+        options.update_options(plot=True, **cls._OPTIONS)
         return options
 
     def set_options(self, **fields: object) -> None:

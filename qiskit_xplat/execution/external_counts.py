@@ -19,6 +19,7 @@ from ..core.outcomes import OutcomeTable
 from .experiment import TemplateExperiment
 from .platforms.device import Device
 from .runs.composite import analyse, leaves
+from .runs.plan import empty_data, finalized
 
 _SITE_0_ON_THE_LEFT = {"braket": "Braket", "cirq": "Cirq", "pytket": "pytket"}
 
@@ -54,8 +55,7 @@ def analyze_counts(
             leaf._check_circuits_are_known()
     given = list(counts) if isinstance(counts, Iterator) else counts
     rows = counts_list(given)
-    experiment = experiment.copy()
-    experiment._finalize()
+    experiment = finalized(experiment.copy())
     program = _program(experiment)
     if len(rows) != len(program):
         raise XplatError(
@@ -72,7 +72,7 @@ def analyze_counts(
         width > 1 + of_qutrits for width, of_qutrits in zip(widths, qutrits, strict=True)
     ):
         _warn_of_the_tools_order(given)
-    data = experiment._initialize_experiment_data()
+    data = empty_data(experiment)
     data.add_data(
         [
             {"counts": own, "metadata": label, "shots": sum(own.values()), "meas_level": 2}

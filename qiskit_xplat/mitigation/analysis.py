@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
-from qiskit_experiments.framework import AnalysisResultData, ExperimentData, Options
+from qiskit_experiments.framework import AnalysisResultData, ExperimentData
 
 from ..core.checks import one_of
 from ..core.errors import warn
-from ..core.readout import ReadoutCalibration, site_tallies
 from ..core.resampling import proportion
 from ..execution.analysis import CountsAnalysis, description_of
 from ..execution.calibration import measured_tables
 from ..qutrit.encoding import levels_of, without_leakage
+from ..readout.calibration import ReadoutCalibration
+from ..readout.confusion import site_tallies
 from .design import CalibrationDesign, ExpectationDesign
 from .expectations import expectations, probabilities, seen_outcomes
 from .plots import plot_confusion, plot_distributions
@@ -34,11 +35,7 @@ class RandomizedCompilingAnalysis(CountsAnalysis):
     Its options are ``readout_correction`` and ``plot``.
     """
 
-    @classmethod
-    def _default_options(cls) -> Options:
-        options = super()._default_options()
-        options.readout_correction = True
-        return options
+    _OPTIONS: ClassVar[dict[str, object]] = {"readout_correction": True}
 
     def _run_analysis(self, data: ExperimentData) -> tuple[list[AnalysisResultData], list[Any]]:
         description = description_of(data, ExpectationDesign.PROTOCOL)
@@ -102,11 +99,7 @@ class NoiselessOutputExtrapolationAnalysis(RandomizedCompilingAnalysis):
     are variation distances.
     """
 
-    @classmethod
-    def _default_options(cls) -> Options:
-        options = super()._default_options()
-        options.extrapolation = None
-        return options
+    _OPTIONS: ClassVar = {"readout_correction": True, "extrapolation": None}
 
 
 class ProbabilisticErrorCancellationAnalysis(RandomizedCompilingAnalysis):

@@ -15,7 +15,7 @@ from ..core.digest import digest
 from ..core.errors import XplatError, warn
 from ..execution.calibration import calibration_repeats, with_calibration
 from ..execution.platforms.device import Device
-from ..qutrit.circuit import QutritCircuit
+from ..qutrit.circuit import QutritCircuit, cycles_of
 from ..qutrit.cycles import QutritDevice
 from .cancellation import Inverse
 from .dual_frames import tomography_bases
@@ -38,15 +38,15 @@ class _VariantsDesign:
         fold: bool,
         repeated: bool = True,
     ) -> None:
-        self._circuit, cycles = circuit, circuit._cycles()
+        self._circuit, cycles = circuit, cycles_of(circuit)
         self.seed = checks.fixed_seed(options.seed)
         size = checks.amount(options.num_randomizations, "num_randomizations")
         copies = _copies(options.get("num_identities", 1), len(cycles.hard)) if fold else []
         seed = self.seed if twirl and cycles.hard else None
         self.needs_barriers = seed is not None
-        self.inverse, self._noise, insertions = None, options.get("noise"), None
-        if self._noise is not None:
-            self.inverse = Inverse(self._noise, cycles.hard, circuit.num_qutrits)
+        self.inverse, self.noise, insertions = None, options.get("noise"), None
+        if self.noise is not None:
+            self.inverse = Inverse(self.noise, cycles.hard, circuit.num_qutrits)
             # The insertions' scatter is part of the error, and one randomization shows none.
             size = checks.amount(size, "num_randomizations", 2)
             rng = np.random.default_rng([self.seed, len(cycles.hard) + 1])
@@ -65,12 +65,12 @@ class _VariantsDesign:
             )
         self._repeats = calibration_repeats(options.readout_calibration, num_rows)
         fields = [bases.round(8) + 0.0, settings.tolist(), copies, self._variants.shape, seed]
-        fields += [] if self._noise is None else [self._noise._name]
+        fields += [] if self.noise is None else [self.noise._name]
         self.name = digest(cycles.name, fields, self._repeats)
 
     def program(self, device: Device) -> Program:
         """Return the circuits."""
-        learned = None if self._noise is None else self._noise._backend
+        learned = None if self.noise is None else self.noise._backend
         if learned and device.name and learned != device.name:
             warn(
                 f"The noise was learned on {learned!r}, but is cancelled on {device.name!r}. "
@@ -86,7 +86,7 @@ class _VariantsDesign:
         variants, cancellation = self._variants, {}
         if self.inverse is not None:
             cancellation["cancellation"] = {
-                "noise": self._noise,
+                "noise": self.noise,
                 "weights": self._weights,
                 "insertions": variants.insertions,
                 "overhead": self.inverse.overhead,

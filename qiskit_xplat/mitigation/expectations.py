@@ -47,7 +47,7 @@ def _mixed_value(term: Mapping[str, Any]) -> list[float]:
     return [value.real, value.imag]
 
 
-def _reach(term: Mapping[str, Any]) -> list[float]:
+def _weight_range(term: Mapping[str, Any]) -> list[float]:
     """Return about how far the real and the imaginary weights of a term's outcomes lie apart."""
     if "factors" not in term:
         return [np.ptp(term["weights"]), 0.0]
@@ -67,7 +67,7 @@ def _term_sums(term: Mapping[str, Any], weights: OutcomeTable, inverses: FloatAr
     else:
         factors[qutrits] = 1
         joint = transform_sites(term["weights"][None], inverses[qutrits].swapaxes(1, 2))[0]
-        values = weights.products(factors) * joint[weights.select(qutrits)._index]
+        values = weights.products(factors) * joint[weights.select(qutrits).indices]
     values = values * weights.weights
     return weights.row_sums(values.real) + 1j * weights.row_sums(values.imag)
 
@@ -83,7 +83,7 @@ def expectations(
     owners = np.array([term["observable"] for term in terms])
     membership = (owners == np.arange(owners.max() + 1)[:, None]).astype(float)
     mixed = membership @ np.array([_mixed_value(term) for term in terms])
-    one_shot = np.array([np.divide(_reach(t), measured.shots[t["setting"]]) for t in terms])
+    one_shot = np.array([np.divide(_weight_range(t), measured.shots[t["setting"]]) for t in terms])
     least = np.array([one_shot[own > 0].max(axis=0) for own in membership])
     settings = sorted({term["setting"] for term in terms})
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
 from qiskit.providers import Backend
@@ -25,6 +25,7 @@ from .observables import Observable
 from .state_analysis import QutritStateTomographyAnalysis
 
 _PAIRS = "the low and the high qubit of each qutrit, in turn"
+_NO_OPTIONS = "self", "__class__", "circuit", "backend", "physical_qubits"
 _DesignT = TypeVar("_DesignT", bound=Design)
 _Variants = TypeVar("_Variants", ExpectationDesign, StateDesign)
 
@@ -41,14 +42,10 @@ class _QutritExperiment(TemplateExperiment[_DesignT]):
 
 
 class _CircuitExperiment(_QutritExperiment[ExpectationDesign | StateDesign]):
-    def __init__(
-        self,
-        circuit: QutritCircuit,
-        analysis: BaseAnalysis,
-        backend: Backend | None,
-        physical_qubits: Sequence[int] | None,
-        **options: Any,
-    ) -> None:
+    def __init__(self, analysis: BaseAnalysis, arguments: Mapping[str, Any]) -> None:
+        """Take a subclass's ``locals()``, which but for `_NO_OPTIONS` are its options."""
+        circuit, physical_qubits = arguments["circuit"], arguments["physical_qubits"]
+        options = {name: value for name, value in arguments.items() if name not in _NO_OPTIONS}
         self._circuit = qutrit_circuit(circuit)
         noise = options.get("noise")
         if (
@@ -58,7 +55,7 @@ class _CircuitExperiment(_QutritExperiment[ExpectationDesign | StateDesign]):
         ):
             physical_qubits = noise.physical_qubits
         qubits = chosen_qubits(physical_qubits, 2 * circuit.num_qutrits, _PAIRS)
-        super().__init__(qubits, analysis, backend, options)
+        super().__init__(qubits, analysis, arguments["backend"], options)
         self._remember(circuit=self._circuit)
 
     @property
@@ -68,7 +65,7 @@ class _CircuitExperiment(_QutritExperiment[ExpectationDesign | StateDesign]):
 
     def _on_own_qubits(self, design: _Variants) -> _Variants:
         """Return a design, unless its noise was learned elsewhere."""
-        learned = None if design.inverse is None else design._noise.physical_qubits
+        learned = None if design.inverse is None else design.noise.physical_qubits
         if learned is not None and learned != tuple(self.physical_qubits):
             raise XplatError(
                 f"The noise was learned on the qubits {list(learned)}, not on "
@@ -110,17 +107,7 @@ class RandomizedCompiling(_CircuitExperiment):
         physical_qubits: Sequence[int] | None = None,
         seed: SeedLike = None,
     ) -> None:
-        super().__init__(
-            circuit,
-            RandomizedCompilingAnalysis(),
-            backend,
-            physical_qubits,
-            observables=observables,
-            num_randomizations=num_randomizations,
-            twirl=twirl,
-            readout_calibration=readout_calibration,
-            seed=seed,
-        )
+        super().__init__(RandomizedCompilingAnalysis(), locals())
 
     def _make_design(self, options: Options) -> ExpectationDesign:
         return ExpectationDesign(self._circuit, options, fold=False)
@@ -155,18 +142,7 @@ class NoiselessOutputExtrapolation(_CircuitExperiment):
         physical_qubits: Sequence[int] | None = None,
         seed: SeedLike = None,
     ) -> None:
-        super().__init__(
-            circuit,
-            NoiselessOutputExtrapolationAnalysis(),
-            backend,
-            physical_qubits,
-            observables=observables,
-            num_randomizations=num_randomizations,
-            num_identities=num_identities,
-            extrapolation=extrapolation,
-            readout_calibration=readout_calibration,
-            seed=seed,
-        )
+        super().__init__(NoiselessOutputExtrapolationAnalysis(), locals())
 
     def _make_design(self, options: Options) -> ExpectationDesign:
         return ExpectationDesign(self._circuit, options, fold=True)
@@ -197,17 +173,7 @@ class ProbabilisticErrorCancellation(_CircuitExperiment):
         physical_qubits: Sequence[int] | None = None,
         seed: SeedLike = None,
     ) -> None:
-        super().__init__(
-            circuit,
-            ProbabilisticErrorCancellationAnalysis(),
-            backend,
-            physical_qubits,
-            noise=noise,
-            observables=observables,
-            num_randomizations=num_randomizations,
-            readout_calibration=readout_calibration,
-            seed=seed,
-        )
+        super().__init__(ProbabilisticErrorCancellationAnalysis(), locals())
 
     def _make_design(self, options: Options) -> ExpectationDesign:
         instance(options.noise, "noise, the result of CycleBenchmarking,", LearnedNoise)
@@ -258,20 +224,7 @@ class QutritStateTomography(_CircuitExperiment):
             mitigation = "nox" if noise is None else "pec"
         if num_randomizations is None:
             num_randomizations = 20 if noise is None else 12
-        super().__init__(
-            circuit,
-            QutritStateTomographyAnalysis(),
-            backend,
-            physical_qubits,
-            mitigation=mitigation,
-            noise=noise,
-            bases=bases,
-            num_randomizations=num_randomizations,
-            num_identities=num_identities,
-            purify=purify,
-            readout_calibration=readout_calibration,
-            seed=seed,
-        )
+        super().__init__(QutritStateTomographyAnalysis(), locals())
         if noise is None:
             # A reader of format version 1 knows no such argument.
             self.__init_kwargs__.pop("noise", None)

@@ -54,9 +54,9 @@ class CancelledVariants(MeasuredVariants):
         size, settings, variants = self.shape
         table = self._variants(self._frequencies, np.arange(self._signed.size))
         if max(81, 16 * size) * settings * 3**self.width <= _MAX_SIMULATED:
-            luck = self._luck(own["insertions"], own["weights"])
-            sets, outcomes = np.nonzero(np.abs(luck) > 1e-12)
-            added = all_outcomes(self.width, 3)[outcomes], luck[sets, outcomes], 2 * sets + 1
+            control = self._control_variate(own["insertions"], own["weights"])
+            sets, outcomes = np.nonzero(np.abs(control) > 1e-12)
+            added = all_outcomes(self.width, 3)[outcomes], control[sets, outcomes], 2 * sets + 1
             table = self._joined([(table.digits, table.weights, table.rows), added], table.num_rows)
         self._frequencies = table
         self.counts = self.counts.take(np.repeat(np.arange(size * settings) * variants, 2))
@@ -80,7 +80,7 @@ class CancelledVariants(MeasuredVariants):
         digits, weights, rows = map(np.concatenate, zip(*parts, strict=True))
         return OutcomeTable.from_entries(digits, weights, rows, num_rows, self.counts.dimension)
 
-    def _luck(self, insertions: IntArray, weights: FloatArray) -> FloatArray:
+    def _control_variate(self, insertions: IntArray, weights: FloatArray) -> FloatArray:
         """Return what each set's single insertions add to the ideal outcomes, beyond their mean.
 
         Its own mean is zero whatever the device does, so taking it off adds no bias. It is scaled
@@ -92,15 +92,15 @@ class CancelledVariants(MeasuredVariants):
             for cycle, block in places
         ]
         alone = np.count_nonzero(numbers, axis=0) == 1
-        luck = np.zeros((size, settings, 3**self.width))
+        control = np.zeros((size, settings, 3**self.width))
         for (cycle, block), own, mean in zip(
             places, numbers, self._inverse.single_weights(), strict=True
         ):
             excess = np.tile(-mean, (size * settings, 1))
             np.add.at(excess, (np.arange(len(own))[:, None], own), weights * alone * (own > 0))
             outcomes = self._with_errors(block, cycle).reshape(len(mean), settings, -1)
-            luck += np.einsum("rse,eso->rso", excess.reshape(size, settings, -1), outcomes)
-        return np.asarray(luck.reshape(size * settings, -1) * self._inverse.overhead**-0.25)
+            control += np.einsum("rse,eso->rso", excess.reshape(size, settings, -1), outcomes)
+        return np.asarray(control.reshape(size * settings, -1) * self._inverse.overhead**-0.25)
 
     def _further_deviations(self, features: Features) -> Iterator[FloatArray]:
         """Yield what one error of the learned noise does, in each of its directions.

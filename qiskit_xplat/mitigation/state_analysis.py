@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from qiskit.quantum_info import DensityMatrix, Statevector
-from qiskit_experiments.framework import AnalysisResultData, ExperimentData, Options
+from qiskit_experiments.framework import AnalysisResultData, ExperimentData
 
 from ..core import checks
 from ..core.arrays import ComplexArray, FloatArray
@@ -37,11 +37,7 @@ class QutritStateTomographyAnalysis(CountsAnalysis):
     ``purify`` (overrides the experiment's), ``readout_correction`` and ``plot``.
     """
 
-    @classmethod
-    def _default_options(cls) -> Options:
-        options = super()._default_options()
-        options.update_options(target=None, purify=None, readout_correction=True)
-        return options
+    _OPTIONS: ClassVar = {"target": None, "purify": None, "readout_correction": True}
 
     def _run_analysis(self, data: ExperimentData) -> tuple[list[AnalysisResultData], list[Any]]:
         description = description_of(data, StateDesign.PROTOCOL)

@@ -57,12 +57,13 @@ class Variants:
         return np.random.default_rng([self.seed, stream]).integers(9, size=shape, dtype=np.uint8)
 
     @cached_property
-    def _twirls(self) -> list[IntArray]:
+    def twirls(self) -> list[IntArray]:
+        """The Weyl operators before each cycle, then those of each cycle's further copies."""
         # Variants share the circuit's own twirls, so less noise is left in their differences.
         own = self._draw(0, len(self.cycles.hard))
         return [own, *(self._draw(j + 1, copies - 1) for j, copies in enumerate(self.copies))]
 
-    def _sequence(self, variant: int) -> list[int]:
+    def sequence(self, variant: int) -> list[int]:
         """Return the hard cycles of a variant, in order."""
         cycles = range(len(self.cycles.hard))
         return [
@@ -78,7 +79,7 @@ class Variants:
         skeletons: list[Any] = []
         kinds = []
         for variant in range(self.shape[2]):
-            sequence = [hard[j] for j in self._sequence(variant)]
+            sequence = [hard[j] for j in self.sequence(variant)]
             kinds.append(shapes.setdefault(tuple(c.tobytes() for c in sequence), len(shapes)))
             if len(shapes) > len(skeletons):
                 skeletons.append(device.skeleton(sequence, range(width)))
@@ -122,9 +123,9 @@ class _Compiler:
     def angles(self, variant: int, draws: IntArray) -> FloatArray:
         """Return the angles of one variant for some pairs of a randomization and a setting."""
         variants = self._variants
-        sequence, twirls = variants._sequence(variant), variants._twirls[0][draws].astype(int)
+        sequence, twirls = variants.sequence(variant), variants.twirls[0][draws].astype(int)
         if variant and variants.copies:
-            extra = variants._twirls[variant][draws]
+            extra = variants.twirls[variant][draws]
             twirls = np.concatenate([twirls[:, :variant], extra, twirls[:, variant:]], axis=1)
         layers, undo = [], np.zeros((len(draws), self._device.num_qutrits), dtype=int)
         for place, cycle in enumerate(sequence):

@@ -14,7 +14,6 @@ from uncertainties import UFloat
 from ..core.arrays import FloatArray, IntArray, slices, transform_sites
 from ..core.errors import XplatError
 from ..core.outcomes import OutcomeTable
-from ..core.readout import site_tallies
 from ..core.resampling import (
     ENOUGH_SAMPLES,
     STEP,
@@ -26,6 +25,7 @@ from ..core.resampling import (
 from ..execution.calibration import measured_tables
 from ..qutrit.encoding import ALL_LEAKED, LEAKED, levels_of
 from ..qutrit.leakage import leaked_shares, level_inverses, shifted_level_inverses
+from ..readout.confusion import site_tallies
 
 Features = Callable[[OutcomeTable, FloatArray], FloatArray]
 """A linear map from weights, with rows by setting and variant, and from readout inverses."""

@@ -307,3 +307,6 @@ def qutrit_circuit(value: Any) -> QutritCircuit:
             "QutritCircuit(num_qutrits); it is put on qubit pairs for you."
         )
     return value.copy()
+
+
+cycles_of = QutritCircuit._cycles

@@ -9,8 +9,8 @@ from uncertainties import UFloat
 
 from ..core.arrays import FloatArray
 from ..core.outcomes import OutcomeTable
-from ..core.readout import invert_confusion, shifted_confusion, site_tallies
 from ..core.resampling import STEP, estimate
+from ..readout.confusion import invert_confusion, shifted_confusion, site_tallies
 
 
 def level_inverses(tallies: FloatArray) -> FloatArray:

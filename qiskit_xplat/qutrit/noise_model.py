@@ -42,7 +42,9 @@ class Channel:
 
 
 @dataclass(frozen=True)
-class _Rule:
+class NoiseRule:
+    """A channel, and where it acts."""
+
     event: str
     channel: Channel
     qutrits: tuple[int, ...] | None
@@ -62,7 +64,7 @@ class QutritNoiseModel:
     """
 
     def __init__(self) -> None:
-        self._rules: list[_Rule] = []
+        self._rules: list[NoiseRule] = []
 
     @classmethod
     def transmon(cls, strength: float = 1.0) -> QutritNoiseModel:
@@ -112,7 +114,7 @@ class QutritNoiseModel:
             if places is not None and len(places) != width:
                 raise XplatError(f"The gate {name!r} acts on {width} qutrits, not on {places}.")
             _check_width(checked, width + len(others))
-        self._rules += [_Rule(name, checked, places, others) for name in dict.fromkeys(names)]
+        self._rules += [NoiseRule(name, checked, places, others) for name in dict.fromkeys(names)]
         return self
 
     def add_cycle_error(
@@ -126,7 +128,7 @@ class QutritNoiseModel:
         checked = _channel(channel)
         places = None if qutrits is None else checks.indices(qutrits, "qutrits")
         _check_width(checked, 1 if places is None else len(places))
-        self._rules.append(_Rule("cycle", checked, places))
+        self._rules.append(NoiseRule("cycle", checked, places))
         return self
 
     def add_readout_error(
@@ -142,25 +144,33 @@ class QutritNoiseModel:
             )
         operators = np.diag(np.sqrt(array / array.sum(axis=0)).ravel()).reshape(9, 3, 3)
         places = None if qutrits is None else checks.indices(qutrits, "qutrits")
-        self._rules.append(_Rule("readout", Channel(operators, 1), places))
+        self._rules.append(NoiseRule("readout", Channel(operators, 1), places))
         return self
-
-    def _after(self, event: str, qutrits: Sequence[int]) -> Iterator[tuple[Channel, Sequence[int]]]:
-        """Yield the channels that follow a gate, a cycle or a readout, each with its qutrits."""
-        for rule in self._rules:
-            targets = [*(qutrits if rule.qutrits is None else rule.qutrits), *rule.spectators]
-            shared = set(qutrits).intersection(qutrits if rule.qutrits is None else rule.qutrits)
-            if rule.event != event or len(shared) < _GATE_WIDTHS.get(event, 1):
-                continue
-            if rule.channel.width > 1:
-                yield rule.channel, targets
-            else:
-                own = [t for t in targets if t in shared or t in rule.spectators]
-                yield from ((rule.channel, [target]) for target in own)
 
     def __repr__(self) -> str:
         events = ", ".join(sorted({rule.event for rule in self._rules}))
         return f"<QutritNoiseModel: {f'errors after {events}' if events else 'no errors'}>"
+
+
+def noise_rules(model: QutritNoiseModel) -> list[NoiseRule]:
+    """Return a model's errors."""
+    return model._rules
+
+
+def channels_after(
+    model: QutritNoiseModel, event: str, qutrits: Sequence[int]
+) -> Iterator[tuple[Channel, Sequence[int]]]:
+    """Yield the channels that follow a gate, a cycle or a readout, each with its qutrits."""
+    for rule in noise_rules(model):
+        targets = [*(qutrits if rule.qutrits is None else rule.qutrits), *rule.spectators]
+        shared = set(qutrits).intersection(qutrits if rule.qutrits is None else rule.qutrits)
+        if rule.event != event or len(shared) < _GATE_WIDTHS.get(event, 1):
+            continue
+        if rule.channel.width > 1:
+            yield rule.channel, targets
+        else:
+            own = [t for t in targets if t in shared or t in rule.spectators]
+            yield from ((rule.channel, [target]) for target in own)
 
 
 def _check_width(channel: Channel, width: int) -> None:

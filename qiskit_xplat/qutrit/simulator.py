@@ -20,10 +20,10 @@ from ..core.arrays import FloatArray
 from ..core.errors import XplatError, warn
 from ..execution.platforms.device import Device
 from ..execution.platforms.vendors.aer import Aer
-from .circuit import QutritCircuit
+from .circuit import QutritCircuit, cycles_of
 from .cycles import CYCLE_END, CZ_NAMES, GATE, READOUT, QutritDevice
 from .encoding import ANGLES_PER_GATE, append_ideal_gate
-from .noise_model import Channel, QutritNoiseModel
+from .noise_model import Channel, QutritNoiseModel, channels_after, noise_rules
 
 _EVENTS = {GATE: "single", CZ_NAMES[1]: "cz", CZ_NAMES[-1]: "cz_dagger"}
 _EVENTS |= {CYCLE_END: "cycle", READOUT: "readout"}
@@ -45,16 +45,16 @@ class _QutritPlatform(Aer):
         return self.backend._lowered(circuit)
 
     def custom_errors(self, circuit: QuantumCircuit) -> FloatArray:
-        errors = np.zeros(2 * self.backend._num_qutrits)
+        errors = np.zeros(self.backend.num_qubits)
         for item, qubits in nested(circuit):
             event, sites = _EVENTS.get(item.name, ""), [qubit // 2 for qubit in qubits[::2]]
-            for channel, qutrits in self.backend._noise._after(event, sites):
+            for channel, qutrits in channels_after(self.backend._noise, event, sites):
                 traces = np.trace(channel.operators, axis1=1, axis2=2) / 3**channel.width
                 errors[2 * np.array(qutrits)] += (1 - np.sum(np.abs(traces) ** 2)) / len(qutrits)
         return errors
 
     def aer_options(self) -> dict[str, Any]:
-        return {**super().aer_options(), "method": self.backend._method()}
+        return {**super().aer_options(), "method": _method(self.backend._noise)}
 
 
 class QutritSimulator(AerSimulator):
@@ -125,18 +125,18 @@ class QutritSimulator(AerSimulator):
             )
             for circuit in listed
         ]
-        return super().run(lowered, parameter_binds, **{"method": self._method(), **run_options})
+        return super().run(
+            lowered, parameter_binds, **{"method": _method(self._noise), **run_options}
+        )
 
     def _measured(self, circuit: QutritCircuit) -> QuantumCircuit:
-        device, cycles = (
-            QutritDevice(Device(range(2 * circuit.num_qutrits), self)),
-            circuit._cycles(),
-        )
+        device = QutritDevice(Device(range(2 * circuit.num_qutrits), self))
+        cycles = cycles_of(circuit)
         skeleton = device.skeleton(cycles.hard, range(circuit.num_qutrits))
         return skeleton.assign_parameters(device.angles(cycles.easy).ravel())
 
     def _check_noise(self) -> None:
-        for rule in self._noise._rules:
+        for rule in noise_rules(self._noise):
             last = max((*(rule.qutrits or ()), *rule.spectators), default=0)
             if last >= self._num_qutrits:
                 raise XplatError(
@@ -144,16 +144,10 @@ class QutritSimulator(AerSimulator):
                     f"{self._num_qutrits} qutrits."
                 )
 
-    def _method(self) -> str:
-        """Return Aer's method. The superoperator of three qutrits would take 268 MB."""
-        channels = [rule.channel for rule in self._noise._rules]
-        widths = [channel.width for channel in channels if len(channel.operators) > 1]
-        return "density_matrix" if widths and max(widths) <= 2 else "statevector"
-
     def _lowered(self, circuit: QuantumCircuit) -> QuantumCircuit:
         """Return a circuit with each custom operation as Aer's instructions, noise included."""
         self._check_noise()
-        lowered, mixed = circuit.copy_empty_like(), self._method() == "density_matrix"
+        lowered, mixed = circuit.copy_empty_like(), _method(self._noise) == "density_matrix"
         lowered.metadata = circuit.metadata
         unaffected = False
         for item in circuit.data:
@@ -167,16 +161,18 @@ class QutritSimulator(AerSimulator):
                 append_ideal_gate(lowered, qubits, iter(item.params))
             elif event in _DIAGONALS:
                 lowered.append(DiagonalGate(_DIAGONALS[event]), qubits, copy=False)
-            for channel, qutrits in self._noise._after(event, [q // 2 for q in qubits[::2]]):
+            for channel, qutrits in channels_after(
+                self._noise, event, [q // 2 for q in qubits[::2]]
+            ):
                 _append_channel(lowered, _instruction(channel, mixed), qutrits)
-        if unaffected and self._noise._rules:
+        if unaffected and noise_rules(self._noise):
             warn("The circuit has qubit gates, on which a QutritNoiseModel has no effect.")
         self._check_memory(len(active_qubits(lowered)))
         return lowered
 
     def _check_memory(self, num_qubits: int) -> None:
         # Simulating shot by shot would fit more, and never finish.
-        noisy = any(len(rule.channel.operators) > 1 for rule in self._noise._rules)
+        noisy = any(len(rule.channel.operators) > 1 for rule in noise_rules(self._noise))
         needed = 16 * (4 if noisy else 2) ** num_qubits
         limit = self.options.max_memory_mb
         available = limit * 2**20 if limit else psutil.virtual_memory().total // 2
@@ -186,6 +182,12 @@ class QutritSimulator(AerSimulator):
                 f"takes {needed / 2**30:.3g} GiB of memory, and {available / 2**30:.3g} GiB can be "
                 "used. Use fewer qutrits."
             )
+
+
+def _method(noise: QutritNoiseModel) -> str:
+    """Return Aer's method. The superoperator of three qutrits would take 268 MB."""
+    widths = [rule.channel.width for rule in noise_rules(noise) if len(rule.channel.operators) > 1]
+    return "density_matrix" if widths and max(widths) <= 2 else "statevector"
 
 
 def _append_channel(circuit: QuantumCircuit, channel: Instruction, qutrits: Sequence[int]) -> None:

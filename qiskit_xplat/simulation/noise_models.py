@@ -5,14 +5,14 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterable, Mapping, Sequence, Set
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Instruction
 from qiskit.transpiler import Target
 
-from ..circuits.structure import NOISE_NAMES, names_in, nested
+from ..circuits.structure import NOISE_NAMES, inline_error, names_in, nested
 from ..core.arrays import FloatArray
 from ..core.digest import digest
 from ..core.errors import warn
@@ -24,21 +24,36 @@ Used: TypeAlias = Set[tuple[str, tuple[int, ...]]] | None
 """The instructions, by name and qubits, whose errors are needed; None for all."""
 
 
+class _Errors(NamedTuple):
+    """What a noise model holds. Aer has no public way to read or replace it."""
+
+    default: dict[str, Any]
+    local: dict[str, dict[tuple[int, ...], Any]]
+    readout: dict[tuple[int, ...], Any]
+
+    @classmethod
+    def of(cls, model: NoiseModel) -> _Errors:
+        return cls(
+            model._default_quantum_errors, model._local_quantum_errors, model._local_readout_errors
+        )
+
+    def placed_in(self, model: NoiseModel) -> NoiseModel:
+        own = copy.copy(model)
+        own._default_quantum_errors, own._local_quantum_errors, own._local_readout_errors = self
+        return own
+
+
 def restricted(model: NoiseModel | None, qubits: Set[int]) -> NoiseModel | None:
     """Return a model without the errors of other qubits; None if it is ideal."""
     if model is None or model.is_ideal():
         return None
-    model = copy.copy(model)
-    model._local_quantum_errors = {
-        name: {places: error for places, error in errors.items() if qubits >= set(places)}
-        for name, errors in model._local_quantum_errors.items()
-    }
-    model._local_readout_errors = {
-        places: error
-        for places, error in model._local_readout_errors.items()
-        if qubits >= set(places)
-    }
-    return model
+
+    def kept(errors: Mapping[tuple[int, ...], Any]) -> dict[tuple[int, ...], Any]:
+        return {places: error for places, error in errors.items() if qubits >= set(places)}
+
+    default, local, readout = _Errors.of(model)
+    local = {name: kept(own) for name, own in local.items()}
+    return _Errors(default, local, kept(readout)).placed_in(model)
 
 
 def noise_from_target(full: Target, qubits: Set[int], used: Used = None) -> NoiseModel | None:
@@ -62,13 +77,8 @@ def noise_from_target(full: Target, qubits: Set[int], used: Used = None) -> Nois
 
 
 def readout_errors(model: NoiseModel | None, qubits: Sequence[int]) -> list[float]:
-    """Return how often a model misreads each qubit, on average over 0 and 1."""
-    if model is None:
-        return [0.0] * len(qubits)
-    errors = [model._local_readout_errors.get((q,), model._default_readout_error) for q in qubits]
-    return [
-        0.0 if error is None else float(1 - error.probabilities.trace() / 2) for error in errors
-    ]
+    """Return each qubit's readout error in a model, on average over 0 and 1."""
+    return [float(1 - assignment_matrix(model, qubit).trace() / 2) for qubit in qubits]
 
 
 def noise_digest(model: NoiseModel | None) -> str:
@@ -90,14 +100,13 @@ def error_of(
     """Return the error that Aer applies after an instruction, or before a measurement."""
     if model is None or item.name in NOISE_NAMES or item.name == "barrier":
         return None
-    key = noise_key(item)
-    local = model._local_quantum_errors.get(key, {})
-    return local.get(qubits, model._default_quantum_errors.get(key))
+    key, errors = noise_key(item), _Errors.of(model)
+    return errors.local.get(key, {}).get(qubits, errors.default.get(key))
 
 
 def assignment_matrix(model: NoiseModel | None, qubit: int) -> FloatArray:
     """Return the probability of reading each bit (column) from each level (row) of a qubit."""
-    error = model and model._local_readout_errors.get((qubit,), model._default_readout_error)
+    error = model and _Errors.of(model).readout.get((qubit,), model._default_readout_error)
     return np.eye(2) if error is None else np.asarray(error.probabilities, float)
 
 
@@ -105,8 +114,8 @@ def quantum_errors(model: NoiseModel | None) -> list[QuantumError]:
     """Return a model's errors, but for those of readout and of delays."""
     if model is None:
         return []
-    local = [error for own in model._local_quantum_errors.values() for error in own.values()]
-    return [*model._default_quantum_errors.values(), *local]
+    default, local, _ = _Errors.of(model)
+    return [*default.values(), *(error for own in local.values() for error in own.values())]
 
 
 def error_instructions(circuit: QuantumCircuit, model: NoiseModel | None) -> set[tuple[str, int]]:
@@ -114,7 +123,7 @@ def error_instructions(circuit: QuantumCircuit, model: NoiseModel | None) -> set
     errors = quantum_errors(model)
     if "quantum_channel" in names_in(circuit):
         inline = [item for item, _ in nested(circuit) if item.name == "quantum_channel"]
-        errors += [item.operation._quantum_error for item in inline]
+        errors += [inline_error(item.operation) for item in inline]
     distinct = {id(error): error for error in errors}.values()
     terms = (term for error in distinct for term in error.to_dict()["instructions"])
     return {(item["name"], len(item["qubits"])) for term in terms for item in term}
@@ -140,10 +149,10 @@ def renumbered(
     def moved(errors: Mapping[tuple[int, ...], Any]) -> dict[tuple[int, ...], Any]:
         return {tuple(places[q] for q in qubits): error for qubits, error in errors.items()}
 
-    default, local = model._default_quantum_errors, model._local_quantum_errors
-    model._default_quantum_errors = {key: default[key] for key in default if key in keys}
-    model._local_quantum_errors = {k: moved(own) for k, own in local.items() if own and k in keys}
-    model._local_readout_errors = moved(model._local_readout_errors)
+    default, local, readout = _Errors.of(model)
+    default = {key: default[key] for key in default if key in keys}
+    local = {key: moved(own) for key, own in local.items() if own and key in keys}
+    model = _Errors(default, local, moved(readout)).placed_in(model)
     model._custom_noise_passes = []
     return None if model.is_ideal() else model
 
@@ -151,7 +160,7 @@ def renumbered(
 def warn_of_joint_readout(models: Iterable[NoiseModel | None]) -> None:
     """Warn of readout errors on several qubits, which Aer accepts and never applies."""
     for model in filter(None, models):
-        for qubits in model._local_readout_errors:
+        for qubits in _Errors.of(model).readout:
             if len(qubits) > 1:
                 warn(
                     f"The noise model has a joint readout error on qubits {list(qubits)}, which "

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from qiskit.quantum_info import PTM, Chi, Operator
-from qiskit_experiments.framework import AnalysisResultData, ExperimentData, Options
+from qiskit_experiments.framework import AnalysisResultData, ExperimentData
 
 from ..core.arrays import ComplexArray
 from ..core.errors import warn
-from ..core.readout import ReadoutCalibration, site_tallies
 from ..core.resampling import estimate
 from ..execution.analysis import CountsAnalysis, description_of, result_row
 from ..execution.calibration import measured_tables
+from ..readout.calibration import ReadoutCalibration
+from ..readout.confusion import site_tallies
 from ..results.conditions import Conditions
 from ..results.diagnostics import Diagnostics
 from .chi import ChiEstimate
@@ -51,11 +52,7 @@ class SelectiveProcessTomographyAnalysis(CountsAnalysis):
     identity for an error channel), ``readout_correction`` and ``plot``.
     """
 
-    @classmethod
-    def _default_options(cls) -> Options:
-        options = super()._default_options()
-        options.update_options(target=None, readout_correction=True)
-        return options
+    _OPTIONS: ClassVar = {"target": None, "readout_correction": True}
 
     def _run_analysis(self, data: ExperimentData) -> tuple[list[AnalysisResultData], list[Any]]:
         description = description_of(data, PROTOCOL)

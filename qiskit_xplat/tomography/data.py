@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from ..core.outcomes import OutcomeTable
-from ..core.readout import ReadoutCalibration
+from ..readout.calibration import ReadoutCalibration
 from .estimator import ExactEstimator
 from .planner import Method, Rows
 from .sampling import SampledEstimator

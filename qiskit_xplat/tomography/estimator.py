@@ -13,8 +13,8 @@ from uncertainties import UFloat
 from ..core.arrays import FloatArray, IntArray, all_outcomes, tensor_product, transform_sites
 from ..core.errors import XplatError
 from ..core.outcomes import OutcomeTable
-from ..core.readout import ReadoutCalibration
 from ..core.resampling import STEP, estimate
+from ..readout.calibration import ReadoutCalibration
 from .groups import ExactGroup
 from .inversion import Inversion
 from .parities import bit_values

@@ -11,7 +11,7 @@ from ..core import checks
 from ..core.count_formats import counts_list
 from ..core.counts import Counts, read_counts
 from ..core.errors import XplatError, warn
-from ..core.readout import ReadoutCalibration
+from ..readout.calibration import ReadoutCalibration
 from .chi import ChiEstimate
 from .data import TomographyData
 from .diagnostics import diagonal_rates, negative_rate_remedy, negative_rate_warning

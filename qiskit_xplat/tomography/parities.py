@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..core.arrays import FloatArray
-from ..core.readout import ReadoutCalibration
+from ..readout.calibration import ReadoutCalibration, confusion_of
 
 
 def bit_values(calibration: ReadoutCalibration | None, num_qubits: int) -> FloatArray:
@@ -16,5 +16,6 @@ def bit_values(calibration: ReadoutCalibration | None, num_qubits: int) -> Float
     """
     inverses: list[FloatArray] = [np.tile(np.eye(2), (num_qubits, 1, 1))]
     if calibration is not None:
-        inverses = [calibration._inverses, *calibration._shifted_inverses(range(num_qubits))]
+        confusion = confusion_of(calibration)
+        inverses = [confusion.inverses, *confusion.shifted_inverses(range(num_qubits))]
     return np.asarray(np.array([1.0, -1.0]) @ np.array(inverses))

@@ -9,8 +9,8 @@ from uncertainties import UFloat
 
 from ..core.arrays import FloatArray
 from ..core.outcomes import OutcomeTable
-from ..core.readout import ReadoutCalibration
 from ..core.resampling import STEP, estimate
+from ..readout.calibration import ReadoutCalibration
 from .groups import SampledGroup
 from .parities import bit_values
 from .paulis import index_of, label_of

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
-from qiskit_experiments.framework import AnalysisResultData, ExperimentData, Options
+from qiskit_experiments.framework import AnalysisResultData, ExperimentData
 from uncertainties import UFloat
 
 from ..core.errors import warn
@@ -56,18 +56,14 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
     def _format_version(self) -> int:
         return 1 if self.options.window is None else 2
 
-    @classmethod
-    def _default_options(cls) -> Options:
-        options = super()._default_options()
-        options.update_options(
-            subsystems=None,
-            window=None,
-            reference=None,
-            readout_correction=True,
-            bias_correction=True,
-            seed=0,
-        )
-        return options
+    _OPTIONS: ClassVar = {
+        "subsystems": None,
+        "window": None,
+        "reference": None,
+        "readout_correction": True,
+        "bias_correction": True,
+        "seed": 0,
+    }
 
     def _run_analysis(self, data: ExperimentData) -> tuple[list[AnalysisResultData], list[Any]]:
         record = record_data(MeasurementRecord.from_experiment_data(data))

@@ -18,7 +18,7 @@ from ..core.digest import digest
 from ..core.errors import XplatError
 from ..execution.calibration import calibration_repeats, qubit_calibration, with_calibration
 from ..execution.platforms.device import Device
-from ..qutrit.circuit import QutritCircuit
+from ..qutrit.circuit import QutritCircuit, cycles_of
 from ..qutrit.cycles import QutritDevice
 from .bases.ensembles import difference
 from .bases.settings_data import SettingsData
@@ -108,7 +108,7 @@ class MeasurementDesign:
             self.theory = reference_record(
                 self.reference, self._settings, kind, self.measured, self.width
             )
-        gates = self.circuit._cycles().name if dimension == 3 else circuit_digest(self.circuit)
+        gates = cycles_of(self.circuit).name if dimension == 3 else circuit_digest(self.circuit)
         self.name = digest(kind, gates, self._settings.array, self.measured, self.repeats)
 
     def description(self) -> dict[str, Any]:
@@ -177,7 +177,7 @@ class MeasurementDesign:
         return {"setting": setting, "input": state} if self.kind == "process" else {"setting": row}
 
     def _qutrit_program(self, device: QutritDevice) -> Program:
-        cycles, sites = self.circuit._cycles(), list(self.measured)
+        cycles, sites = cycles_of(self.circuit), list(self.measured)
         fixed = device.angles(cycles.easy)
 
         def angles(_: int, rows: IntArray) -> FloatArray:

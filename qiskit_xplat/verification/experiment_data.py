@@ -9,10 +9,12 @@ import numpy as np
 
 from ..core.arrays import all_outcomes
 from ..core.outcomes import OutcomeTable
-from ..core.readout import ReadoutCalibration
 from ..execution.analysis import description_of
 from ..execution.calibration import measured_tables
 from ..qutrit.encoding import levels_of, without_leakage
+from ..readout.calibration import calibration_of
+from ..readout.confusion import site_tallies
+from ..readout.correlations import correlated_pairs
 from .data.record_data import RecordData
 from .settings import settings_data
 
@@ -42,7 +44,10 @@ def experiment_record(data: Any) -> RecordData:
     if dimension == 3:
         table = without_leakage(table)
         repeats = None if repeats is None else without_leakage(repeats)
-    calibration = None if repeats is None else ReadoutCalibration._from_table(repeats)
+    calibration = None
+    if repeats is not None:
+        pairs = correlated_pairs(repeats, dimension)
+        calibration = calibration_of(site_tallies(repeats, dimension), pairs)
     qubits = np.reshape(description["physical_qubits"], (-1, dimension - 1))
     if process:
         inputs = all_outcomes(width, 2)[table.rows % 2**width]

@@ -14,8 +14,8 @@ from ..circuits.reading import ProcessLike, StateLike
 from ..core import checks, files
 from ..core.arrays import IntArray
 from ..core.counts import CountsLike
-from ..core.readout import ReadoutCalibration
 from ..qutrit.circuit import QutritCircuit
+from ..readout.calibration import ReadoutCalibration
 from .data import merging, tables
 from .data.record_data import RecordData, theory_record
 from .diagnostics.estimates import warn_of_largest

@@ -9,6 +9,7 @@ from qiskit_aer.noise import NoiseModel, ReadoutError, pauli_error
 
 import qiskit_xplat as xp
 from qiskit_xplat.qutrit.learned import BlockNoise
+from qiskit_xplat.qutrit.noise_model import channels_after
 from tests.oracles import kron
 
 CZ_RATES = {"IX": 0.0012, "ZX": 0.0003, "ZZ": 0.001, "YI": 0.0006, "IZ": 0.0007, "XY": 0.0002}
@@ -78,7 +79,7 @@ def twirled_rates(noise):
     """Each Weyl error's probability after a CZ of qutrits 0 and 1 and the end of its cycle."""
     total = Kraus(np.eye(9), input_dims=(3, 3), output_dims=(3, 3))
     for event in ("cz", "cycle"):
-        for own, qutrits in noise._after(event, [0, 1]):
+        for own, qutrits in channels_after(noise, event, [0, 1]):
             dims = (3,) * own.width
             total = total.compose(Kraus(list(own.operators), dims, dims), qargs=list(qutrits))
     return {

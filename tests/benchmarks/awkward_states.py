@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 
 import qiskit_xplat as xp
+from qiskit_xplat.readout.calibration import confusion_of
 from qiskit_xplat.verification.diagnostics.settings import settings_needed
 from tests import oracles
 from tests.benchmarks.measure import main
@@ -81,7 +82,7 @@ def correlated_readout():
         found = [
             xp.ReadoutCalibration.from_counts(calibration_counts(rng, share)) for _ in range(1000)
         ]
-        print(f"{share}: {np.mean([bool(c._correlated) for c in found]):.1%} warn")
+        print(f"{share}: {np.mean([bool(confusion_of(c).correlated) for c in found]):.1%} warn")
 
 
 if __name__ == "__main__":

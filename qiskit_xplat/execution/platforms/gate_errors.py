@@ -8,7 +8,7 @@ from qiskit.circuit import CircuitInstruction
 from qiskit.quantum_info import Kraus
 from qiskit.transpiler import Target
 
-from ...circuits.structure import nested
+from ...circuits.structure import inline_error, nested
 from ...circuits.timing import delay_seconds
 from ...core.arrays import FloatArray
 from ...simulation.noise_models import error_of
@@ -57,5 +57,5 @@ def _infidelity(item: CircuitInstruction) -> float:
     if item.name == "kraus":
         return _of_channel(Kraus(item.params))
     if item.name == "quantum_channel":
-        return _of_channel(Kraus(item.operation._quantum_error.to_quantumchannel()))
+        return _of_channel(Kraus(inline_error(item.operation).to_quantumchannel()))
     return 0.0

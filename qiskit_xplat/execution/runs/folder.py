@@ -29,6 +29,7 @@ from ...core.files import (
     field,
     header,
     load_document,
+    made_folder,
     optional_field,
     save_document,
 )
@@ -83,7 +84,7 @@ class RunFolder:
             **header("run", 1 if plain else 2),
             "id": uuid.uuid4().hex,
             "backend": experiment.backend.name,
-            "backend_run": bool(experiment._backend_run),
+            "backend_run": plan.request.backend_run,
             "shots": plan.request.shots,
             **({"shot_pieces": plan.pieces} if len(plan.pieces) > 1 else {}),
             "sampler_options": options,
@@ -93,10 +94,7 @@ class RunFolder:
             "experiment": text,
         }
         folder = cls._from_document(Path(path), document)
-        try:
-            file.parent.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise XplatError(f"Cannot make the folder {str(path)!r}: {error.strerror}.") from error
+        made_folder(path)
         save_document(file, document)
         return folder
 

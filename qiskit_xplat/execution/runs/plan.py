@@ -9,7 +9,7 @@ from typing import Any
 
 from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import Backend
-from qiskit_experiments.framework import BaseExperiment
+from qiskit_experiments.framework import BaseExperiment, ExperimentData
 
 from ...circuits.program import Program
 from ...core.checks import instance, whole_number
@@ -48,13 +48,12 @@ def make_plan(
     """Transpile an experiment's skeletons and split its rows into jobs."""
     experiment = instance(experiment, "experiment", BaseExperiment).copy()
     platform = platform_of(chosen_backend(experiment, backend, sampler))
-    experiment._set_backend(platform.backend)
+    experiment.backend = platform.backend
     if run_options:
         experiment.set_run_options(**run_options)
     if backend_run is not None:
         experiment._backend_run = backend_run
-    experiment._finalize()
-    options = dict(experiment.run_options.items())
+    options = dict(finalized(experiment).run_options.items())
     request = platform.request(options, sampler, bool(experiment._backend_run))
     program = program_to_send(experiment, platform)
     limit = experiment.experiment_options.max_circuits
@@ -65,6 +64,19 @@ def make_plan(
     plan = Plan(experiment, platform, request, program, pieces, jobs)
     _warn_of_the_device(plan)
     return plan
+
+
+def finalized(experiment: BaseExperiment, platform: Platform | None = None) -> BaseExperiment:
+    """Complete an experiment's options, as its own ``run`` would on a backend, and return it."""
+    if platform is not None:
+        experiment.backend = platform.backend
+    experiment._finalize()
+    return experiment
+
+
+def empty_data(experiment: BaseExperiment) -> ExperimentData:
+    """Return an experiment's data before any counts."""
+    return experiment._initialize_experiment_data()
 
 
 def _warn_of_the_device(plan: Plan) -> None:

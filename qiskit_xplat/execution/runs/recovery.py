@@ -17,7 +17,7 @@ from ..platforms.lookup import platform_of
 from ..platforms.retries import despite_faults
 from ..platforms.routes import ProviderRoute, choose_route, label
 from .composite import program_to_send
-from .plan import chosen_backend
+from .plan import chosen_backend, empty_data, finalized
 from .running import collect
 from .submission import Service, retrieved
 
@@ -43,9 +43,7 @@ def recover_experiment(
     route = choose_route(platform, platform.request({}, None, False))
     if platform.local or not isinstance(route, ProviderRoute):
         raise XplatError(f"The jobs of {platform.name!r} end with their process. Run it again.")
-    experiment._set_backend(platform.backend)
-    experiment._finalize()
-    program = program_to_send(experiment, platform)
+    program = program_to_send(finalized(experiment, platform), platform)
     found: dict[range, dict[str, CountsJob]] = {}
     rows = range(0)
     for joined in dict.fromkeys([job_ids] if isinstance(job_ids, str) else job_ids):
@@ -64,7 +62,7 @@ def recover_experiment(
             f"{shown(missing)}. Give the ids of all its jobs."
         )
     jobs = [pooled(list(pieces.values())) for pieces in found.values()]
-    return collect(experiment._initialize_experiment_data(), jobs)
+    return collect(empty_data(experiment), jobs)
 
 
 def _fetched(

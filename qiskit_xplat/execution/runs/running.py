@@ -21,7 +21,7 @@ from ..platforms.routes import ProviderRoute, Route, SamplerRoute, choose_route
 from ..platforms.samplers import as_first_sent
 from .composite import analyse, program_to_send
 from .folder import RunFolder, rows_digest
-from .plan import chosen_backend, make_plan
+from .plan import chosen_backend, empty_data, finalized, make_plan
 from .submission import Service, retrieved, sent_earlier, submit_missing
 
 AnalysisChoice: TypeAlias = BaseAnalysis | Literal["default"] | None
@@ -98,7 +98,7 @@ def _start(
         plan.experiment.analysis = analysis
     route = choose_route(plan.platform, plan.request)
     route.check(plan.program)
-    data = plan.experiment._initialize_experiment_data()
+    data = empty_data(plan.experiment)
     seed = route.request.seed
     stored = None if folder is None else RunFolder.create(folder, plan, data.metadata, seed)
     jobs = submit_missing(route, plan.program, dict(enumerate(plan.jobs)), plan.pieces, stored, {})
@@ -154,9 +154,7 @@ def _finish(
     experiment = stored.experiment
     if platform.name != stored.backend_name:
         raise XplatError(f"The run is on {stored.backend_name!r}, not on {platform.name!r}.")
-    experiment._set_backend(platform.backend)
-    experiment._finalize()
-    program = program_to_send(experiment, platform)
+    program = program_to_send(finalized(experiment, platform), platform)
     if rows_digest(program) != stored.rows_digest:
         raise XplatError(
             "The experiment no longer gives the circuits that it gave when the run began. "

@@ -12,7 +12,7 @@ from qiskit import QuantumCircuit
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from ...circuits.structure import active_qubits, names_in, nested
+from ...circuits.structure import active_qubits, extend, names_in, nested
 from ...core.arrays import FloatArray, slices
 from ...core.errors import warn
 from ..noise_models import error_instructions
@@ -97,8 +97,7 @@ def stays_within(group: Group, values: FloatArray, bond: int) -> bool:
         circuit = QuantumCircuit(bound.qubits)
         if state is not None:
             circuit.set_matrix_product_state(state)
-        for item in gates[part]:
-            circuit._append(item)
+        extend(circuit, gates[part])
         circuit.save_matrix_product_state(label="state")
         state = simulator.run(circuit, shots=1).result().data()["state"]
         if max(map(len, state[1]), default=1) > bond:

@@ -18,6 +18,7 @@ from qiskit.circuit import CircuitInstruction, Gate, Parameter, ParameterExpress
 from qiskit.circuit.library import PauliGate, get_standard_gate_name_mapping
 from qiskit.quantum_info import Operator
 
+from ...circuits.structure import inline_error
 from ...core.arrays import ComplexArray, FloatArray
 
 if TYPE_CHECKING:
@@ -121,7 +122,7 @@ class Reader:
     def instruction(self, item: CircuitInstruction, qubits: tuple[int, ...]) -> Channel:
         """Return an instruction without the error that a noise model adds to it."""
         if item.name == "quantum_channel":
-            return self.error(item.operation._quantum_error, qubits)
+            return self.error(inline_error(item.operation), qubits)
         wires = qubits[::-1]
         if len(qubits) > MAX_GATE_QUBITS:
             raise Unsupported

@@ -13,7 +13,7 @@ import rustworkx
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Clbit, Qubit
 
-from ...circuits.structure import active_qubits
+from ...circuits.structure import active_qubits, extend
 from ..noise_models import noise_key, renumbered, with_delay_noise
 
 if TYPE_CHECKING:
@@ -91,6 +91,6 @@ def _alone(
     circuit.add_bits(source.clbits)
     wires = {source.qubits[old]: new for old, new in zip(qubits, circuit.qubits, strict=True)}
     for item in items:
-        circuit._append(item.replace(qubits=[wires[qubit] for qubit in item.qubits]))
+        extend(circuit, [item.replace(qubits=[wires[qubit] for qubit in item.qubits])])
     places = {old: new for new, old in enumerate(qubits)}
     return circuit, renumbered(model, places, set(map(noise_key, items)))

@@ -197,7 +197,8 @@ class _Rounds:
     def _circuits(self, settings: SettingsData, experiment: Any) -> tuple[Any, int]:
         own = experiment.copy()
         own.set_experiment_options(settings=MeasurementSettings(settings), reference=None)
-        return own, own._design.num_rows + own._design.repeats * settings.dimension
+        design = own._design
+        return own, design.num_rows + design.repeats * settings.dimension
 
     def affordable(self, settings: SettingsData) -> int:
         """Return the shots per circuit that the budget still allows."""

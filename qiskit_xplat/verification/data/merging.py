@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from ...core import checks
 from ...core.digest import digest
 from ...core.errors import XplatError
 from ...core.outcomes import OutcomeTable
-from ...core.readout import ReadoutCalibration
+from ...readout.calibration import calibration_of, confusion_of
 from ..bases.ensembles import basis_counts, difference
 from ..bases.settings_data import SettingsData
 from .record_data import RecordData
@@ -71,14 +70,11 @@ def merged(a: RecordData, b: RecordData, more: str) -> RecordData:
     )
     calibration = a.calibration
     if calibration is not None and b.calibration is not None and calibration != b.calibration:
-        correlated = calibration._correlated + b.calibration._correlated
-        tallies = calibration._tallies + b.calibration._tallies
-        calibration = ReadoutCalibration(tallies)._noting(correlated)
-    both_runs: dict[str, Any] = {
-        "leaked_shots": a.leaked_shots + b.leaked_shots,
-        "merged_from": sources(a) | sources(b),
-    }
-    return replace(a, settings=settings, outcomes=table, calibration=calibration, **both_runs)
+        one, two = confusion_of(calibration), confusion_of(b.calibration)
+        calibration = calibration_of(one.tallies + two.tallies, one.correlated + two.correlated)
+    joined = replace(a, settings=settings, outcomes=table, calibration=calibration)
+    leaked = a.leaked_shots + b.leaked_shots
+    return replace(joined, leaked_shots=leaked, merged_from=sources(a) | sources(b))
 
 
 def _joined(a: SettingsData, b: SettingsData, both: str) -> SettingsData:

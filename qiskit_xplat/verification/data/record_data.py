@@ -9,7 +9,7 @@ from typing import Any
 from ...core import checks
 from ...core.errors import XplatError
 from ...core.outcomes import OutcomeTable
-from ...core.readout import ReadoutCalibration
+from ...readout.calibration import ReadoutCalibration, confusion_of
 from ..bases.settings_data import SettingsData
 from ..theory.light_cone import known_light_cone
 from ..theory.states import ExactState
@@ -55,8 +55,9 @@ class RecordData:
     def view(self, subsystem: Any = None, corrected: bool = True) -> View:
         """Return the data on some sites, by default all."""
         sites = self.settings.checked_sites(subsystem)
-        calibration = self.calibration if checks.flag(corrected, "readout_correction") else None
-        return View(self.name, self.settings, sites, self.outcomes, calibration, self.light_cone)
+        used = self.calibration if checks.flag(corrected, "readout_correction") else None
+        confusion = None if used is None else confusion_of(used)
+        return View(self.name, self.settings, sites, self.outcomes, confusion, self.light_cone)
 
     def counts(self) -> list[dict[str, int]] | None:
         """Return one dictionary per setting, with a process's inputs together; None if exact."""

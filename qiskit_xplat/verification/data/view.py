@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.arrays import FloatArray, IntArray
 from ...core.outcomes import OutcomeTable
-from ...core.readout import ReadoutCalibration
+from ...readout.confusion import Confusion
 from ..bases.settings_data import SettingsData
 from ..theory.states import ExactState
 
@@ -34,7 +34,7 @@ class View:
     settings: SettingsData
     sites: tuple[int, ...]
     data: OutcomeTable | ExactState
-    calibration: ReadoutCalibration | None = None
+    calibration: Confusion | None = None
     light_cone: int | None = None
     inverses: FloatArray | None = None
 
@@ -60,7 +60,7 @@ class View:
         """The inverse confusion matrix of each site in view, shape (sites, d, d)."""
         corrections = np.tile(np.eye(self.settings.dimension), (len(self.sites), 1, 1))
         if self.calibration is not None:
-            inverses = self.calibration._inverses if self.inverses is None else self.inverses
+            inverses = self.calibration.inverses if self.inverses is None else self.inverses
             sites = np.array(self.sites)
             corrections[sites < len(inverses)] = inverses[sites[sites < len(inverses)]]
         return corrections

@@ -6,7 +6,7 @@ from typing import Any
 
 from ...core import checks, files
 from ...core.errors import XplatError
-from ...core.readout import ReadoutCalibration
+from ...readout.calibration import calibration_of
 from ..data import tables
 from ..data.record_data import RecordData
 from ..theory.states import ExactState
@@ -18,7 +18,7 @@ _STATE_FIELDS = {1: "statevector", 2: "density_matrix"}
 
 def document_of(record: RecordData) -> dict[str, Any]:
     """Return a record's document."""
-    calibration = record.calibration
+    calibration = {} if record.calibration is None else record.calibration.__json_encode__()
     settings = settings_file.document_of(record.settings)
     document = {
         **files.header("record", settings["version"]),
@@ -29,11 +29,11 @@ def document_of(record: RecordData) -> dict[str, Any]:
         "date": record.date,
         "leaked_shots": record.leaked_shots,
         "merged_from": sorted(record.merged_from),
-        "calibration": None if calibration is None else calibration.__json_encode__()["tallies"],
+        "calibration": calibration.get("tallies"),
         "settings": settings,
     }
-    if calibration is not None and calibration._correlated:
-        document["correlated_readout"] = list(map(list, calibration._correlated))
+    if "correlated" in calibration:
+        document["correlated_readout"] = calibration["correlated"]
     if record.light_cone is not None:
         document["light_cone"] = record.light_cone
     if isinstance(record.outcomes, WideState):
@@ -91,7 +91,7 @@ def record_of(document: Any) -> RecordData:
         backend=files.optional_field(document, "backend", str),
         qubits=None if qubits is None else checks.indices(map(files.whole, qubits), "qubits"),
         date=files.optional_field(document, "date", str),
-        calibration=None if tallies is None else ReadoutCalibration(tallies)._noting(pairs),
+        calibration=None if tallies is None else calibration_of(tallies, pairs),
         leaked_shots=checks.whole_number(leaked, "leaked_shots", 0),
         light_cone=files.optional_field(document, "light_cone", int),
         merged_from=frozenset(checks.instance(s, "Each of 'merged_from'", str) for s in merged),

@@ -165,11 +165,11 @@ class ComponentOverlaps:
             moved = gradients.reshape(len(outputs), *shape)
             response = np.tensordot(moved, means.reshape(shape), axes=([1, 3], [0, 2]))
             vectors = side.vectors[place][:2000]
-            errors = contrasts(dimension) @ calibration._site_errors(site) @ contrasts(dimension).T
+            errors = contrasts(dimension) @ calibration.site_errors(site) @ contrasts(dimension).T
             frame = np.einsum("bcx,bey->cexy", vectors, vectors) * (dimension + 1) / len(vectors)
             changes = np.tensordot(errors, frame, axes=2)
             effects = np.tensordot(changes, response, axes=([1, 2], [1, 2]))
-            covariance.add(("readout", calibration._tallies.tobytes(), site), outputs, effects)
+            covariance.add(("readout", calibration.tallies.tobytes(), site), outputs, effects)
 
 
 def shadow_units(views: Sequence[View], wanted: Sequence[bool]) -> list[IntArray | None]:

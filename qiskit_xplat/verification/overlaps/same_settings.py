@@ -118,7 +118,7 @@ class SameSettings:
             users = [other for other in self.views if other.calibration == calibration]
             sites = {user.sites[k] for user in users for part in self.places for k in part}
             calibrated = sorted(site for site in sites if site < calibration.num_sites)
-            for inverses in calibration._shifted_inverses(calibrated):
+            for inverses in calibration.shifted_inverses(calibrated):
                 yield self.samples(calibration, inverses).mean(axis=0)
 
 

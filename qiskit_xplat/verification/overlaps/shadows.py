@@ -68,7 +68,7 @@ class Shadows:
         digits = counts.columns[list(view.sites)].T
         table = OutcomeTable.from_entries(digits, weights, rows, len(self.units), counts.dimension)
         self.table = table.frequencies()
-        self._factors = shadow_factors(view)
+        self.factors = shadow_factors(view)
         shares = self.table.weights / len(self.units)
         squares = shares * view.rows_per_setting / table.totals[table.rows] / len(self.units)
         sums = sum(
@@ -87,7 +87,7 @@ class Shadows:
     def _halves(self) -> Iterator[tuple[slice, FloatArray, FloatArray]]:
         """Yield entries' shadows on the first and the last sites; their product is never formed."""
         table, width = self.table, len(self.view.sites)
-        maps = [f.T @ vectors for f, vectors in zip(self._factors, self.vectors, strict=True)]
+        maps = [f.T @ vectors for f, vectors in zip(self.factors, self.vectors, strict=True)]
         step = _CHUNK_ENTRIES // table.dimension ** (width + width % 2)
         for part in slices(len(table.weights), step):
             halves = []
@@ -113,7 +113,7 @@ class Shadows:
         if not len(units):
             return units, np.zeros((0, len(masks)))
         pair = zip((self, other), places, strict=True)
-        signals = [Signal(side.table.take(rows), side._factors) for side, rows in pair]
+        signals = [Signal(side.table.take(rows), side.factors) for side, rows in pair]
         every = list(masks) != [2 ** len(self.view.sites) - 1]
         values = kernel_sums(signals, [(0, 1)], len(units), every)[:, 0]
         return units, values[:, masks] if every else values

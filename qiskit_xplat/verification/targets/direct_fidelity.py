@@ -75,7 +75,7 @@ def direct_fidelity(
     variance = values.var(ddof=1) / size * student_factor(size) ** 2 if size > 1 else np.nan
     variance += float(table.totals.sum()) ** -2
     if view.calibration is not None:
-        for inverses in view.calibration._shifted_inverses(view.sites):
+        for inverses in view.calibration.shifted_inverses(view.sites):
             variance += ((samples(view.with_inverses(inverses)).mean() - mean) / STEP) ** 2
     warning = (
         f"Too few settings: {size} can miss the errors that few of the target's Paulis show. "

@@ -128,7 +128,7 @@ def expectation_value(view: View, table: OutcomeTable, observable: SparsePauliOp
     if view.calibration is not None:
         used = np.any([np.atleast_2d(term.parity).any(axis=0) for term in terms], axis=0)
         sites = np.flatnonzero(used[: view.calibration.num_sites]).tolist()
-        for inverses in view.calibration._shifted_inverses(sites):
+        for inverses in view.calibration.shifted_inverses(sites):
             moved = means(view.with_inverses(inverses).corrections)
             change = sum(float(shares @ values) for _, shares, values in moved) - value
             variance += (change / STEP) ** 2

@@ -9,26 +9,11 @@ from qiskit import QuantumCircuit
 
 from ...circuits.reading import is_circuit, read_circuit
 from ...circuits.structure import IDLE_NAMES
+from ...qutrit.circuit import cycles_of
 from .states import as_circuit
 
-_DIAGONAL = {
-    "id",
-    "z",
-    "s",
-    "sdg",
-    "t",
-    "tdg",
-    "rz",
-    "p",
-    "u1",
-    "cz",
-    "cp",
-    "crz",
-    "rzz",
-    "cs",
-    "csdg",
-    "ccz",
-}
+_DIAGONAL = {"id", "z", "s", "sdg", "t", "tdg", "rz", "p", "u1"}
+_DIAGONAL |= {"cz", "cp", "crz", "rzz", "cs", "csdg", "ccz"}
 
 
 def _gates(circuit: Any) -> Iterator[tuple[Sequence[object], bool]]:
@@ -40,7 +25,7 @@ def _gates(circuit: Any) -> Iterator[tuple[Sequence[object], bool]]:
                 wires = [*(places[qubit] for qubit in item.qubits), *item.clbits]
                 yield wires, item.is_standard_gate() and item.name in _DIAGONAL
         return
-    cycles = circuit._cycles()
+    cycles = cycles_of(circuit)
     for gates, pairs in zip(cycles.easy, cycles.hard, strict=False):
         for wire, gate in enumerate(gates):
             yield [wire], bool(abs(gate.diagonal()).min() > 1 - 1e-9)

@@ -13,9 +13,10 @@ from qiskit.quantum_info import Clifford, Kraus, Operator
 
 from ...circuits.exact import MAX_ENTRIES, light_cone
 from ...circuits.reading import is_circuit, read_circuit
-from ...circuits.structure import IDLE_NAMES
+from ...circuits.structure import IDLE_NAMES, inline_error
 from ...core.arrays import Array, ComplexArray, FloatArray
 from ...core.errors import XplatError
+from ...qutrit.circuit import cycles_of
 from ..bases.settings_data import SettingsData
 from .states import ExactState, as_circuit, exact_state
 
@@ -189,8 +190,8 @@ def _steps(circuit: QuantumCircuit, wires: Sequence[int]) -> Iterator[Step]:
             yield Step(own, np.array(operation.params, dtype=complex))
         elif hasattr(operation, "__array__") and body is None and len(own) <= _MAX_GATE_SITES:
             yield Step(own, Operator(operation).data[None])
-        elif hasattr(operation, "_quantum_error") and len(own) <= _MAX_GATE_SITES:
-            yield Step(own, np.array(Kraus(operation._quantum_error).data))
+        elif inline_error(operation) is not None and len(own) <= _MAX_GATE_SITES:
+            yield Step(own, np.array(Kraus(inline_error(operation)).data))
         elif not item.is_control_flow() and (body := body or operation.definition) is not None:
             yield from _steps(body, own)
         else:
@@ -206,7 +207,7 @@ def wide_state(
     """Return the state of a circuit on all its sites or on some; None for anything else."""
     kept, state = range(width) if keep is None else keep, as_circuit(state)
     if getattr(state, "num_qutrits", None) == width and dimension == 3:
-        cycles, steps = state._cycles(), []
+        cycles, steps = cycles_of(state), []
         phases = np.exp(2j * np.pi / 3 * np.outer(range(3), range(3))).ravel()
         for gates, pairs in zip(cycles.easy, [*cycles.hard, np.zeros((0, 3), int)], strict=True):
             steps += [Step((wire,), gate[None]) for wire, gate in enumerate(gates)]

@@ -44,9 +44,9 @@ class SettingOverlaps:
             differences = contrasts(dimension)[1:]
             for place, site in enumerate(view.sites):
                 # Over random bases, a change of the correction rescales the site's traceless part.
-                errors = differences @ calibration._site_errors(site) @ differences.T
+                errors = differences @ calibration.site_errors(site) @ differences.T
                 scales = np.trace(errors, axis1=1, axis2=2) / (dimension - 1)
                 traceless = self.values - self._means[:, self._masks & ~(1 << place)] / dimension
                 response = np.tensordot(weights, uses * traceless * (self._masks >> place & 1))
-                source = "readout", calibration._tallies.tobytes(), site
+                source = "readout", calibration.tallies.tobytes(), site
                 covariance.add(source, outputs, np.outer(scales, response))

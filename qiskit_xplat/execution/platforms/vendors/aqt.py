@@ -8,7 +8,7 @@ from qiskit import QuantumCircuit
 from qiskit.providers import JobV1
 
 from ....circuits.program import Program
-from ....circuits.structure import measures_midway
+from ....circuits.structure import extend, measures_midway
 from ....core.errors import XplatError
 from ..platform import Platform, Seeding
 from ..request import Request
@@ -25,8 +25,7 @@ class Aqt(Platform):
         if measures_midway(circuit):
             raise XplatError(f"{self.name!r} measures only at the end. Remove the measurements.")
         result = circuit.copy_empty_like()
-        for item in sorted(circuit.data, key=lambda item: item.name == "measure"):
-            result._append(item)
+        extend(result, sorted(circuit.data, key=lambda item: item.name == "measure"))
         return result
 
     def barrier_remedy(self, request: Request) -> str | None:

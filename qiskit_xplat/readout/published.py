@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from . import checks
-from .arrays import FloatArray, all_outcomes
-from .errors import XplatError
+from ..core import checks
+from ..core.arrays import FloatArray, all_outcomes
+from ..core.errors import XplatError
 
 # Each entry may be rounded to two digits.
 _ROUNDING = 0.005

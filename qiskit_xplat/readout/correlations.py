@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse, special
 
-from .checks import shown
-from .outcomes import OutcomeTable
+from ..core.checks import shown
+from ..core.outcomes import OutcomeTable
 
 _FALSE_ALARMS = 1e-3
 # Fewer joint errors per shot than this move a two-site expectation value by under 0.004.

@@ -1,0 +1,1 @@
+"""Readout calibration, for sites of any dimension."""
