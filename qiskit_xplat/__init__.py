@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from .qutrit.simulator import QutritSimulator
     from .qutrit.weyl import Weyl
     from .readout.calibration import ReadoutCalibration
+    from .results.report import report
     from .tomography.analysis import SelectiveProcessTomographyAnalysis
     from .tomography.chi import ChiEstimate
     from .tomography.experiment import SelectiveProcessTomography
@@ -60,6 +61,7 @@ if TYPE_CHECKING:
     )
     from .verification.experiment import RandomizedMeasurement, RandomizedProcessMeasurement
     from .verification.matrix import FidelityMatrix, fidelity_matrix
+    from .verification.measuring import measure
     from .verification.record import MeasurementRecord
     from .verification.result import Comparison
     from .verification.settings import MeasurementSettings
@@ -115,6 +117,7 @@ __all__ = [
     "estimate_chi",
     "estimate_cost",
     "fidelity_matrix",
+    "measure",
     "nearest_distribution",
     "next_step",
     "plan_measurements",
@@ -122,6 +125,7 @@ __all__ = [
     "project_cptp",
     "randomizations_needed",
     "recover_experiment",
+    "report",
     "resume_experiment",
     "run_adaptive",
     "run_experiment",

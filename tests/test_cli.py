@@ -1,8 +1,11 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
+import pandas
 import pytest
 from qiskit import qasm2, qasm3
 from qiskit.primitives import StatevectorSampler
@@ -91,13 +94,56 @@ def test_commands_load_only_what_they_need(demo):
     )
     for arguments, unwanted in [
         (["--help"], {"numpy", "qiskit"}),
-        (["compare", *demo[1][:2]], {"qiskit_experiments", "matplotlib", "qiskit_aer"}),
+        (
+            ["compare", *demo[1][:2]],
+            {"qiskit_experiments", "matplotlib", "qiskit_aer", "pandas", "jinja2"},
+        ),
     ]:
         loaded = subprocess.check_output(
             [sys.executable, "-c", code, *arguments], text=True
         ).split()
         assert "qiskit_xplat.cli" in loaded
         assert unwanted.isdisjoint(loaded)
+
+
+def test_a_report_and_a_table_whose_warnings_name_flags(demo, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert "readout corrected" in Path(demo[1][0]).with_name("report.html").read_text("utf-8")
+    a, b = (MeasurementRecord.load(path) for path in demo[1][:2])
+    replace(a, name="=1+1").save("a.json")
+    replace(b, name="@café", calibration=None).save("b.json")
+    line = ["compare", "a.json", "b.json", "--subsystem", "0,1", "--csv", "out.csv"]
+    assert main([*line, "--report", "out.html"]) == 0
+    printed = capsys.readouterr()
+    assert printed.err == ""
+    for text in (
+        printed.out,
+        Path("out.csv").read_text("utf-8"),
+        Path("out.html").read_text("utf-8"),
+    ):
+        assert "--raw" in text
+        assert "readout_c" not in text
+    table = pandas.read_csv("out.csv").set_index("quantity")
+    assert set(table.record) | set(table.record_b) == {"'=1+1", "'@café"}
+    expected = compare(a, b, [0, 1], readout_correction=False).overlap.n
+    assert table.value["raw_overlap"] == pytest.approx(expected)
+    assert main([*line, "--raw", "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert (found["overlap"]["value"], found["warning"]) == (expected, None)
+    assert found["conditions"]["sources"][1]["readout"] == "raw"
+    assert main([*line, "--report", "a.json"]) == 1
+    assert MeasurementRecord.load("a.json").name == "=1+1"
+
+
+def test_no_message_about_settings_names_python(tmp_path, capsys):
+    settings = MeasurementSettings.from_paulis(["ZZ", "XX"])
+    paths = [str(tmp_path / name) for name in "ab"]
+    for path, count in zip(paths, (50, 60), strict=True):
+        MeasurementRecord.from_counts(settings, [{"00": count, "11": 50}] * 2).save(path)
+    assert main(["compare", *paths]) == 0
+    text = "".join(capsys.readouterr())
+    assert "'settings --ensemble complete'" in text
+    assert "MeasurementSettings" not in text
 
 
 def test_three_files_give_a_matrix(demo, capsys):

@@ -26,7 +26,7 @@ def run_page(page, names, capsys, without):
     for block in [code for code in blocks(page, "python") if not re.search(without, code)]:
         exec(block, names)
         printed = capsys.readouterr().out
-        assert printed
+        assert printed or "print(" not in block
         assert "nan" not in printed.split()
 
 

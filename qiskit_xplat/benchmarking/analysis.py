@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -12,13 +14,15 @@ from uncertainties import UFloat
 from ..core.arrays import FloatArray
 from ..core.outcomes import OutcomeTable
 from ..core.resampling import estimate
-from ..execution.analysis import CountsAnalysis, description_of, result_row
+from ..execution.analysis import CountsAnalysis, description_of, result_row, run_source
 from ..execution.calibration import measured_tables
 from ..qutrit.encoding import levels_of
 from ..qutrit.learned import LearnedNoise, cycle_key
 from ..qutrit.weyl_tables import rates_of, weyl_labels
-from ..results.conditions import Conditions
+from ..results.conditions import CANCELS, Conditions
 from ..results.diagnostics import Check, Diagnostics
+from ..results.gate_error import gate_error_columns
+from ..results.text import gate_title
 from .blocks import Block
 from .design import PROTOCOL
 from .diagnostics import decay_checks
@@ -37,8 +41,10 @@ class CycleBenchmarkingAnalysis(CountsAnalysis):
     For each distinct cycle, whose place is in the column ``cycle``, the results are
     ``process_fidelity`` and ``error_rates``, an `ErrorRates`. Both include one twirl layer. With a
     reference, ``gate_process_fidelity`` and ``gate_error_rates`` do not; the column
-    ``includes_twirl_layer`` says which. Qutrits also get ``leakage``, per cycle, and one ``noise``,
-    a `LearnedNoise`. A result that fails a check has the quality "bad" and a ``warning``.
+    ``includes_twirl_layer`` says which. A single gate's fidelity has the columns
+    ``average_gate_error`` and, from the backend, ``reported_gate_error``. Qutrits also get
+    ``leakage``, per cycle, and one ``noise``, a `LearnedNoise`. A result that fails a check has the
+    quality "bad" and a ``warning``.
 
     Its option is ``plot``.
     """
@@ -46,10 +52,10 @@ class CycleBenchmarkingAnalysis(CountsAnalysis):
     def _run_analysis(self, data: ExperimentData) -> tuple[list[AnalysisResultData], list[Any]]:
         description = description_of(data, PROTOCOL)
         dimension, shifts = description["dimension"], description["shifts"]
-        cycles = [
-            [Block.of(**own, dimension=dimension) for own in c] for c in description["cycles"]
-        ]
+        cycles = _blocks(description)
         tables = _tables(data, all_series(cycles, description["depths"], description["reference"]))
+        source = run_source(data, sum(table.totals.sum() for table in tables.values()), CANCELS)
+        reported = description.get("reported_infidelities")
         results, figures, noise = [], [], {}
         every_check: list[Check] = []
         for place, blocks in enumerate(cycles):
@@ -57,12 +63,17 @@ class CycleBenchmarkingAnalysis(CountsAnalysis):
             found = [BlockEstimate(block, own, shifts) for block in blocks]
             diagnostics = decay_checks(found, joint_errors(own, blocks, shifts))
             diagnostics.warn()
-            conditions, every_check = Conditions(_ESTIMATOR, diagnostics), every_check + diagnostics
-            rows: list[tuple[str, Any, dict[str, bool]]] = []
+            conditions = Conditions(_ESTIMATOR, diagnostics, (source,))
+            every_check += diagnostics
+            rows: list[tuple[str, Any, dict[str, Any]]] = []
             for prefix in ["", "gate_"][: 1 + description["reference"]]:
-                fidelity, rates = _rates(found, with_twirl=not prefix)
+                fidelity, rates = _rates(found, not prefix, reported, conditions)
                 scope = {"includes_twirl_layer": not prefix}
-                rows += [(f"{prefix}process_fidelity", fidelity, scope)]
+                size, single = len(blocks[0].gate.unitary), len(blocks) == 1
+                errors = (
+                    gate_error_columns(fidelity, size, reported and reported[0]) if single else {}
+                )
+                rows += [(f"{prefix}process_fidelity", fidelity, scope | errors)]
                 rows += [(f"{prefix}error_rates", rates, scope)]
             if dimension == 3:
                 rows.append(("leakage", _leakage(found), {"includes_twirl_layer": True}))
@@ -70,14 +81,26 @@ class CycleBenchmarkingAnalysis(CountsAnalysis):
                 noise[cycle_key(np.array(gates))] = [block.noise() for block in found]
             results += [result_row(n, v, conditions, cycle=place, **e) for n, v, e in rows]
             if self._plotting:
-                worst = sorted(found, key=lambda own: own.logs.values.real.mean())
-                figures += [plot_decays({b.block.title: b.decays for b in worst}), rates.plot()]
+                figures += [plot_decays(found, conditions), rates.plot()]
         if noise:
-            learned = LearnedNoise(noise, description["physical_qubits"], description["backend"])
-            conditions = Conditions(_ESTIMATOR, Diagnostics(every_check))
+            conditions = Conditions(_ESTIMATOR, Diagnostics(every_check), (source,))
+            qubits, backend = description["physical_qubits"], description["backend"]
+            learned = LearnedNoise(noise, qubits, backend, conditions)
             assumption = "level 0 is prepared without error"
             results.append(result_row("noise", learned, conditions, assumption=assumption))
         return results, figures
+
+
+def _blocks(description: Mapping[str, Any]) -> list[list[Block]]:
+    """Return each cycle's blocks, with titles that name their physical qubits."""
+    dimension, orders = description["dimension"], description.get("gate_orders")
+    qubits = np.reshape(description["physical_qubits"], (-1, dimension - 1)).tolist()
+    cycles = [[Block.of(**own, dimension=dimension) for own in c] for c in description["cycles"]]
+    for place, blocks in enumerate(cycles):
+        for k, block in enumerate(blocks):
+            order = tuple(orders[place][k] if orders else ()) or block.sites
+            blocks[k] = replace(block, order=order, title=gate_title(block.name, order, qubits))
+    return cycles
 
 
 def _tables(data: ExperimentData, series: Sequence[Series]) -> Mapping[Series, OutcomeTable]:
@@ -99,15 +122,17 @@ def _estimate(value: float, effects: FloatArray, least: float) -> UFloat:
     return estimate(value, float(np.hypot(np.linalg.norm(effects), least)))
 
 
-def _rates(found: Sequence[BlockEstimate], with_twirl: bool) -> tuple[UFloat, ErrorRates]:
+def _rates(
+    found: Sequence[BlockEstimate],
+    with_twirl: bool,
+    reported: Sequence[float] | None,
+    conditions: Conditions,
+) -> tuple[UFloat, ErrorRates]:
     gates, fidelity = [], 1.0
     relative: Any = 0.0
-    for own in found:
-        gate, eigenvalues, least = (
-            own.block.gate,
-            own.eigenvalues(not with_twirl),
-            _least_error(own),
-        )
+    for own, known in zip_longest(found, reported or ()):
+        block, gate, least = own.block, own.block.gate, _least_error(own)
+        eigenvalues = own.eigenvalues(not with_twirl)
         values, effects = (rates_of(part, gate.dimension) for part in vars(eigenvalues).values())
         labels, sums = np.array(weyl_labels(gate.width, gate.dimension)), {}
         for orbit in range(1, gate.orbits.max() + 1):
@@ -115,9 +140,13 @@ def _rates(found: Sequence[BlockEstimate], with_twirl: bool) -> tuple[UFloat, Er
             key = tuple(sorted(labels[inside].tolist()))
             sums[key] = _estimate(values[inside].sum(), effects[:, inside].sum(axis=1), least)
         infidelity = _estimate(1 - values[0], effects[:, 0], least)
-        gates.append(GateRates(own.block.sites, own.block.name, infidelity, sums))
+        gates.append(
+            GateRates(block.sites, block.name, infidelity, sums, block.order, known or None)
+        )
         fidelity, relative = fidelity * values[0], relative + effects[:, 0] / values[0]
-    return _estimate(fidelity, fidelity * relative, least), ErrorRates(gates, with_twirl)
+    return _estimate(fidelity, fidelity * relative, least), ErrorRates(
+        gates, with_twirl, conditions
+    )
 
 
 def _leakage(found: Sequence[BlockEstimate]) -> UFloat:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -92,11 +92,18 @@ def _gate(entries: bytes, size: int, dimension: int) -> Gate | None:
 
 @dataclass(frozen=True)
 class Block:
-    """A gate on some sites, the first of which is its fastest index."""
+    """A gate on some sites, the first of which is its fastest index.
+
+    Attributes:
+        order: The sites as the gate names them, control first, if not in the order of `sites`.
+        title: How messages and figures call it.
+    """
 
     sites: tuple[int, ...]
     name: str
     gate: Gate
+    order: tuple[int, ...] = ()
+    title: str = ""
 
     @classmethod
     def of(cls, sites: Sequence[int], name: str, unitary: ComplexArray, dimension: int) -> Block:
@@ -108,11 +115,6 @@ class Block:
                 "needs gates such as CZ, CX or ECR; for any other, use SelectiveProcessTomography."
             )
         return cls(tuple(sites), name, gate)
-
-    @property
-    def title(self) -> str:
-        """The gate and its sites."""
-        return f"{self.name} {','.join(map(str, self.sites))}"
 
     def fields(self) -> dict[str, object]:
         """Return the arguments of `of`, but for the dimension."""
@@ -144,7 +146,9 @@ def qubit_blocks(circuit: QuantumCircuit) -> list[Block]:
             if own and own[0] in sites:
                 part.append(item.operation, [sites.index(wire) for wire in own])
         name = "+".join(part.count_ops()) or "idle"
-        blocks.append(Block.of(sites, name, unitary_of(part), 2))
+        joining = [own for own in wires if len(own) == len(sites) and own[0] in sites]
+        order = tuple(joining[0]) if len(joining) == 1 else ()
+        blocks.append(replace(Block.of(sites, name, unitary_of(part), 2), order=order))
     return blocks
 
 

@@ -76,11 +76,17 @@ class CycleDesign:
             "protocol": PROTOCOL,
             "dimension": self.dimension,
             "cycles": [[block.fields() for block in blocks] for blocks in self.cycles],
+            "gate_orders": [[list(block.order) for block in blocks] for blocks in self.cycles],
             "depths": self._depths,
             "reference": self._reference,
             "shifts": self._shifts,
             "calibration_repeats": 0,
         }
+
+    def reported_infidelities(self, device: Device) -> list[float]:
+        """Return each block's process infidelity by the backend's figures, for qubits."""
+        errors = device.qubit_errors(device.route(self.circuit, restore=True)[0])
+        return [float(errors[list(block.sites)].sum()) for block in self.cycles[0]]
 
     def suited_depths(self, device: Device) -> list[int]:
         """Return the depths that suit the errors which a device reports for the gates."""

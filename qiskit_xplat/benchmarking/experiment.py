@@ -19,7 +19,7 @@ from .design import CycleDesign
 
 
 class CycleBenchmarking(TemplateExperiment[CycleDesign]):
-    """Repeat a twirled cycle, to find its error rates free of preparation and readout errors.
+    """Repeat a twirled cycle, to find its error rates free of SPAM errors.
 
     Args:
         cycle: A Clifford gate; a circuit of parallel ones, whose other qubits idle; or a
@@ -72,6 +72,9 @@ class CycleBenchmarking(TemplateExperiment[CycleDesign]):
 
     def _make_design(self, options: Options) -> CycleDesign:
         return CycleDesign(self._circuit, options)
+
+    def _reported_errors(self, device: Device) -> dict[str, object]:
+        return {"reported_infidelities": self._design.reported_infidelities(device)}
 
     def set_experiment_options(self, **fields: object) -> None:
         """Set experiment options. If they are refused, the experiment stays as it was."""

@@ -2,51 +2,72 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from uncertainties import UFloat
 
+from ..core.constructors import PrivateConstructor
 from ..core.resampling import estimate
-from ..results.text import format_estimate, format_table
-from .plots import plot_rates
+from ..results.chip import chip_panel
+from ..results.conditions import Conditions
+from ..results.figures import Panel, Series, listed_panel
+from ..results.gate_error import average_gate_error, gate_error_columns
+from ..results.result import Number, Result
+from ..results.text import Table, format_estimate, gate_title
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_PRINTED_ROWS = 8
+_PRINTED_ROWS, _PLOTTED_RATES, _PLOTTED_GATES = 8, 12, 20
 
 RateKey = tuple[tuple[int, ...], tuple[str, ...]]
 
 
 @dataclass(frozen=True)
 class GateRates:
-    """One gate's or idle site's infidelity, and each sum of rates that makes it up."""
+    """One gate's or idle site's infidelity, and each sum of rates that makes it up.
+
+    Attributes:
+        order: The sites as the gate names them, control first.
+        reported: The infidelity by the backend's own figures.
+    """
 
     sites: tuple[int, ...]
     name: str
     infidelity: UFloat
     rates: dict[tuple[str, ...], UFloat]
+    order: tuple[int, ...]
+    reported: float | None
 
     @property
-    def title(self) -> str:
-        """The gate and its sites."""
-        return f"{self.name} {','.join(map(str, self.sites))}"
+    def size(self) -> int:
+        """The levels of all its sites together; their square is the number of operators."""
+        return math.isqrt(1 + sum(map(len, self.rates)))
 
 
-class ErrorRates(Mapping[RateKey, UFloat]):
+class ErrorRates(Result, Mapping[RateKey, UFloat], metaclass=PrivateConstructor):
     """How often each Pauli or Weyl error follows each gate of a cycle, and each idle site.
 
     A key is the gate's sites in rising order and the errors whose rates are summed, as in
     ``((0, 1), ("IX", "ZX"))``; the lowest site is on the right of a label. Errors that the gate
-    turns into each other cannot be told apart without trusting preparation or readout.
+    turns into each other cannot be learned separately without trusting preparation or readout.
     ``rates[(0, 1), "IX"]`` finds the sum that holds one error. A qutrit's labels are I, X, X2, Z,
-    ZX and so on, with dots between qutrits.
+    ZX and so on, with dots between qutrits. Tables and figures name physical qubits.
     """
 
-    def __init__(self, gates: Sequence[GateRates], with_twirl: bool) -> None:
-        self._gates, self._with_twirl = list(gates), with_twirl
+    _MEANING = (
+        "A rate is how often an error follows one copy of the gate; errors that the gate turns "
+        "into each other come as a sum. The process infidelity is the sum of a gate's rates, and "
+        "the average gate error is d/(d + 1) of it, for d levels. The twirl layer is the random "
+        "one-qubit gates between the copies, which the backend's figure leaves out."
+    )
+
+    def __init__(
+        self, gates: Sequence[GateRates], with_twirl: bool, conditions: Conditions
+    ) -> None:
+        self._gates, self._with_twirl, self.conditions = list(gates), with_twirl, conditions
+        self._qubits = conditions.qubits_by_site(sum(len(gate.sites) for gate in gates))
+        self._titles = {g.sites: gate_title(g.name, g.order, self._qubits) for g in gates}
         rates = {(g.sites, labels): rate for g in gates for labels, rate in g.rates.items()}
         self._rates = dict(sorted(rates.items(), key=lambda item: -item[1].nominal_value))
 
@@ -69,27 +90,99 @@ class ErrorRates(Mapping[RateKey, UFloat]):
     def __len__(self) -> int:
         return len(self._rates)
 
+    def _on_qubits(self, sites: tuple[int, ...], labels: Sequence[str]) -> str:
+        """Spell errors as "Z7 + X7 Z9". Those of qutrits and of unknown qubits stay as they are."""
+        qubits = [self._qubits[site] for site in sites]
+        if len(qubits[0]) != 1:
+            return " + ".join(labels)
+        terms = (zip(label[::-1], qubits, strict=True) for label in labels)
+        return " + ".join(" ".join(f"{p}{q}" for p, (q,) in own if p != "I") for own in terms)
+
+    def _rate_table(self, limit: int | None) -> Table:
+        rows = [["gate", "error", "on qubits", f"rate, {self._scope}"]]
+        for (sites, labels), rate in self.items():
+            names = " + ".join(labels), self._on_qubits(sites, labels)
+            rows.append([self._titles[sites], *names, format_estimate(rate)])
+        named = len(self._qubits[0]) == 1
+        return Table([row if named else [*row[:2], row[3]] for row in rows], printed=limit)
+
     def table(self, limit: int | None = None) -> str:
         """Return the rates as a table, the largest first."""
-        titles = {gate.sites: gate.title for gate in self._gates}
-        rows = [["gate", "error", f"rate, {self._scope}"]]
-        for (sites, labels), rate in list(self._rates.items())[:limit]:
-            rows.append([titles[sites], " + ".join(labels), format_estimate(rate)])
-        rest = len(self) + 1 - len(rows)
-        return format_table(rows) + f"\nand {rest} smaller; see table()" * bool(rest)
+        return str(self._rate_table(limit))
 
     @property
     def _scope(self) -> str:
         return f"{'with' if self._with_twirl else 'without'} the twirl layer"
 
-    def plot(self) -> Figure:
-        """Return a figure of each gate's infidelity, and of the largest rates."""
-        titles = {gate.sites: gate.title for gate in self._gates}
-        rates = {f"{titles[sites]}: {' + '.join(labels)}": r for (sites, labels), r in self.items()}
-        return plot_rates({gate.title: gate.infidelity for gate in self._gates}, rates, self._scope)
+    @property
+    def _worst_first(self) -> list[GateRates]:
+        return sorted(self._gates, key=lambda gate: -gate.infidelity.nominal_value)
 
-    def __repr__(self) -> str:
-        return self.table(_PRINTED_ROWS)
+    def _title(self) -> str:
+        [first, *others] = self._titles.values()
+        return f"Error rates of {'a layer' if others else first}, {self._scope}"
+
+    def _answer(self) -> str:
+        worst = self._worst_first[0]
+        error = format_estimate(average_gate_error(worst.infidelity, worst.size))
+        which = f"worst: {self._titles[worst.sites]}, with " * (len(self._gates) > 1)
+        reported = worst.reported and average_gate_error(worst.reported, worst.size)
+        beside = f" (the backend reports {reported:.3g})" if reported else ""
+        return f"{which}average gate error = {error}{beside}"
+
+    def _numbers(self) -> Iterator[Number]:
+        known = {}
+        for gate in self._gates:
+            qubits = tuple(qubit for site in gate.sites for qubit in self._qubits[site])
+            own = {"gate": self._titles[gate.sites], "sites": gate.sites, "qubits": qubits or None}
+            known[gate.sites] = own | {"includes_twirl_layer": self._with_twirl}
+        for (sites, labels), rate in self.items():
+            yield Number("rate", rate, known[sites] | {"error": " + ".join(labels)})
+        for gate in self._gates:
+            yield Number("infidelity", gate.infidelity, known[gate.sites])
+            beside = gate_error_columns(1 - gate.infidelity, gate.size, gate.reported)
+            value = beside.pop("average_gate_error")
+            yield Number("average_gate_error", value, known[gate.sites] | beside)
+
+    def _tables(self) -> list[Table]:
+        rows = [["gate", "process infidelity", "average gate error", "backend reports"]]
+        for gate in self._worst_first:
+            errors = gate.infidelity, average_gate_error(gate.infidelity, gate.size)
+            reported = (
+                f"{average_gate_error(gate.reported, gate.size):.3g}" if gate.reported else "-"
+            )
+            rows.append([self._titles[gate.sites], *map(format_estimate, errors), reported])
+        return [self._rate_table(_PRINTED_ROWS), Table(rows, printed=_PRINTED_ROWS)]
+
+    def _panels(self) -> list[Panel]:
+        warned, several = bool(self.conditions.warnings), len(self._gates) > 1
+        keys, rates = zip(*list(self.items())[:_PLOTTED_RATES], strict=True)
+        names = [f"{self._titles[key[0]]}: " * several + self._on_qubits(*key) for key in keys]
+        largest = f", the {len(keys)} largest" * (len(keys) < len(self))
+        panels = [listed_panel(f"Rate{largest}", names, [Series("", rates, warned)])]
+        if several:
+            worst = self._worst_first[:_PLOTTED_GATES]
+            errors = [average_gate_error(gate.infidelity, gate.size) for gate in worst]
+            series = [Series("measured", errors, warned)]
+            if any(gate.reported for gate in worst):
+                errors = [average_gate_error(g.reported or math.nan, g.size) for g in worst]
+                series.append(Series("backend reports", [estimate(own, 0) for own in errors]))
+            label = "Average gate error" + f", the {len(worst)} largest" * (
+                worst != self._worst_first
+            )
+            panels.insert(0, listed_panel(label, [self._titles[g.sites] for g in worst], series))
+        return panels
+
+    def _chip_panels(self) -> list[Panel]:
+        if not self._qubits[0]:
+            return []
+        values = {
+            tuple(q for site in gate.sites for q in self._qubits[site]): average_gate_error(
+                gate.infidelity.n, gate.size
+            )
+            for gate in self._gates
+        }
+        return [chip_panel(self.conditions.sources[0], "Average gate error", values)]
 
     def __json_encode__(self) -> dict[str, Any]:
         gates = [
@@ -98,10 +191,13 @@ class ErrorRates(Mapping[RateKey, UFloat]):
                 "name": gate.name,
                 "infidelity": [gate.infidelity.nominal_value, gate.infidelity.std_dev],
                 "rates": [[list(key), r.nominal_value, r.std_dev] for key, r in gate.rates.items()],
+                "order": list(gate.order),
+                "reported": gate.reported,
             }
             for gate in self._gates
         ]
-        return {"gates": gates, "with_twirl": self._with_twirl}
+        conditions = self.conditions.document()
+        return {"gates": gates, "with_twirl": self._with_twirl, "conditions": conditions}
 
     @classmethod
     def __json_decode__(cls, value: dict[str, Any]) -> ErrorRates:
@@ -111,7 +207,9 @@ class ErrorRates(Mapping[RateKey, UFloat]):
                 gate["name"],
                 estimate(*gate["infidelity"]),
                 {tuple(labels): estimate(*rate) for labels, *rate in gate["rates"]},
+                tuple(gate.get("order", gate["sites"])),
+                gate.get("reported"),
             )
             for gate in value["gates"]
         ]
-        return cls(gates, value["with_twirl"])
+        return cls(gates, value["with_twirl"], Conditions.from_document(value.get("conditions")))

@@ -17,6 +17,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = parser().parse_args(arguments)
     from ..core.errors import XplatError, XplatWarning
     from ..results.text import plain
+    from .flags import with_flags
 
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -26,7 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.simplefilter("always", XplatWarning)
             output = getattr(import_module(f".{module}", __name__), function)(options)
     except XplatError as error:
-        print(f"qiskit-xplat: {plain(str(error))}", file=sys.stderr)
+        print(f"qiskit-xplat: {plain(with_flags(str(error)))}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         return 130
@@ -35,7 +36,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         # The reader has gone, as `head` does. Python would flush again on exit, and complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    for message in dict.fromkeys(str(w.message) for w in caught if w.category is XplatWarning):
-        if message not in output:
+    messages = (str(item.message) for item in caught if item.category is XplatWarning)
+    for message in dict.fromkeys(map(with_flags, messages)):
+        if plain(message) not in output:
             print(f"qiskit-xplat: warning: {plain(message)}", file=sys.stderr)
     return 0

@@ -85,10 +85,13 @@ def parser() -> ArgumentParser:
     own.add_argument("others", metavar="B.json", nargs="+", help="further records")
     own.add_argument("--subsystem", metavar="0,1,2", help="the sites to compare; default: all")
     own.add_argument(
-        "--window", type=int, help="for a wide, shallow circuit: about twice its depth"
+        "--window", type=int, help="for a wide, shallow circuit: sites to take together"
     )
     own.add_argument("--json", action="store_true", help="print JSON in place of a table")
     own.add_argument("--plot", metavar="FILE", help="write a figure: .png, .pdf or .svg")
+    own.add_argument("--report", metavar="FILE.html", help="write a page to send to others")
+    own.add_argument("--csv", metavar="FILE.csv", help="write a row for each number")
+    own.add_argument("--raw", action="store_true", help="let readout errors count, uncorrected")
 
     command(
         "demo", "demo", "run_demo", "compare two simulated IBM devices and theory", "xplat-demo"

@@ -8,17 +8,23 @@ from argparse import Namespace
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from uncertainties import UFloat
 
 from ..core.errors import XplatError
+from ..core.files import check_apart, check_path
+from ..results.conditions import Conditions
 from ..results.figures import save_figure
+from ..results.report import save_report
+from ..results.result import Result, section_of
+from ..results.spreadsheet import save_csv
 from ..verification.comparison import SubsystemComparisons, compare
 from ..verification.matrix import fidelity_matrix
 from ..verification.pair import CompareOptions, compare_directly
 from ..verification.plots import MAX_PLOTTED_SITES
 from ..verification.record import MeasurementRecord, record_data
 from ..verification.result import Comparison
-from ..verification.windowed import WindowedComparison
+from .flags import with_flags
 
 
 def run_compare(options: Namespace) -> str:
@@ -32,37 +38,64 @@ def run_compare(options: Namespace) -> str:
                 f"--subsystem takes sites such as 0,1,2, not {options.subsystem!r}."
             ) from None
     paths = [options.first, *options.others]
+    if options.report:
+        check_path(options.report, "--report", ".html", ".htm")
+    if options.csv:
+        check_path(options.csv, "--csv", ".csv")
+        check_apart(options.csv, *paths, flag="--csv")
     records = [MeasurementRecord.from_file(path) for path in paths]
     names = [record.name for record in records]
     records = [
         record if record.name and names.count(record.name) == 1 else replace(record, name=path)
         for record, path in zip(records, paths, strict=True)
     ]
+    arguments: dict[str, Any] = {"window": options.window, "readout_correction": not options.raw}
+    result: Result
     if len(records) > 2:
-        matrix = fidelity_matrix(records, subsystem, window=options.window)
-        if options.plot:
-            save_figure(matrix.plot(), options.plot)
-        fields = {"values": matrix.values.tolist(), "std_errors": matrix.std_errors.tolist()}
-        return json.dumps(_plain(vars(matrix) | fields), indent=2) if options.json else str(matrix)
-    a, b = records
-    result = compare(a, b, subsystem, window=options.window)
-    if options.plot and isinstance(result, WindowedComparison):
-        save_figure(result.plot(), options.plot)
-    elif options.plot:
-        sites = result.subsystem
-        sizes = (
-            [] if a.settings.ensemble == "global" else range(1, min(len(sites), MAX_PLOTTED_SITES))
-        )
-        chain = [*(sites[:size] for size in sizes), sites]
-        both = record_data(a), record_data(b), CompareOptions(True, True, None)
-        save_figure(SubsystemComparisons(compare_directly(*both, chain)).plot(), options.plot)
+        result = fidelity_matrix(records, subsystem, **arguments)
+    else:
+        result = compare(records[0], records[1], subsystem, **arguments)
+    result = _with_flags(result)
+    drawn = [result]
+    if type(result) is Comparison and (options.plot or options.report):
+        drawn.append(_chain(records, result.subsystem, not options.raw))
+    if options.plot:
+        save_figure(drawn[-1].plot(), options.plot)
+    if options.report:
+        sections = map(section_of, drawn)
+        worded = [replace(own, conditions=own.conditions.reworded(with_flags)) for own in sections]
+        save_report(worded, options.report)
+    if options.csv:
+        save_csv(result.to_dataframe(), options.csv)
     return json.dumps(_plain(result), indent=2) if options.json else str(result)
+
+
+def _chain(records: list[MeasurementRecord], sites: tuple[int, ...], corrected: bool) -> Result:
+    """Return the comparisons of the first site, the first two, and so on, without warnings."""
+    a, b = map(record_data, records)
+    sizes = [] if a.settings.is_global else range(1, min(len(sites), MAX_PLOTTED_SITES))
+    chain = [*(sites[:size] for size in sizes), sites]
+    return SubsystemComparisons(
+        compare_directly(a, b, CompareOptions(True, corrected, None), chain)
+    )
+
+
+def _with_flags(result: Any) -> Any:
+    """Return a comparison or a matrix whose warnings name flags."""
+    conditions = result.conditions.reworded(with_flags)
+    raw = {"raw": _with_flags(result.raw)} if getattr(result, "raw", None) else {}
+    return replace(result, warning=conditions.diagnostics.warning, conditions=conditions, **raw)
 
 
 def _plain(value: Any) -> Any:
     """Return a result as strict JSON holds it, with null for what is not finite."""
-    if isinstance(value, Comparison):
-        return _plain({key: own for key, own in vars(value).items() if key != "conditions"})
+    if isinstance(value, Conditions):
+        sources = [{k: own for k, own in vars(s).items() if k != "couplers"} for s in value.sources]
+        return _plain({"sources": sources, "checks": value.checks})
+    if isinstance(value, Result):
+        return _plain(vars(value))
+    if isinstance(value, np.ndarray):
+        return _plain(value.tolist())
     if isinstance(value, UFloat):
         return _plain({"value": value.nominal_value, "std_error": value.std_dev})
     if isinstance(value, dict):

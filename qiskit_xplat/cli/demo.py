@@ -9,9 +9,10 @@ from qiskit import QuantumCircuit
 from ..core.files import made_folder
 from ..execution.platforms.reported_errors import best_line
 from ..results.figures import save_figure
+from ..results.report import report
 from ..verification.comparison import compare, compare_subsystems
-from ..verification.experiment import RandomizedMeasurement
 from ..verification.matrix import fidelity_matrix
+from ..verification.measuring import measure
 from ..verification.record import MeasurementRecord
 from ..verification.settings import MeasurementSettings
 
@@ -29,7 +30,7 @@ def _circuit() -> QuantumCircuit:
 
 
 def run_demo(options: Namespace) -> str:
-    """Print the comparison, write the records and figures to a folder, and say what is next."""
+    """Print the comparison, write a report and the records to a folder, and say what is next."""
     folder = made_folder(options.out)
     print(
         f"An entangled state of {_QUBITS} qubits, in {_SETTINGS} settings of {_SHOTS} shots.\n"
@@ -43,25 +44,30 @@ def run_demo(options: Namespace) -> str:
     for step, backend in enumerate([FakeTorino(), FakeManilaV2()], 1):
         qubits = best_line(backend, _QUBITS)
         print(f"[{step}/3] Simulating {backend.name} on qubits {qubits}", flush=True)
-        experiment = RandomizedMeasurement(circuit, settings, physical_qubits=qubits)
-        data = experiment.run(backend, analysis=None, shots=_SHOTS, seed_simulator=1)
-        try:
-            records.append(MeasurementRecord.from_experiment_data(data))
-        except KeyboardInterrupt:
-            data.cancel_jobs()
-            raise
+        records.append(
+            measure(
+                circuit,
+                settings,
+                backend,
+                shots=_SHOTS,
+                physical_qubits=qubits,
+                readout_calibration=True,
+                seed_simulator=1,
+            )
+        )
     print("[3/3] Comparing them with each other and with theory\n", flush=True)
     records.append(MeasurementRecord.from_state(settings, circuit, name="theory"))
-    matrix = fidelity_matrix(records, seed=1)
-    print(compare(records[0], records[1], seed=1), matrix, sep="\n\n")
+    found, matrix = compare(records[0], records[1]), fidelity_matrix(records)
+    print(found, matrix, sep="\n\n")
     paths = [folder / f"{record.name}.json" for record in records]
     for record, path in zip(records, paths, strict=True):
         record.save(path)
-    save_figure(
-        compare_subsystems(records[0], records[1], seed=1).plot(), folder / "subsystems.png"
-    )
+    chain = compare_subsystems(records[0], records[1])
+    save_figure(chain.plot(), folder / "subsystems.png")
     save_figure(matrix.plot(), folder / "matrix.png")
+    report([found, chain, matrix, *records[:2]], folder / "report.html")
     return (
-        f"\nThe records and figures are in {folder}. To compare a part of the state:\n"
+        f"\nOpen {folder / 'report.html'} in a browser. The records and figures are beside it.\n"
+        "To compare a part of the state:\n"
         f"  qiskit-xplat compare {paths[0]} {paths[1]} --subsystem 0,1,2"
     )

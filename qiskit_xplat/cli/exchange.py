@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from argparse import Namespace
 from pathlib import Path
@@ -87,7 +86,7 @@ def export(options: Namespace) -> str:
 
 def import_data(options: Namespace) -> str:
     """Write a lab's data as a record."""
-    _check_apart(options.out, options.data, options.settings, options.calibration)
+    files.check_apart(options.out, options.data, options.settings, options.calibration)
     calibration = None
     if options.calibration:
         order = options.bit_order or "little"
@@ -108,16 +107,11 @@ def import_data(options: Namespace) -> str:
 
 def theory(options: Namespace) -> str:
     """Write the record of a circuit's exact state."""
-    _check_apart(options.out, options.settings, options.circuit)
+    files.check_apart(options.out, options.settings, options.circuit)
     settings, circuit = _settings(options.settings), _circuit(options.circuit)
     record = MeasurementRecord.from_state(settings, circuit, name=options.name)
     record.save(options.out)
     return f"Wrote {record!r} to {options.out}."
-
-
-def _check_apart(output: str, *inputs: str | None) -> None:
-    if os.path.realpath(output) in [os.path.realpath(path) for path in inputs if path]:
-        raise XplatError(f"Writing {output!r} would replace an input. Give another --out.")
 
 
 def _settings(path: str) -> MeasurementSettings:

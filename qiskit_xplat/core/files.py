@@ -43,6 +43,24 @@ def atomic_file(path: PathLike) -> Iterator[IO[bytes]]:
             partial.unlink()
 
 
+def save_text(path: PathLike, text: str) -> None:
+    """Write UTF-8 atomically."""
+    with atomic_file(path) as file:
+        file.write(text.encode(errors="backslashreplace"))
+
+
+def check_path(path: object, what: str, *suffixes: str) -> None:
+    """Refuse a path of another kind of file, which may well be one that holds data."""
+    if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() not in suffixes:
+        raise XplatError(f"{what} needs a path that ends in {suffixes[0]}, not {shown(path)}.")
+
+
+def check_apart(output: str, *inputs: str | None, flag: str = "--out") -> None:
+    """Refuse to write over a command's own input."""
+    if os.path.realpath(output) in [os.path.realpath(path) for path in inputs if path]:
+        raise XplatError(f"Writing {output!r} would replace an input. Give another {flag}.")
+
+
 def made_folder(path: PathLike) -> Path:
     """Return a folder, which is made if need be."""
     try:

@@ -19,7 +19,9 @@ from ..circuits.reading import is_circuit, read_circuit
 from ..circuits.storage import storable
 from ..core.checks import shown
 from ..core.errors import XplatError
-from ..results.conditions import Conditions
+from ..results.conditions import Conditions, Source, source_of
+
+_SOURCE_FIELDS = "backend", "simulated", "physical_qubits", "date", "couplers"
 
 
 class CountsAnalysis(BaseAnalysis):
@@ -56,11 +58,18 @@ class CountsAnalysis(BaseAnalysis):
         return bool(self.options.plot) and getattr(self, "_generate_figures", None) != "never"
 
 
+def run_source(data: ExperimentData, shots: float, readout: str) -> Source:
+    """Return what a run's metadata says of where and when it was made."""
+    known = {name: data.metadata.get(name) for name in _SOURCE_FIELDS}
+    known["backend"] = known["backend"] or data.backend_name or None
+    return source_of(known | {"shots": round(shots), "readout": readout})
+
+
 def result_row(name: str, value: object, conditions: Conditions, **more: Any) -> AnalysisResultData:
-    """Return a row of an analysis, with its conditions and some more columns."""
-    more["estimator"], found = conditions.estimator, conditions.diagnostics
-    if found.warning:
-        more |= {"warning": found.warning, "suggested_shots": found.suggested_shots}
+    """Return a row of an analysis, with the columns of its conditions and some more."""
+    found = conditions.diagnostics
+    cells = conditions.columns() | {"suggested_shots": found.suggested_shots}
+    more |= {column: cell for column, cell in cells.items() if cell is not None}
     return AnalysisResultData(name, value, quality="bad" if found.warning else "good", extra=more)
 
 

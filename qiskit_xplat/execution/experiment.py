@@ -177,7 +177,21 @@ class TemplateExperiment(BaseExperiment, Generic[_DesignT]):
             "design": self._design.name,
             "backend": None if self.backend is None else self.backend.name,
             "date": datetime.now(UTC).isoformat(timespec="milliseconds"),
+            **self._backend_description(),
         }
+
+    def _backend_description(self) -> dict[str, Any]:
+        if self.backend is None:
+            return {}
+        device = Device(self.physical_qubits, self.backend, dict(self.transpile_options.items()))
+        # Such a model takes the place of the errors that the backend reports.
+        replaced = self._has_qutrits or self.run_options.get("noise_model") is not None
+        reported = {} if replaced else self._reported_errors(device)
+        return device.description() | {key: own for key, own in reported.items() if own is not None}
+
+    def _reported_errors(self, device: Device) -> dict[str, Any]:
+        """Return the backend's own figures that the analysis holds its results against."""
+        return {}
 
     def run(
         self,
@@ -231,6 +245,11 @@ class TemplateExperiment(BaseExperiment, Generic[_DesignT]):
         pieces, rows = split_run(program, platform, request, limit)
         jobs = dict(enumerate(rows))
         return list(submit_missing(route, program, jobs, pieces, None, {}).values())
+
+
+def has_qutrits(experiment: BaseExperiment) -> bool:
+    """Say whether an experiment's qubits stand for qutrits, pair by pair."""
+    return isinstance(experiment, TemplateExperiment) and experiment._has_qutrits
 
 
 def chosen_qubits(physical_qubits: Any, num_qubits: int, reason: str) -> tuple[int, ...]:

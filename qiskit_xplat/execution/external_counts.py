@@ -16,10 +16,10 @@ from ..core.count_formats import TableRow, counts_list
 from ..core.counts import CountsLike, key_width, read_counts
 from ..core.errors import XplatError, XplatWarning, warn
 from ..core.outcomes import OutcomeTable
-from .experiment import TemplateExperiment
+from .experiment import TemplateExperiment, has_qutrits
 from .platforms.device import Device
 from .runs.composite import analyse, leaves
-from .runs.plan import empty_data, finalized
+from .runs.plan import dated, empty_data, finalized
 
 _SITE_0_ON_THE_LEFT = {"braket": "Braket", "cirq": "Cirq", "pytket": "pytket"}
 
@@ -72,7 +72,7 @@ def analyze_counts(
         width > 1 + of_qutrits for width, of_qutrits in zip(widths, qutrits, strict=True)
     ):
         _warn_of_the_tools_order(given)
-    data = empty_data(experiment)
+    data = dated(empty_data(experiment), None)
     data.add_data(
         [
             {"counts": own, "metadata": label, "shots": sum(own.values()), "meas_level": 2}
@@ -90,7 +90,7 @@ def _program(experiment: BaseExperiment) -> Program:
 
 def _is_of_qutrits(experiment: BaseExperiment, metadata: Mapping[str, Any]) -> bool:
     if not hasattr(experiment, "component_experiment"):
-        return bool(isinstance(experiment, TemplateExperiment) and experiment._has_qutrits)
+        return has_qutrits(experiment)
     parts = zip(metadata["composite_index"], metadata["composite_metadata"], strict=True)
     return all(_is_of_qutrits(experiment.component_experiment(k), own) for k, own in parts)
 

@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 from qiskit_experiments.framework import AnalysisResultData, ExperimentData
 
 from ..core.checks import one_of
-from ..core.errors import warn
 from ..core.resampling import proportion
-from ..execution.analysis import CountsAnalysis, description_of
+from ..execution.analysis import CountsAnalysis, description_of, result_row, run_source
 from ..execution.calibration import measured_tables
 from ..qutrit.encoding import levels_of, without_leakage
-from ..readout.calibration import ReadoutCalibration
+from ..readout.calibration import calibration_of
 from ..readout.confusion import site_tallies
+from ..readout.correlations import correlated_pairs
+from ..results.conditions import RAW, Conditions
+from ..results.diagnostics import Check, Diagnostics
 from .design import CalibrationDesign, ExpectationDesign
 from .expectations import expectations, probabilities, seen_outcomes
-from .plots import plot_confusion, plot_distributions
+from .plots import plot_distributions
 from .signed_counts import measured_variants
-
-_OF_EXTRAPOLATION = "extrapolation", "second_order"
+from .variant_counts import CANCELLATION
 
 
 class RandomizedCompilingAnalysis(CountsAnalysis):
@@ -28,8 +30,8 @@ class RandomizedCompilingAnalysis(CountsAnalysis):
 
     Results are ``probabilities``, a dictionary from trit strings to estimates that can be negative
     (past eight qutrits, of the 32 most frequent outcomes); ``leakage``; and a row
-    ``expectation_value`` for each observable, with its index as ``observable``. The value is the
-    real part; a Weyl string also has an ``imaginary`` one. All are conditioned on no leakage.
+    ``expectation_value`` for each observable, with its index as ``observable`` and its name as
+    ``label``. The value is the real part, and ``imaginary`` the other. All are given no leakage.
     Where readout is corrected, so is ``leakage``, and ``raw_leakage`` is the share read as leaked.
 
     Its options are ``readout_correction`` and ``plot``.
@@ -47,33 +49,43 @@ class RandomizedCompilingAnalysis(CountsAnalysis):
         method = "linear" if cancelled else method
         outcomes = probabilities(measured, copies)
         final, plain = outcomes.final, outcomes.plain
-        results = [AnalysisResultData("probabilities", final)]
-        if method:
-            moved = sum(abs(final[key].nominal_value - plain[key].nominal_value) for key in final)
-            results[0].extra = {"correction": moved / 2, "second_order": outcomes.second_order}
-            results.append(AnalysisResultData("rc_probabilities", plain))
-        results += [AnalysisResultData(*row) for row in measured.leakage().items()]
-        for index, found in enumerate(
-            expectations(measured, terms, copies, method) if terms else []
-        ):
-            rows = [("expectation_value", found.final), ("rc_expectation_value", found.plain)]
-            for name, (real, imaginary) in rows if method else rows[:1]:
-                extra = {"observable": index, "imaginary": imaginary}
-                if method and name == "expectation_value":
-                    extra["extrapolation"] = found.extrapolation
-                    extra["correction"] = real.nominal_value - found.plain[0].nominal_value
-                    extra["second_order"] = found.second_order
-                results.append(AnalysisResultData(name, real, extra=extra))
-            if method and found.extrapolation != method:
-                warn(
-                    f"Observable {index} is not clearly on one side of its fully mixed value in "
-                    "all circuits, so an exponential is undefined. It was extrapolated linearly. "
-                    "More shots or fewer identities may resolve it."
-                )
-        for row in results if cancelled else ():
-            if "correction" in row.extra:
-                row.extra = {k: v for k, v in row.extra.items() if k not in _OF_EXTRAPOLATION}
-                row.extra["sampling_overhead"] = description["cancellation"]["overhead"]
+        twirled = measured.conditions(data)
+        mitigated = measured.conditions(
+            data, CANCELLATION if cancelled else method and "linear NOX"
+        )
+
+        def beside(correction: float, **of_nox: object) -> dict[str, Any]:
+            own = (
+                {"sampling_overhead": description["cancellation"]["overhead"]}
+                if cancelled
+                else of_nox
+            )
+            return {"correction": correction, **own} if method else {}
+
+        moved = sum(abs(final[key].nominal_value - plain[key].nominal_value) for key in final)
+        more = beside(moved / 2, second_order=outcomes.second_order)
+        results = [result_row("probabilities", final, mitigated, **more)]
+        results += [result_row("rc_probabilities", plain, twirled)] if method else []
+        results += measured.leakage_rows(data)
+        values = expectations(measured, terms, copies, method) if terms else []
+        labels = description.get("labels") or [f"observable {k}" for k in range(len(values))]
+        for index, (found, label) in enumerate(zip(values, labels, strict=True)):
+            (real, imaginary), own = found.final, mitigated
+            if method == "exponential":
+                checks = _extrapolation_checks(index, found.extrapolation)
+                own = replace(own, estimator=f"{found.extrapolation} NOX", diagnostics=checks)
+            more = beside(
+                real.nominal_value - found.plain[0].nominal_value,
+                extrapolation=found.extrapolation,
+                second_order=found.second_order,
+            )
+            names: dict[str, Any] = {"observable": index, "label": label}
+            results.append(
+                result_row("expectation_value", real, own, **names, imaginary=imaginary, **more)
+            )
+            if method:
+                real, names["imaginary"] = found.plain
+                results.append(result_row("rc_expectation_value", real, twirled, **names))
         if not self._plotting:
             return results, []
         seen, state = seen_outcomes(measured), description["ideal_state"]
@@ -84,7 +96,18 @@ class RandomizedCompilingAnalysis(CountsAnalysis):
             series["raw"] = plain
         series |= {"cancelled" if cancelled else "extrapolated": final} if method else {}
         ideal = None if state is None else dict(zip(final, np.abs(state) ** 2, strict=True))
-        return results, [plot_distributions(series, ideal)]
+        return results, [plot_distributions(series, ideal, mitigated)]
+
+
+def _extrapolation_checks(index: int, used: str) -> Diagnostics:
+    warning = (
+        f"Observable {index} is not clearly on one side of its fully mixed value in all circuits, "
+        "so an exponential is undefined. It was extrapolated linearly. More shots or fewer "
+        "identities may resolve it."
+    )
+    found = Diagnostics([Check("exponential decay", None if used == "exponential" else warning)])
+    found.warn()
+    return found
 
 
 class NoiselessOutputExtrapolationAnalysis(RandomizedCompilingAnalysis):
@@ -115,7 +138,7 @@ class QutritReadoutCalibrationAnalysis(CountsAnalysis):
     """The analysis of `QutritReadoutCalibration`.
 
     Results are ``readout_calibration``, a `ReadoutCalibration` from the shots in which no qutrit
-    leaked, and ``leakage``, the fraction of the others, misread ones included.
+    leaked, and ``leakage``, the fraction of the others, readout errors included.
     Its option is ``plot``.
     """
 
@@ -123,9 +146,12 @@ class QutritReadoutCalibrationAnalysis(CountsAnalysis):
         width = description_of(data, CalibrationDesign.PROTOCOL)["num_qutrits"]
         levels = levels_of(measured_tables(data, 3, 2 * width, 3)[0])
         kept, shots = without_leakage(levels), levels.weights.sum()
-        calibration = ReadoutCalibration(site_tallies(kept, 3))
+        source = run_source(data, shots, RAW)
+        calibration = calibration_of(site_tallies(kept, 3), correlated_pairs(kept, 3), source)
+        calibration.conditions.diagnostics.warn()
+        leakage = proportion(shots - kept.weights.sum(), shots)
         results = [
-            AnalysisResultData("readout_calibration", calibration),
-            AnalysisResultData("leakage", proportion(shots - kept.weights.sum(), shots)),
+            result_row("readout_calibration", calibration, calibration.conditions),
+            result_row("leakage", leakage, Conditions("counts", sources=(source,))),
         ]
-        return results, [plot_confusion(calibration.matrices)] if self._plotting else []
+        return results, [calibration.plot()] if self._plotting else []

@@ -19,7 +19,7 @@ from ..qutrit.circuit import QutritCircuit, cycles_of
 from ..qutrit.cycles import QutritDevice
 from .cancellation import Inverse
 from .dual_frames import tomography_bases
-from .observables import Measurements, checked_observables
+from .observables import Measurements, checked_observables, observable_label
 from .twirling import Variants
 
 MAX_DENSE_QUTRITS = 8
@@ -140,6 +140,7 @@ class ExpectationDesign(_VariantsDesign):
         own = {
             "protocol": self.PROTOCOL,
             "terms": self._terms,
+            "labels": [observable_label(own, k) for k, own in enumerate(self.observables)],
             "extrapolation": self._extrapolation,
         }
         return super().description() | own

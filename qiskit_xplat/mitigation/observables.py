@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..core.arrays import Array, ComplexArray, all_outcomes, tensor_product
 from ..core.errors import XplatError
 from ..core.unbiased_bases import unbiased_bases
 from ..qutrit.weyl import Weyl
+from ..results.conditions import listed
 from .dual_frames import outcome_weights
 
 _Operator: TypeAlias = Weyl | str | Operator | DensityMatrix | ArrayLike
@@ -32,9 +33,18 @@ def checked_observables(observables: Any) -> list[Any]:
     """Return a list of observables, given one, a list of them, or None."""
     if observables is None:
         return []
+    if isinstance(observables, Mapping):
+        raise XplatError("Give the observables as a list. Their results have the column 'label'.")
     if not isinstance(observables, list | tuple) or _is_placed(observables):
         return [observables]
     return list(observables)
+
+
+def observable_label(observable: Any, index: int) -> str:
+    """Return how results name a valid observable."""
+    if _is_placed(observable):
+        return f"{observable_label(observable[0], index)} on qutrits {listed(observable[1])}"
+    return str(observable) if isinstance(observable, str | Weyl) else f"matrix {index}"
 
 
 def _is_placed(observable: Any) -> bool:

@@ -11,7 +11,7 @@ from qiskit_experiments.framework import AnalysisResultData, ExperimentData
 from ..core import checks
 from ..core.arrays import ComplexArray, FloatArray
 from ..core.errors import XplatError
-from ..execution.analysis import CountsAnalysis, description_of
+from ..execution.analysis import CountsAnalysis, description_of, result_row
 from ..qutrit.circuit import QutritCircuit
 from ..results.text import format_estimate
 from .design import StateDesign
@@ -20,6 +20,7 @@ from .extrapolation import conditioned, distributions, second_order
 from .metrics import nearest_simplex_point
 from .plots import plot_states
 from .signed_counts import measured_variants
+from .variant_counts import CANCELLATION
 
 
 class QutritStateTomographyAnalysis(CountsAnalysis):
@@ -82,11 +83,15 @@ class QutritStateTomographyAnalysis(CountsAnalysis):
         results = {"state": DensityMatrix(_physical(linear[0]), (3,) * width), **values}
         if purify:
             results["purified_state"] = DensityMatrix(_purified(linear[0]), (3,) * width)
-        results |= measured.leakage()
+        method = {"nox": "linear NOX", "pec": CANCELLATION}.get(description["mitigation"])
+        twirled, mitigated = measured.conditions(data), measured.conditions(data, method)
         rows = [
-            AnalysisResultData(name, value, extra=extras.get(name, {}))
+            result_row(
+                name, value, twirled if name[:3] == "rc_" else mitigated, **extras.get(name, {})
+            )
             for name, value in results.items()
         ]
+        rows += measured.leakage_rows(data)
         if not self._plotting:
             return rows, []
         panels = {"Ideal": np.outer(target, target.conj())}
@@ -99,7 +104,7 @@ class QutritStateTomographyAnalysis(CountsAnalysis):
         for place in reversed(range(len(prefixes))):
             label, fidelity = labels[description["mitigation"]][place], values[names[place]]
             panels[f"{label}: F = {format_estimate(fidelity)}"] = _physical(linear[place])
-        return rows, [plot_states(panels, width)]
+        return rows, [plot_states(panels, width, mitigated)]
 
 
 def _state_vector(state: Any, width: int) -> ComplexArray:

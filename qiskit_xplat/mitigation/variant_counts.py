@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from qiskit_experiments.framework import ExperimentData
+from qiskit_experiments.framework import AnalysisResultData, ExperimentData
 from uncertainties import UFloat
 
 from ..core.arrays import FloatArray, IntArray, slices, transform_sites
@@ -22,14 +22,17 @@ from ..core.resampling import (
     sampling_variance,
     shot_fluctuation,
 )
+from ..execution.analysis import result_row, run_source
 from ..execution.calibration import measured_tables
 from ..qutrit.encoding import ALL_LEAKED, LEAKED, levels_of
 from ..qutrit.leakage import leaked_shares, level_inverses, shifted_level_inverses
 from ..readout.confusion import site_tallies
+from ..results.conditions import CORRECTED, RAW, Conditions
 
 Features = Callable[[OutcomeTable, FloatArray], FloatArray]
 """A linear map from weights, with rows by setting and variant, and from readout inverses."""
 
+CANCELLATION = "probabilistic error cancellation"
 _SHOT_DRAWS, _TWIRLED_DRAWS = 200, 64
 
 
@@ -53,6 +56,20 @@ class MeasuredVariants:
         if repeats is not None and corrected:
             self._tallies = site_tallies(levels_of(repeats), 3)
             self._inverses = level_inverses(self._tallies)
+
+    def conditions(self, data: ExperimentData, mitigation: str | None = None) -> Conditions:
+        """Return those of a result with some mitigation, or with no more than the twirls."""
+        shots, readout = self._circuits.totals.sum(), RAW if self._tallies is None else CORRECTED
+        plain = "randomized compiling" if self._twirled else "bare circuit"
+        return Conditions(mitigation or plain, sources=(run_source(data, shots, readout),))
+
+    def leakage_rows(self, data: ExperimentData) -> list[AnalysisResultData]:
+        """Return `leakage` as results."""
+        own = self.conditions(data)
+        return [
+            result_row(name, value, own.with_readout(RAW) if name == "raw_leakage" else own)
+            for name, value in self.leakage().items()
+        ]
 
     @property
     def shots(self) -> FloatArray:

@@ -9,14 +9,14 @@ from qiskit import QuantumCircuit
 
 from ..core.arrays import IntArray
 from ..core.errors import XplatError
-from ..execution.experiment import TemplateExperiment
+from ..execution.experiment import TemplateExperiment, has_qutrits
 from .circuit import QutritCircuit
 from .cycles import CYCLE_END, CZ_NAMES, Cycles, MatrixDevice
 
 
 def qutrit_rows(experiment: TemplateExperiment[Any]) -> list[QutritCircuit]:
     """Return one circuit for each of ``experiment.circuits()``, without its measurements."""
-    if not experiment._has_qutrits:
+    if not has_qutrits(experiment):
         raise XplatError("The experiment is on qubits. Use circuits() or to_qasm().")
     width = experiment.num_qubits // 2
     program = experiment._labelled(MatrixDevice(width))

@@ -2,30 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from uncertainties import UFloat
 
 from ..core.arrays import FloatArray, all_outcomes, slices, transform_sites
 from ..core.checks import complex_array, one_of, shown
 from ..core.count_formats import counts_list
 from ..core.counts import Counts, CountsLike, key_width, read_counts
-from ..core.errors import XplatError, warn
+from ..core.errors import XplatError
 from ..core.outcomes import DIGITS, labels
+from ..core.resampling import proportion
+from ..results.chip import chip_panel
+from ..results.conditions import Conditions, Source
+from ..results.diagnostics import Diagnostics
+from ..results.figures import Panel, Series, site_panel
+from ..results.result import Number, Result
+from ..results.text import Table, format_estimate, qubit_label
 from .confusion import Confusion, site_tallies
-from .correlations import correlated_pairs, correlation_warning
+from .correlations import INDEPENDENT, correlated_pairs, correlation_warning
 from .published import published_tallies
 
 _MAX_DENSE_OUTCOMES = 2**20
+_PRINTED_SITES = 12
 
 
-class ReadoutCalibration:
+class ReadoutCalibration(Result):
     """One confusion matrix per site, measured by preparing every site in each level in turn.
 
-    Sites are taken to be misread independently, and preparation errors count as readout errors.
-    Build one with :meth:`from_counts`.
+    Sites are taken to have independent errors, and preparation errors count as readout errors.
+    Build one with :meth:`from_counts`. Its table and figures show each level's readout error.
 
     Example:
         >>> calibration = ReadoutCalibration.from_counts([{"0": 90, "1": 10}, {"0": 20, "1": 80}])
@@ -44,6 +54,7 @@ class ReadoutCalibration:
                 "A calibration needs whole, non-negative counts, and shots for every level."
             )
         self._confusion = Confusion(array)
+        self.conditions = Conditions("counts", sources=(Source(shots=round(array[0].sum())),))
 
     @classmethod
     def from_counts(
@@ -77,9 +88,9 @@ class ReadoutCalibration:
             )
         width = key_width(rows, len(rows))
         table = read_counts(rows, width, len(rows), bit_order=bit_order)
-        if pairs := correlated_pairs(table, len(rows)):
-            warn(correlation_warning(pairs))
-        return calibration_of(site_tallies(table, len(rows)), pairs)
+        found = calibration_of(site_tallies(table, len(rows)), correlated_pairs(table, len(rows)))
+        found.conditions.diagnostics.warn()
+        return found
 
     @property
     def matrices(self) -> FloatArray:
@@ -119,6 +130,45 @@ class ReadoutCalibration:
         outcomes = outcomes[:, ::-1] if bit_order == "big" else outcomes
         return dict(zip(labels(outcomes), values.tolist(), strict=True))
 
+    def _errors(self) -> list[list[UFloat]]:
+        """Return how often each level of each site is read as another."""
+        tallies = self._confusion.tallies
+        shots, right = tallies.sum(axis=1), np.diagonal(tallies, axis1=1, axis2=2)
+        return [list(map(proportion, *site)) for site in zip(shots - right, shots, strict=True)]
+
+    def _title(self) -> str:
+        return "Readout errors"
+
+    def _answer(self) -> str:
+        errors = [error for site in self._errors() for error in site]
+        return f"mean readout error = {format_estimate(sum(errors) / len(errors))}"
+
+    def _numbers(self) -> Iterator[Number]:
+        for site, (qubits, errors) in enumerate(zip(self._qubits(), self._errors(), strict=True)):
+            for level, error in enumerate(errors):
+                yield Number(
+                    "readout_error", error, {"site": site, "qubits": qubits, "level": level}
+                )
+
+    def _qubits(self) -> list[tuple[int, ...]]:
+        return self.conditions.qubits_by_site(self.num_sites)
+
+    def _tables(self) -> list[Table]:
+        rows = [["site", "qubit", *(f"error of level {k}" for k in range(self.dimension))]]
+        for site, (qubits, errors) in enumerate(zip(self._qubits(), self._errors(), strict=True)):
+            rows.append([str(site), qubit_label(qubits), *map(format_estimate, errors)])
+        return [Table(rows, printed=_PRINTED_SITES)]
+
+    def _panels(self) -> list[Panel]:
+        levels, warned = zip(*self._errors(), strict=True), bool(self.conditions.warnings)
+        series = [Series(f"prepared in {k}", own, warned) for k, own in enumerate(levels)]
+        return [site_panel("Readout error", self._qubits(), series)]
+
+    def _chip_panels(self) -> list[Panel]:
+        means = 1 - np.trace(self.matrices, axis1=1, axis2=2) / self.dimension
+        values = {(q,): mean for own, mean in zip(self._qubits(), means, strict=True) for q in own}
+        return [chip_panel(self.conditions.sources[0], "Readout error", values)] if values else []
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, ReadoutCalibration) and self._confusion == other._confusion
 
@@ -132,17 +182,28 @@ class ReadoutCalibration:
     def __json_encode__(self) -> dict[str, Any]:
         pairs = list(map(list, self._confusion.correlated))
         document = {"tallies": self._confusion.tallies.astype(int).tolist()}
+        document["conditions"] = self.conditions.document()
         return document | ({"correlated": pairs} if pairs else {})
 
     @classmethod
     def __json_decode__(cls, value: dict[str, Any]) -> ReadoutCalibration:
-        return calibration_of(value["tallies"], value.get("correlated", ()))
+        calibration = calibration_of(value["tallies"], value.get("correlated") or None)
+        if "conditions" in value:
+            calibration.conditions = Conditions.from_document(value["conditions"])
+        return calibration
 
 
-def calibration_of(tallies: ArrayLike, correlated: Iterable[Sequence[int]]) -> ReadoutCalibration:
-    """Return a calibration that knows of some pairs of sites with correlated errors."""
-    calibration = ReadoutCalibration(tallies)
-    confusion_of(calibration).correlated = sorted({(a, b) for a, b in correlated})
+def calibration_of(
+    tallies: ArrayLike, correlated: Iterable[Sequence[int]] | None, source: Source | None = None
+) -> ReadoutCalibration:
+    """Return a calibration, given the pairs with correlated errors if they were looked for."""
+    calibration, found = ReadoutCalibration(tallies), Diagnostics()
+    pairs = confusion_of(calibration).correlated = sorted({(a, b) for a, b in correlated or ()})
+    if correlated is not None:
+        found.add(INDEPENDENT, correlation_warning(pairs) if pairs else None)
+    [own] = calibration.conditions.sources
+    own = replace(source or own, name="", shots=own.shots, readout=None)
+    calibration.conditions = Conditions(calibration.conditions.estimator, found, (own,))
     return calibration
 
 

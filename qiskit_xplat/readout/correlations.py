@@ -1,4 +1,4 @@
-"""Finding sites that a calibration's joint counts show to be misread together."""
+"""Finding sites that a calibration's joint counts show to have correlated errors."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from scipy import sparse, special
 from ..core.checks import shown
 from ..core.outcomes import OutcomeTable
 
+INDEPENDENT = "independent readout"
 _FALSE_ALARMS = 1e-3
 # Fewer joint errors per shot than this move a two-site expectation value by under 0.004.
 _HARMLESS = 1e-3
@@ -41,6 +42,6 @@ def correlation_warning(pairs: Sequence[tuple[int, int]]) -> str:
     """Return the warning for some correlated pairs."""
     return (
         f"The calibration shows correlated readout errors on the sites {shown(list(pairs))}, but "
-        "the correction takes sites to be misread independently, so corrected values are biased. "
+        "the correction takes them to be independent, so corrected values are biased. "
         "Use other qubits, or judge the bias by the uncorrected values."
     )

@@ -1,15 +1,185 @@
-"""Under what conditions a result was taken."""
+"""Under what conditions a result was taken: as text, as columns of a table, and as stored."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field, replace
+from datetime import datetime
+from typing import Any
 
-from .diagnostics import Diagnostics
+from .diagnostics import FAILED, NOT_MADE, PASSED, Check, Diagnostics
+from .text import plain
+
+CORRECTED, RAW, CANCELS, EXACT = "corrected", "raw", "cancels", "exact"
+
+_READOUT = {
+    CORRECTED: "readout corrected",
+    RAW: "raw readout",
+    CANCELS: "readout errors cancel in the fit",
+}
+_SOURCE_COLUMNS = "backend", "simulated", "physical_qubits", "date", "shots", "readout"
+_SUFFIXES = "", "_b"
+COLUMNS = {name + suffix for name in ("record", *_SOURCE_COLUMNS) for suffix in _SUFFIXES}
+COLUMNS |= {"estimator", "checks", "warning"}
+
+
+@dataclass(frozen=True)
+class Source:
+    """One run's data, or an exact state. What is not known is None.
+
+    Attributes:
+        name: Of the record, if it is one.
+        backend: The backend's name.
+        simulated: Whether that is a simulator.
+        physical_qubits: Where the result's sites began; two for each qutrit.
+        date: When the run began, in ISO 8601.
+        shots: Of all circuits, but for those of a readout calibration.
+        readout: "corrected"; "raw"; "cancels" if the method needs no correction; or "exact".
+        couplers: The pairs of qubits that the whole chip couples.
+    """
+
+    name: str = ""
+    backend: str | None = None
+    simulated: bool | None = None
+    physical_qubits: tuple[int, ...] | None = None
+    date: str | None = None
+    shots: int | None = None
+    readout: str | None = None
+    couplers: tuple[tuple[int, int], ...] = field(default=(), repr=False)
+
+    @property
+    def title(self) -> str:
+        """The record's name and the backend's, as far as they are known and differ."""
+        return " on ".join(dict.fromkeys(filter(None, [self.name, self.backend])))
+
+    def described(self, most_qubits: int | None = None) -> str:
+        """Return one line of text."""
+        if self.readout == EXACT:
+            return f"{self.name or 'theory'}: exact, without shots"
+        qubits, date = self.physical_qubits, self.date
+        with suppress(ValueError):
+            date = date and f"{datetime.fromisoformat(date):%Y-%m-%d %H:%M %Z}".strip()
+        parts = [
+            qubits and f"qubit{'s' * (len(qubits) > 1)} {listed(qubits, most_qubits)}",
+            self.shots and f"{self.shots:,} shots",
+            date,
+            _READOUT.get(self.readout or ""),
+        ]
+        known = {"backend": self.backend, "qubits": qubits, "date": date}
+        if unknown := [name for name, value in known.items() if not value]:
+            parts.append(f"{', '.join(unknown)} not recorded")
+        title = (self.title or "data") + " (simulated)" * bool(self.simulated)
+        return f"{title}: {'; '.join(str(part) for part in parts if part)}"
 
 
 @dataclass(frozen=True)
 class Conditions:
-    """The estimator that gave a result, and the checks of its assumptions."""
+    """What a result's numbers are of, how they were estimated, and what was checked.
+
+    Attributes:
+        estimator: Its name.
+        sources: One for each run or record.
+    """
 
     estimator: str = ""
     diagnostics: Diagnostics = field(default_factory=Diagnostics)
+    sources: tuple[Source, ...] = ()
+
+    @property
+    def checks(self) -> dict[str, str]:
+        """For each check, "passed", "failed", or "not made" and why."""
+        return self.diagnostics.outcomes
+
+    @property
+    def warnings(self) -> list[str]:
+        """What each failed check found, and what to do."""
+        return self.diagnostics.warnings
+
+    def with_readout(self, readout: str) -> Conditions:
+        """Return the conditions of the same shots, with another treatment of the readout."""
+        own = (s if s.readout == EXACT else replace(s, readout=readout) for s in self.sources)
+        return replace(self, sources=tuple(own))
+
+    def reworded(self, change: Callable[[str], str]) -> Conditions:
+        """Return the conditions with their warnings in other words."""
+        own = (replace(c, warning=c.warning and change(c.warning)) for c in self.diagnostics)
+        return replace(self, diagnostics=Diagnostics(own))
+
+    def qubits_by_site(self, num_sites: int, source: int = 0) -> list[tuple[int, ...]]:
+        """Return each site's physical qubits, which are none if they are not known."""
+        qubits = (self.sources[source].physical_qubits or ()) if self.sources else ()
+        size = 0 if len(qubits) % num_sites else len(qubits) // num_sites
+        return [qubits[size * site : size * (site + 1)] for site in range(num_sites)]
+
+    def lines(self, most_qubits: int | None = None) -> list[str]:
+        """Return everything but the warnings as text."""
+        lines = [source.described(most_qubits) for source in self.sources]
+        lines += [f"estimator: {self.estimator}"] * bool(self.estimator)
+        for outcome in (FAILED, PASSED, NOT_MADE):
+            names = [
+                name + f" ({text.partition(': ')[2]})" * (outcome == NOT_MADE)
+                for name, text in self.checks.items()
+                if text.startswith(outcome)
+            ]
+            lines += [f"checks {outcome}: {', '.join(names)}"] * bool(names)
+        return lines + ["checks: none"] * bool(self.estimator and not self.checks)
+
+    def __repr__(self) -> str:
+        lines = [*self.lines(most_qubits=12), *(f"warning: {text}" for text in self.warnings)]
+        return "\n".join(map(plain, lines))
+
+    def columns(self) -> dict[str, Any]:
+        """Return the cells of a table's row. Those of a second source end in "_b"."""
+        cells: dict[str, Any] = {}
+        for source, suffix in zip(self.sources, _SUFFIXES, strict=False):
+            cells[f"record{suffix}"] = source.name or None
+            cells |= {name + suffix: getattr(source, name) for name in _SOURCE_COLUMNS}
+        checks = "; ".join(f"{name}: {outcome}" for name, outcome in self.checks.items())
+        warning = self.diagnostics.warning
+        return cells | {"estimator": self.estimator or None, "checks": checks, "warning": warning}
+
+    @classmethod
+    def from_columns(cls, cells: Mapping[str, Any]) -> Conditions:
+        """Undo `columns`, whose empty cells may be left out."""
+        sources = []
+        for suffix in _SUFFIXES:
+            own = {name: cells[name + suffix] for name in _SOURCE_COLUMNS if name + suffix in cells}
+            own |= {"shots": int(own["shots"])} if "shots" in own else {}
+            sources += [source_of(own | {"name": cells.get(f"record{suffix}", "")})] * bool(own)
+        found = Diagnostics()
+        warnings = cells.get("warning", "").splitlines()
+        for entry in (cells.get("checks") or "unnamed: failed" * bool(warnings)).split("; "):
+            name, _, outcome = entry.partition(": ")
+            if outcome.startswith(NOT_MADE):
+                found.skip(name, outcome.partition(": ")[2])
+            elif name:
+                found.add(name, *(warnings if outcome == FAILED else ()))
+        return cls(cells.get("estimator", ""), found, tuple(sources))
+
+    def document(self) -> dict[str, Any]:
+        """Return plain values that JSON holds."""
+        sources, checks = list(map(asdict, self.sources)), list(map(asdict, self.diagnostics))
+        return {"estimator": self.estimator, "checks": checks, "sources": sources}
+
+    @classmethod
+    def from_document(cls, document: Mapping[str, Any] | None) -> Conditions:
+        """Undo `document`. Results that earlier releases stored have none."""
+        if document is None:
+            return cls()
+        checks = Diagnostics(Check(**check) for check in document["checks"])
+        return cls(document["estimator"], checks, tuple(map(source_of, document["sources"])))
+
+
+def source_of(fields: Mapping[str, Any]) -> Source:
+    """Return a source, given lists in place of its tuples."""
+    qubits, couplers = fields.get("physical_qubits"), fields.get("couplers") or ()
+    tuples = {"physical_qubits": qubits and tuple(qubits), "couplers": tuple(map(tuple, couplers))}
+    return Source(**{**fields, **tuples})
+
+
+def listed(numbers: Sequence[int], most: int | None = None) -> str:
+    """Return numbers with commas between; past `most` of them, only the first and the last."""
+    if most is None or len(numbers) <= most:
+        return ",".join(map(str, numbers))
+    return f"{listed(numbers[: most // 2])},...,{numbers[-1]} ({len(numbers)} in all)"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import unicodedata
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from uncertainties import UFloat
 
@@ -36,6 +37,20 @@ def format_estimate(value: UFloat) -> str:
     return f"{value.nominal_value:.{decimals}f} +/- {value.std_dev:.{decimals}f}"
 
 
+def qubit_label(qubits: Sequence[int]) -> str:
+    """Return the physical qubit of a site, or the pair that holds a qutrit."""
+    return "+".join(map(str, qubits)) or "?"
+
+
+def gate_title(name: str, sites: Sequence[int], qubits: Sequence[Sequence[int]]) -> str:
+    """Return a gate with its physical qubits, given those of every site."""
+    own = [qubits[site] for site in sites]
+    numbers, labels = ",".join(map(str, sites)), ",".join(map(qubit_label, own))
+    if not own[0]:
+        return f"{name} on site{'s' * (len(own) > 1)} {numbers}"
+    return f"{name} {labels}" if len(own[0]) == 1 else f"{name} {numbers} (qubits {labels})"
+
+
 def format_table(rows: Sequence[Sequence[str]]) -> str:
     """Return cells in aligned columns."""
     cells = [[plain(cell) for cell in row] for row in rows]
@@ -46,6 +61,21 @@ def format_table(rows: Sequence[Sequence[str]]) -> str:
         ).rstrip()
         for row in cells
     )
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells under a header. Past the first `printed` rows, text ends and a page folds."""
+
+    rows: Sequence[Sequence[str]]
+    caption: str = ""
+    printed: int | None = None
+
+    def __str__(self) -> str:
+        shown = self.rows[: self.printed and self.printed + 1]
+        rest = len(self.rows) - len(shown)
+        more = f"and {rest} more; see to_dataframe()" * bool(rest)
+        return "\n".join(filter(None, [plain(self.caption), format_table(shown), more]))
 
 
 def _width(text: str) -> int:

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction, Instruction
+from qiskit.circuit import CircuitInstruction, Instruction, Measure
+from qiskit.quantum_info import SuperOp
 from qiskit.transpiler import Target
 
 from ..circuits.structure import NOISE_NAMES, inline_error, names_in, nested
@@ -78,7 +79,12 @@ def noise_from_target(full: Target, qubits: Set[int], used: Used = None) -> Nois
 
 def readout_errors(model: NoiseModel | None, qubits: Sequence[int]) -> list[float]:
     """Return each qubit's readout error in a model, on average over 0 and 1."""
-    return [float(1 - assignment_matrix(model, qubit).trace() / 2) for qubit in qubits]
+    found = []
+    for qubit in qubits:
+        error = error_of(model, CircuitInstruction(Measure()), (qubit,))
+        before = np.eye(2) if error is None else SuperOp(error).data[::3, ::3].real
+        found.append(max(0.0, float(1 - np.trace(before.T @ assignment_matrix(model, qubit)) / 2)))
+    return found
 
 
 def noise_digest(model: NoiseModel | None) -> str:

@@ -12,12 +12,14 @@ from qiskit_experiments.framework import AnalysisResultData, ExperimentData
 from ..core.arrays import ComplexArray
 from ..core.errors import warn
 from ..core.resampling import estimate
-from ..execution.analysis import CountsAnalysis, description_of, result_row
+from ..execution.analysis import CountsAnalysis, description_of, result_row, run_source
 from ..execution.calibration import measured_tables
 from ..readout.calibration import ReadoutCalibration
 from ..readout.confusion import site_tallies
-from ..results.conditions import Conditions
+from ..readout.raw import RAW_READOUT, UNREPORTED
+from ..results.conditions import CORRECTED, RAW, Conditions
 from ..results.diagnostics import Diagnostics
+from ..results.gate_error import gate_error_columns
 from .chi import ChiEstimate
 from .data import TomographyData
 from .design import PROTOCOL
@@ -43,7 +45,8 @@ class SelectiveProcessTomographyAnalysis(CountsAnalysis):
     The result ``chi`` is a `ChiEstimate`. For all elements there are also ``state``, the nearest
     CPTP ``Choi``; ``process_fidelity``, from the linear estimate; and ``chi_correlation`` and
     ``chi_correlation_projected``, the paper's Eq. 11, which is no fidelity and has no error bar.
-    The diagonal of an error channel gives ``process_fidelity`` too.
+    The diagonal of an error channel gives ``process_fidelity`` too. Beside it stand the columns
+    ``average_gate_error`` and, from the backend, ``reported_gate_error``.
 
     It warns if uncorrected readout explains much of the result, if an error rate is negative beyond
     chance, and if sampled terms are too few. The text is kept in the column ``warning``.
@@ -68,7 +71,7 @@ class SelectiveProcessTomographyAnalysis(CountsAnalysis):
         chi = ChiEstimate(estimator.groups(), elements, measured)
         results: dict[str, Any] = {"chi": chi}
         identity, rates = ("I" * width,) * 2, diagonal_rates(chi)
-        num_candidates, figures = len(rates), []
+        num_candidates, matrices = len(rates), {}
         if elements == "all":
             results["state"] = project_cptp(chi)
             channels = {"measured": chi.to_chi(), "projected": Chi(results["state"])}
@@ -84,7 +87,6 @@ class SelectiveProcessTomographyAnalysis(CountsAnalysis):
                 num_candidates += 4**width
                 channels = {"ideal": ideal, **channels}
             matrices = {name: channel.data / 2**width for name, channel in channels.items()}
-            figures = [plot_matrices(matrices)] if self._plotting else []
         elif method.tableau is not None and identity in chi:
             results["process_fidelity"] = estimate(
                 chi[identity].real, chi.std_error(*identity).real
@@ -99,12 +101,25 @@ class SelectiveProcessTomographyAnalysis(CountsAnalysis):
             found.add("samples", few_samples_warning(num_samples))
         found.add(POSITIVE, negative_rate_warning(rates, num_candidates, num_samples, remedy))
         if calibration is None and self.options.readout_correction:
-            loss = readout_loss(description.get("readout_errors", []), method.single)
-            found.add("raw readout", readout_warning(chi, fidelity, loss))
+            if (errors := description.get("readout_errors")) is None:
+                found.skip(RAW_READOUT, UNREPORTED)
+            else:
+                loss = readout_loss(errors, method.single)
+                found.add(RAW_READOUT, readout_warning(chi, fidelity, loss))
         found.warn()
-        conditions = Conditions("linear inversion" if samples is None else "sampled terms", found)
-        rows_found = [result_row(name, value, conditions) for name, value in results.items()]
-        return rows_found, [*figures, chi.plot()] if self._plotting else []
+        source = run_source(data, table.totals.sum(), RAW if calibration is None else CORRECTED)
+        name = "linear inversion" if samples is None else "sampled terms"
+        name += ", of the error after the ideal gate" * (method.tableau is not None)
+        conditions = chi.conditions = Conditions(name, found, (source,))
+        reported = description.get("reported_infidelity")
+        beside = {} if fidelity is None else gate_error_columns(fidelity, 2**width, reported)
+        listed = [
+            result_row(name, value, conditions, **beside if name == "process_fidelity" else {})
+            for name, value in results.items()
+        ]
+        if not self._plotting:
+            return listed, []
+        return listed, [*([plot_matrices(matrices, conditions)] if matrices else []), chi.plot()]
 
     def _target(self, description: Mapping[str, Any], width: int) -> Operator | None:
         target = self.options.target

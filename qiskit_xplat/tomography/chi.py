@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from qiskit.quantum_info import PTM, Chi
@@ -13,24 +13,25 @@ from uncertainties import UFloat
 from ..circuits.reading import ProcessLike
 from ..core.arrays import all_outcomes
 from ..core.checks import TOLERANCE, shown
+from ..core.constructors import PrivateConstructor
 from ..core.errors import XplatError
 from ..core.resampling import estimate
-from ..results.text import format_estimate, format_table
+from ..results.conditions import Conditions, listed
+from ..results.figures import Panel
+from ..results.result import Number, Result
+from ..results.text import Table, format_estimate
 from .data import TomographyData
 from .groups import ExactGroup, SampledGroup
 from .paulis import LETTERS, checked_pair, codes_of, index_of, label_of
-from .plots import plot_elements
+from .plots import elements_panel
 from .target import target_unitary
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MAX_SHOWN = 24
 _MAX_RANKED_QUBITS = 4
 _MAX_FIDELITY_QUBITS = 5
 
 
-class ChiEstimate:
+class ChiEstimate(Result, metaclass=PrivateConstructor):
     """Elements of chi, for the channel sum ``chi[m, n] E_m rho E_n``, with trace(chi) = 1.
 
     ``chi["XX", "YY"]`` is a complex number. Besides those requested, it has every element that the
@@ -153,31 +154,58 @@ class ChiEstimate:
             title += f": the {_MAX_SHOWN} largest"
         return pairs, title
 
-    def plot(self) -> Figure:
-        """Return bars with errors for the requested elements; for all of chi, for its diagonal."""
-        pairs, title = self._shown()
-        values, errors = np.transpose([self._measured(pair) for pair in pairs])
-        return plot_elements(pairs, values, errors, title)
+    def _parts(self, pair: tuple[str, str]) -> tuple[UFloat, UFloat]:
+        value, error = self._measured(pair)
+        return estimate(value.real, error.real), estimate(value.imag, error.imag)
 
-    def __str__(self) -> str:
-        pairs, title = self._shown()
-        rows = [["m", "n", "real", "imaginary"]]
-        for pair in pairs:
-            value, error = self._measured(pair)
-            parts = estimate(value.real, error.real), estimate(value.imag, error.imag)
-            rows.append([*pair, *map(format_estimate, parts)])
-        return f"{title}\n{format_table(rows)}"
+    def _physical_qubits(self) -> tuple[int, ...]:
+        sources = self.conditions.sources
+        return (sources[0].physical_qubits or ())[: self.num_qubits] if sources else ()
+
+    def _title(self) -> str:
+        qubits = self._physical_qubits()
+        where = f"qubits {listed(qubits, 8)} from right to left" if len(qubits) > 1 else "qubit {}"
+        return f"{self._shown()[1]}, on {where.format(*qubits)}" if qubits else self._shown()[1]
+
+    def _answer(self) -> str:
+        pair = max(self._shown()[0], key=lambda pair: abs(self[pair]))
+        real, imaginary = map(format_estimate, self._parts(pair))
+        value = real if pair[0] == pair[1] else f"{real} + i ({imaginary})"
+        return f"largest: chi[{pair[0]}, {pair[1]}] = {value}"
+
+    def _numbers(self) -> Iterator[Number]:
+        pairs: Any = self if self._requested == "all" else self._requested
+        if self._requested == "diagonal":
+            pairs = [(label, label) for label in self._diagonal_labels()]
+        for left, right in pairs:
+            # A diagonal element is real.
+            parts = zip(
+                ("real", "imaginary")[: 1 + (left != right)],
+                self._parts((left, right)),
+                strict=False,
+            )
+            yield from (
+                Number("chi", v, {"m": left, "n": right, "part": part}) for part, v in parts
+            )
+
+    def _tables(self) -> list[Table]:
+        rows = [[*pair, *map(format_estimate, self._parts(pair))] for pair in self._shown()[0]]
+        return [Table([["m", "n", "real", "imaginary"], *rows], self._title())]
+
+    def _panels(self) -> list[Panel]:
+        pairs, warned = self._shown()[0], bool(self.conditions.warnings)
+        return [
+            elements_panel(pairs, list(map(self._parts, pairs)), self._physical_qubits(), warned)
+        ]
 
     def __repr__(self) -> str:
         return f"<ChiEstimate: {len(self._groups)} x 4^{self.num_qubits} elements>"
 
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(str(self))
-
     def __json_encode__(self) -> dict[str, Any]:
         groups = {name: vars(group) for name, group in self._groups.items()}
         data = None if self._data is None else self._data.encoded()
-        return {"groups": groups, "requested": self._requested, "evidence": data}
+        stored = {"evidence": data, "conditions": self.conditions.document()}
+        return {"groups": groups, "requested": self._requested, **stored}
 
     @classmethod
     def __json_decode__(cls, value: dict[str, Any]) -> ChiEstimate:
@@ -186,6 +214,6 @@ class ChiEstimate:
             for name, fields in value["groups"].items()
         }
         stored = value.get("evidence")
-        return cls(
-            groups, value["requested"], None if stored is None else TomographyData.decoded(stored)
-        )
+        chi = cls(groups, value["requested"], stored and TomographyData.decoded(stored))
+        chi.conditions = Conditions.from_document(value.get("conditions"))
+        return chi

@@ -11,13 +11,12 @@ from uncertainties import UFloat
 
 from ..core.arrays import FloatArray
 from ..core.resampling import estimate
+from ..readout.raw import RESOLVED, explains_much
 from ..results.text import format_estimate
 from .chi import ChiEstimate
 from .planner import Method
 
 POSITIVE = "positive rates"
-_LARGE_PART = 0.25
-_RESOLVED = 3
 _FEWEST_SAMPLES = 10
 # How often shot noise alone may make some rate of a physical channel look negative.
 _FALSE_ALARMS = 0.001
@@ -39,15 +38,14 @@ def readout_warning(chi: ChiEstimate, fidelity: UFloat | None, loss: float) -> s
         # Readout draws chi towards that of the fully depolarising channel.
         mixed = 0.25**chi.num_qubits
         if not any(
-            loss * abs(chi[m, n] - mixed * (m == n)) > _RESOLVED * abs(chi.std_error(m, n))
+            loss * abs(chi[m, n] - mixed * (m == n)) > RESOLVED * abs(chi.std_error(m, n))
             for m, n in chi._shown()[0]
         ):
             return None
         problem = f"shrinks the large elements of chi by about {loss:.1%}, well beyond their errors"
     else:
         infidelity, error = 1 - fidelity.nominal_value, fidelity.std_dev
-        part = min(loss, infidelity)
-        if not (infidelity > _RESOLVED * error and part > max(_LARGE_PART * infidelity, error)):
+        if not explains_much(min(loss, infidelity), infidelity, error):
             return None
         problem = (
             f"would give a perfect gate an infidelity of {loss:.2g}, and the measured one is "

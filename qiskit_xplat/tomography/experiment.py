@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from qiskit.providers import Backend
 from qiskit_experiments.framework import Options
 
@@ -15,6 +13,7 @@ from ..execution.platforms.device import Device
 from .analysis import SelectiveProcessTomographyAnalysis
 from .design import TomographyDesign
 from .paulis import ElementsLike
+from .planner import MAX_EXACT_QUBITS
 
 
 class SelectiveProcessTomography(TemplateExperiment[TomographyDesign]):
@@ -92,13 +91,15 @@ class SelectiveProcessTomography(TemplateExperiment[TomographyDesign]):
     def _analysis_needs_seed(self) -> bool:
         return self._design.samples is not None
 
-    def _metadata(self) -> dict[str, Any]:
-        if self._design.repeats or self.backend is None:
-            return super()._metadata()
-        device = Device(self.physical_qubits, self.backend, dict(self.transpile_options.items()))
+    def _reported_errors(self, device: Device) -> dict[str, object]:
         # Routing decides which qubits are read.
-        errors = device.readout_errors(device.route(self._circuit)[1])
-        return super()._metadata() | {"readout_errors": errors}
+        body, places = device.route(self._circuit)
+        found: dict[str, object] = {"readout_errors": device.readout_errors(places)}
+        if len(places) <= MAX_EXACT_QUBITS:
+            found["reported_infidelity"] = min(
+                1 + 0.5 ** len(places), sum(device.qubit_errors(body).tolist())
+            )
+        return found
 
 
 def _num_ancillas(preparation: object, width: int) -> int:

@@ -10,11 +10,13 @@ import numpy as np
 from ..core import checks
 from ..core.count_formats import counts_list
 from ..core.counts import Counts, read_counts
-from ..core.errors import XplatError, warn
+from ..core.errors import XplatError
 from ..readout.calibration import ReadoutCalibration
+from ..results.conditions import CORRECTED, RAW, Conditions, Source
+from ..results.diagnostics import Diagnostics
 from .chi import ChiEstimate
 from .data import TomographyData
-from .diagnostics import diagonal_rates, negative_rate_remedy, negative_rate_warning
+from .diagnostics import POSITIVE, diagonal_rates, negative_rate_remedy, negative_rate_warning
 from .paulis import ElementsLike, checked_elements, codes_of
 from .planner import MAX_EXACT_QUBITS, Method, Rows
 
@@ -72,6 +74,11 @@ def estimate_chi(
     measured = TomographyData(rows, table, Method(), calibration)
     chi = ChiEstimate(measured.estimator(elements).groups(), elements, measured)
     rates, remedy = diagonal_rates(chi), negative_rate_remedy(Method(), calibration is not None)
-    if text := negative_rate_warning(rates, len(rates), None, remedy):
-        warn(text)
+    found = Diagnostics()
+    found.add(POSITIVE, negative_rate_warning(rates, len(rates), None, remedy))
+    found.warn()
+    # Probabilities say nothing of their shots.
+    shots = None if (table.weights % 1).any() else round(table.totals.sum())
+    source = Source(shots=shots, readout=RAW if calibration is None else CORRECTED)
+    chi.conditions = Conditions("linear inversion", found, (source,))
     return chi

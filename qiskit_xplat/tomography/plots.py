@@ -3,70 +3,82 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
+from uncertainties import UFloat
 
-from ..core.arrays import ComplexArray, all_outcomes
-from ..results.figures import new_figure
+from ..core.arrays import ComplexArray, FloatArray, all_outcomes
+from ..results.conditions import Conditions
+from ..results.figures import Panel, Series, draw_series, figure_of
 from .paulis import label_of
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MAX_LABELS = 16
 
 
-def plot_matrices(matrices: Mapping[str, ComplexArray]) -> Figure:
+def plot_matrices(matrices: Mapping[str, ComplexArray], conditions: Conditions) -> Figure:
     """Draw real and imaginary parts side by side; past two qubits, for the heaviest Paulis."""
     stack = np.array(list(matrices.values()))
-    size = stack.shape[-1]
+    size, limit = stack.shape[-1], np.abs(stack).max()
     weights = np.abs(np.diagonal(stack, axis1=1, axis2=2)).sum(axis=0)
     kept = np.sort(np.argsort(-weights, kind="stable")[:_MAX_LABELS])
     labels = [label_of(codes) for codes in all_outcomes(size.bit_length() // 2, 4)[kept]]
-    limit = np.abs(stack).max()
-    figure, axes = new_figure(3.5 * len(stack) + 1, 7.2, 2, len(stack), squeeze=False)
-    for column, (name, matrix) in enumerate(matrices.items()):
-        shown = matrix[np.ix_(kept, kept)]
-        for axis, part, values in zip(
-            axes[:, column], ("Re", "Im"), (shown.real, shown.imag), strict=True
-        ):
-            image = axis.imshow(values, cmap="RdBu_r", vmin=-limit, vmax=limit)
-            axis.set_title(rf"{part} $\chi$, {name}")
-            axis.set_xticks(range(len(kept)), labels, rotation=90, family="monospace", fontsize=8)
-            axis.set_yticks(range(len(kept)), labels, family="monospace", fontsize=8)
-    figure.colorbar(image, ax=axes, shrink=0.6)
-    if len(kept) < size:
-        figure.suptitle(f"The {len(kept)} of {size} Paulis with the most weight")
-    return figure
+
+    def draw(title: str, values: FloatArray, last: bool, axis: Axes) -> None:
+        image = axis.imshow(values[np.ix_(kept, kept)], cmap="RdBu_r", vmin=-limit, vmax=limit)
+        axis.set_title(title)
+        axis.set_xticks(range(len(kept)), labels, rotation=90, family="monospace", fontsize=8)
+        axis.set_yticks(range(len(kept)), labels, family="monospace", fontsize=8)
+        if last:
+            axis.figure.colorbar(image, ax=axis, shrink=0.8)
+
+    panels = [
+        Panel(partial(draw, rf"{part} $\chi$, {name}", own, name == [*matrices][-1]), 3.7, 3.5)
+        for part, values in [("Re", stack.real), ("Im", stack.imag)]
+        for name, own in zip(matrices, values, strict=True)
+    ]
+    title = f"The {len(kept)} of {size} Paulis with the most weight" * (len(kept) < size)
+    return figure_of(title, panels, conditions, columns=len(stack))
 
 
-def _short(label: str) -> str:
+def _short(label: str, qubits: Sequence[int]) -> str:
     if len(label) <= 8:
         return label
-    letters = [f"{letter}{qubit}" for qubit, letter in enumerate(label[::-1]) if letter != "I"]
+    places = zip(label[::-1], qubits or range(len(label)), strict=True)
+    letters = [f"{letter}{qubit}" for letter, qubit in places if letter != "I"]
     return " ".join(letters[:6]) + " ..." * (len(letters) > 6) or "I"
 
 
-def plot_elements(
-    pairs: Sequence[tuple[str, str]], values: ComplexArray, errors: ComplexArray, title: str
-) -> Figure:
-    """Draw a bar with its error for each element's real and imaginary part."""
+def elements_panel(
+    pairs: Sequence[tuple[str, str]],
+    parts: Sequence[tuple[UFloat, UFloat]],
+    qubits: Sequence[int],
+    warned: bool,
+) -> Panel:
+    """Return a panel of each element's real and imaginary part."""
     diagonal = all(left == right for left, right in pairs)
-    figure, axis = new_figure(max(4.5, 1.5 + (0.3 if diagonal else 0.5) * len(pairs)), 3.8)
-    x = np.arange(len(pairs))
-    if diagonal:
-        axis.bar(x, values.real, yerr=errors.real, capsize=2)
-        second = np.sort(np.abs(values))[-2:][0]
-        # Error rates would vanish beside the identity's bar on a linear axis.
-        if 0 < second < 0.1 * np.abs(values).max():
-            axis.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(second)) / 10)
-    else:
-        axis.bar(x - 0.2, values.real, 0.4, yerr=errors.real, capsize=2, label="real")
-        axis.bar(x + 0.2, values.imag, 0.4, yerr=errors.imag, capsize=2, label="imaginary")
-        axis.legend(frameon=False)
-    labels = [_short(m) if diagonal else f"{_short(m)}, {_short(n)}" for m, n in pairs]
-    axis.set_xticks(x, labels, rotation=90 if len(pairs) > 4 else 0, family="monospace")
-    axis.axhline(0, color="grey", lw=0.6)
-    axis.set(title=title, ylabel=r"$\chi_{mn}$", xlim=(-1, len(pairs)))
-    return figure
+    real, imaginary = zip(*parts, strict=True)
+    series = [Series("real", real, warned), Series("imaginary", imaginary, warned)]
+    labels = [", ".join(_short(own, qubits) for own in pair[diagonal:]) for pair in pairs]
+    upright = sum(map(len, labels)) > 30
+
+    def draw(axis: Axes) -> None:
+        sizes = np.sort([abs(value.nominal_value) for value in real])
+        # Error rates would vanish beside the identity's element on a linear axis.
+        if diagonal and 0 < sizes[-2:][0] < 0.1 * sizes[-1]:
+            axis.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(sizes[-2])) / 10)
+        draw_series(axis, range(len(pairs)), [Series("", real, warned)] if diagonal else series)
+        axis.set_xticks(range(len(pairs)), labels, rotation=90 * upright, family="monospace")
+        axis.axhline(0, color="grey", lw=0.6)
+        axis.set(
+            xlabel="m = n" if diagonal else "m, n", ylabel=r"$\chi_{mn}$", xlim=(-1, len(pairs))
+        )
+
+    return Panel(
+        draw, max(4.8, 1.5 + 0.28 * len(pairs)), 3.4 + 0.09 * upright * max(map(len, labels))
+    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,20 +13,21 @@ from ..core.errors import warn
 from ..core.resampling import estimate, proportion
 from ..execution.analysis import CountsAnalysis, result_row
 from ..qutrit.leakage import corrected_leakage
-from ..results.conditions import Conditions
+from ..results.conditions import RAW, Conditions
 from ..results.diagnostics import Check, Diagnostics
+from ..results.figures import Series, figure_of, figure_text
 from .comparison import SubsystemComparisons
 from .data.record_data import RecordData
 from .data.view import View
 from .design import reference_record
-from .diagnostics.estimates import warn_of_largest
+from .diagnostics.estimates import of_largest
 from .diagnostics.shots import SHOTS, WIDE_REMEDY
 from .experiment_data import experiment_tables
 from .overlaps.choice import subsystem_list
 from .overlaps.fidelities import renyi_entropy
 from .overlaps.shot_noise import variance_floor
 from .pair import CompareOptions, compare_by_window, compare_directly
-from .plots import MAX_PLOTTED_SITES, plot_subsystems
+from .plots import MAX_PLOTTED_SITES, size_panel
 from .purities import estimate_purity, subsystem_purities
 from .record import MeasurementRecord, record_data
 from .targets.fidelity import fidelity_with
@@ -41,15 +43,15 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
 
     Results are ``purity`` and ``renyi_entropy``; with a reference also ``overlap``,
     ``fidelity_max`` and ``fidelity_gm``; and for qutrits ``leakage``. With a readout calibration
-    they are corrected, and each has a twin such as ``raw_purity``. Each names its ``estimator``.
-    One that is not to be trusted has the quality "bad", a ``warning`` and ``suggested_shots``.
+    they are corrected, and each has a twin such as ``raw_purity``. Each has its conditions as
+    columns. One that fails a check has the quality "bad", a ``warning`` and ``suggested_shots``.
 
     Its options are ``subsystems`` ("chain", "all" or a list, for one row each; by default the whole
     register), ``reference`` (in place of the experiment's), ``readout_correction``,
     ``window`` (as in `compare`), ``bias_correction``, ``seed`` (of the bootstrap) and ``plot``.
 
     A register that is too wide to be taken whole gets the window of its settings or of its circuit,
-    if either has one. Settings for a target give the result ``fidelity`` alone.
+    if either has one. Direct fidelity estimation gives the result ``fidelity`` alone.
     """
 
     @property
@@ -88,30 +90,32 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
             found = self._estimates(record, reference, corrected)
             if corrected and (record.calibration or (reference and reference.calibration)):
                 raw = self._estimates(record, reference, False)
-        warn_of_largest((sites, conditions.diagnostics) for sites, _, conditions in found)
+        of_largest((sites, conditions.diagnostics) for sites, _, conditions in found).warn()
         results = _results(found, "") + _results(raw, "raw_")
         if record.settings.dimension == 3:
             shots = record.leaked_shots + view.shots.sum()
             leakage = proportion(record.leaked_shots, shots)
             levels, calibration = experiment_tables(data)
+            own = Conditions("counts", sources=(view.source_of(),))
             if corrected and calibration is not None:
-                results.append(AnalysisResultData("raw_leakage", leakage))
+                results.append(result_row("raw_leakage", leakage, own.with_readout(RAW)))
                 leakage = corrected_leakage(levels, calibration)
-            results.append(AnalysisResultData("leakage", leakage))
+            results.append(
+                result_row("leakage", leakage, own if corrected else own.with_readout(RAW))
+            )
         return results, [figure or self._figure(record, reference)] if self._plotting else []
 
     def _for_target(self, record: RecordData, reference: Any) -> list[AnalysisResultData]:
         if reference is None:
             warn("Settings for a target give only its fidelity. Pass the target as reference=.")
             return []
-        results, calibrated = [], bool(self.options.readout_correction and record.calibration)
-        for name, corrected in [("fidelity", calibrated), ("raw_fidelity", False)][
-            : 1 + calibrated
-        ]:
-            found = fidelity_with(record.view(None, corrected), reference.outcomes, "state")
-            results.append(result_row(name, *found))
-            if name == "fidelity":
-                found[1].diagnostics.warn()
+        corrected = self.options.readout_correction
+        value, conditions = fidelity_with(record, reference.outcomes, corrected)
+        conditions.diagnostics.warn()
+        results = [result_row("fidelity", value, conditions)]
+        if corrected and record.calibration:
+            raw = fidelity_with(record, reference.outcomes, False)
+            results.append(result_row("raw_fidelity", *raw))
         return results
 
     def _compare_options(self, corrected: bool) -> CompareOptions:
@@ -132,7 +136,8 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
                     *([(False, result.raw)] if result.raw else []),
                 ]:
                     values = _of_purity(own.purity_a) | {n: getattr(own, n) for n in _COMPARED}
-                    found[flag].append((sites, values, result.conditions))
+                    checked = replace(result.conditions, sources=own.conditions.sources)
+                    found[flag].append((sites, values, checked))
                 figure = result.plot() if self._plotting else None
                 continue
             for flag in [corrected, False][: 1 + bool(corrected and record.calibration)]:
@@ -169,10 +174,12 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
         chain = [view.sites] if record.settings.is_global else chain
         if reference is not None:
             return self._compared(record, reference, chain, corrected).plot()
-        found = subsystem_purities(record, chain, None, corrected).values()
-        reliable = [not purity.conditions.diagnostics.warning for purity in found]
-        purities = [purity.value for purity in found]
-        return plot_subsystems(list(map(len, chain)), reliable, [(record.name, purities)])
+        found = subsystem_purities(record, chain, None, corrected)
+        checks = {sites: purity.conditions.diagnostics for sites, purity in found.items()}
+        warned = [bool(own.warning) for own in checks.values()]
+        series = Series(figure_text(record.name), [own.value for own in found.values()], warned)
+        conditions = replace(found[chain[-1]].conditions, diagnostics=of_largest(checks.items()))
+        return figure_of("Purity", [size_panel("Purity", chain, [series])], conditions)
 
 
 def _of_purity(purity: UFloat) -> dict[str, UFloat]:
@@ -186,7 +193,7 @@ def _undefined(view: View, reference: Any) -> _Estimates:
         f"analysis option 'subsystems' or 'window'. {WIDE_REMEDY}"
     )
     names = "purity", "renyi_entropy", *(() if reference is None else _COMPARED)
-    conditions = Conditions("none", Diagnostics([Check(SHOTS, warning)]))
+    conditions = Conditions("none", Diagnostics([Check(SHOTS, warning)]), (view.source_of(),))
     return [(view.sites, {name: estimate(np.nan, np.nan) for name in names}, conditions)]
 
 

@@ -3,26 +3,38 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
+from functools import cached_property
 
 from ..core.checks import SeedLike
-from ..results.text import format_estimate, format_table
+from ..core.constructors import PrivateConstructor
+from ..readout.raw import RAW_READOUT
+from ..results.chip import chip_panel
+from ..results.conditions import Conditions, listed
+from ..results.figures import Panel, Series, figure_text
+from ..results.result import Number, Result
+from ..results.text import Table, format_estimate
 from .diagnostics.settings import SETTINGS
 from .diagnostics.shots import SHOTS
-from .pair import CompareOptions, PairEstimates, compare_by_window, compare_directly
-from .plots import plot_subsystems
+from .pair import (
+    CompareOptions,
+    PairEstimates,
+    compare_by_window,
+    compare_directly,
+    with_whole_window,
+)
+from .plots import SYMBOLS, size_panel
 from .record import MeasurementRecord, record_data
-from .result import QUANTITIES, Comparison
+from .result import MEANING, QUANTITIES, Comparison, comparison_numbers, sites_label
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-
-_NOTES = {SETTINGS: "poor settings", SHOTS: "too few shots"}
+_NOTES = {SETTINGS: "poor settings", SHOTS: "too few shots", RAW_READOUT: "much is readout"}
 
 
-class SubsystemComparisons(Mapping[tuple[int, ...], Comparison]):
+class SubsystemComparisons(
+    Result, Mapping[tuple[int, ...], Comparison], metaclass=PrivateConstructor
+):
     """A `Comparison` for each subsystem, under the tuple of its sites in the first record."""
+
+    _MEANING = MEANING
 
     def __init__(self, estimates: PairEstimates) -> None:
         self._estimates = estimates
@@ -36,26 +48,58 @@ class SubsystemComparisons(Mapping[tuple[int, ...], Comparison]):
     def __len__(self) -> int:
         return len(self._estimates.places)
 
-    def plot(self) -> Figure:
-        """Return a figure of fidelities and purities against the size of the subsystem."""
-        results = list(self.values())
-        a, b = results[0].names
-        return plot_subsystems(
-            [len(result.subsystem) for result in results],
-            [result.warning is None for result in results],
-            [(a, [r.purity_a for r in results]), (b, [r.purity_b for r in results])],
-            [[r.fidelity_max for r in results], [r.fidelity_gm for r in results]],
-        )
+    @cached_property
+    def conditions(self) -> Conditions:  # type: ignore[override]
+        """Those of all the subsystems together, with the warnings of the largest."""
+        return self._estimates.overall_conditions()
 
-    def __repr__(self) -> str:
-        names = [view.name for view in self._estimates.views]
-        rows = [["sites", "overlap", *(f"purity of {n}" for n in names), "F_max", "F_GM", ""]]
-        for subsystem, result in self.items():
+    def _title(self) -> str:
+        return " against ".join(view.name for view in self._estimates.views)
+
+    def _answer(self) -> str:
+        largest = self[max(self, key=len)]
+        sites = sites_label(largest.subsystem)
+        return f"F_max = {format_estimate(largest.fidelity_max)} on sites {sites}"
+
+    def _numbers(self) -> Iterator[Number]:
+        return (number for result in self.values() for number in comparison_numbers(result))
+
+    def _tables(self) -> list[Table]:
+        named = {s.name: k for k, s in enumerate(self.conditions.sources) if s.physical_qubits}
+        header = ["sites", *(f"qubits on {name}" for name in named), "overlap"]
+        header += [f"purity of {view.name}" for view in self._estimates.views]
+        rows = [[*header, "F_max", "F_GM", "note"]]
+        for sites, result in self.items():
+            qubits = [result.conditions.sources[k].physical_qubits or () for k in named.values()]
             cells = [format_estimate(getattr(result, name)) for name in QUANTITIES]
             failed = [check.name for check in result.conditions.diagnostics if check.warning]
             note = _NOTES.get(failed[0], "see its warning") if failed else ""
-            rows.append([",".join(map(str, subsystem)), *cells, note])
-        return format_table(rows)
+            rows.append([listed(sites), *map(listed, qubits), *cells, note])
+        return [Table(rows if any(row[-1] for row in rows[1:]) else [row[:-1] for row in rows])]
+
+    def _panels(self) -> list[Panel]:
+        results = list(self.values())
+        parts, warned = list(self), [bool(result.warning) for result in results]
+
+        def series(name: str, quantity: str) -> Series:
+            return Series(name, [getattr(result, quantity) for result in results], warned)
+
+        a, b = map(figure_text, results[0].names)
+        fidelities = [series(symbol, f"fidelity_{kind}") for kind, symbol in SYMBOLS.items()]
+        purities = [series(a, "purity_a"), series(b, "purity_b")]
+        return [size_panel("Fidelity", parts, fidelities), size_panel("Purity", parts, purities)]
+
+    def _chip_panels(self) -> list[Panel]:
+        small, panels = [self[sites] for sites in self if len(sites) <= 2], []
+        for side, source in enumerate(self.conditions.sources):
+            pairs = {*source.couplers, *(pair[::-1] for pair in source.couplers)}
+            values = {}
+            for result in small:
+                key = result.conditions.sources[side].physical_qubits or ()
+                if key and (len(result.subsystem) == 1 or key in pairs or not pairs):
+                    values[key] = 1 - result.fidelity_max.nominal_value
+            panels += [chip_panel(source, "1 - F_max", values)] if values else []
+        return panels
 
 
 def compare(
@@ -77,10 +121,11 @@ def compare(
         subsystem: The sites to compare; by default all.
         subsystem_b: The sites of `b` that stand for them, if they are others.
         window: For a wide state with short-range correlations, whose sites are in the order of
-            a line: how many neighbours to look at together, about twice the circuit's depth.
-            The result is then a `WindowedComparison`.
+            a line: how many neighbours to look at together, which must reach as far as the
+            correlations do. The result is then a `WindowedComparison`.
         bias_correction: Whether to remove the fidelities' bias, as the bootstrap finds it.
-        readout_correction: Whether to use the calibrations that the records carry.
+        readout_correction: Whether to use the calibrations that the records carry. False
+            compares the devices with their readout errors, and does not warn of those.
         seed: Of the resampling. The default is fixed, so the same data gives the same answer.
 
     Example:
@@ -95,9 +140,9 @@ def compare(
     both = record_data(a), record_data(b), CompareOptions(bias_correction, readout_correction, seed)
     found: Comparison | None = compare_by_window(*both, window, subsystem, subsystem_b)
     if found is None:
-        [found] = SubsystemComparisons(
-            compare_directly(*both, None, subsystem, subsystem_b)
-        ).values()
+        direct = compare_directly(*both, None, subsystem, subsystem_b)
+        found = direct.comparison(*direct.places)
+        found = found if window is None else with_whole_window(found, direct.views, both[2])
     found.conditions.diagnostics.warn()
     return found
 
@@ -124,5 +169,6 @@ def compare_subsystems(
     """
     options = CompareOptions(bias_correction, readout_correction, seed)
     found = compare_directly(record_data(a), record_data(b), options, subsystems, sites, sites_b)
-    found.warn()
-    return SubsystemComparisons(found)
+    results = SubsystemComparisons(found)
+    results.conditions.diagnostics.warn()
+    return results

@@ -8,6 +8,7 @@ from qiskit_experiments.framework import Options
 
 from ..circuits.reading import ProcessLike, QubitsLike, StateLike, read_preparation, read_process
 from ..execution.experiment import TemplateExperiment, chosen_qubits
+from ..execution.platforms.device import Device
 from ..qutrit.circuit import QutritCircuit
 from .analysis import RandomizedMeasurementAnalysis, RandomizedProcessMeasurementAnalysis
 from .design import MeasurementDesign
@@ -85,6 +86,9 @@ class RandomizedMeasurement(TemplateExperiment[MeasurementDesign]):
     def _make_design(self, options: Options) -> MeasurementDesign:
         return MeasurementDesign(self._circuit, "state", options)
 
+    def _reported_errors(self, device: Device) -> dict[str, object]:
+        return self._design.reported_readout(device)
+
 
 class RandomizedProcessMeasurement(TemplateExperiment[MeasurementDesign]):
     """Measure a process's Choi state, with random product inputs in place of ancillas.
@@ -132,3 +136,6 @@ class RandomizedProcessMeasurement(TemplateExperiment[MeasurementDesign]):
 
     def _make_design(self, options: Options) -> MeasurementDesign:
         return MeasurementDesign(self._circuit, "process", options)
+
+    def _reported_errors(self, device: Device) -> dict[str, object]:
+        return self._design.reported_readout(device)

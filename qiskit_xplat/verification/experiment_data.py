@@ -12,10 +12,9 @@ from ..core.outcomes import OutcomeTable
 from ..execution.analysis import description_of
 from ..execution.calibration import measured_tables
 from ..qutrit.encoding import levels_of, without_leakage
-from ..readout.calibration import calibration_of
 from ..readout.confusion import site_tallies
 from ..readout.correlations import correlated_pairs
-from .data.record_data import RecordData
+from .data.record_data import BackendReport, RecordData
 from .settings import settings_data
 
 PROTOCOL = "randomized measurement"
@@ -44,22 +43,21 @@ def experiment_record(data: Any) -> RecordData:
     if dimension == 3:
         table = without_leakage(table)
         repeats = None if repeats is None else without_leakage(repeats)
-    calibration = None
-    if repeats is not None:
-        pairs = correlated_pairs(repeats, dimension)
-        calibration = calibration_of(site_tallies(repeats, dimension), pairs)
     qubits = np.reshape(description["physical_qubits"], (-1, dimension - 1))
     if process:
         inputs = all_outcomes(width, 2)[table.rows % 2**width]
         table = replace(table, digits=np.hstack([table.digits, inputs]))
-    return RecordData(
+    record = RecordData(
         settings=settings,
         outcomes=table,
         kind=description["kind"],
         backend=description.get("backend") or data.backend_name or None,
         qubits=tuple(qubits[description["measured_sites"]].ravel().tolist()),
         date=description.get("date"),
-        calibration=calibration,
+        reported=BackendReport.checked(description),
         light_cone=description.get("light_cone"),
         leaked_shots=round(shots - table.weights.sum()),
     )
+    if repeats is None:
+        return record
+    return record.calibrated(site_tallies(repeats, dimension), correlated_pairs(repeats, dimension))

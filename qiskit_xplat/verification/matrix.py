@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import combinations
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -16,25 +17,28 @@ from ..core.errors import XplatError
 from ..core.resampling import estimate
 from ..results.conditions import Conditions
 from ..results.diagnostics import Diagnostics
-from ..results.text import format_estimate, format_table
+from ..results.figures import Panel
+from ..results.result import Number, Result
+from ..results.text import Table, format_estimate
 from .data.record_data import RecordData
 from .data.view import View
 from .diagnostics.bit_order import best_case, bit_order_check
 from .diagnostics.estimates import DRIFT, overlap_checks
+from .diagnostics.readout import raw_readout_checks, same_correction_checks
 from .diagnostics.shots import shots_check
 from .overlaps.choice import estimate_overlaps
 from .overlaps.fidelities import fidelity
-from .pair import CompareOptions, check_comparable, compare_by_window
-from .plots import plot_matrix
+from .pair import CompareOptions, check_comparable, compare_by_window, overlap_and_purities
+from .plots import matrix_panel
 from .record import MeasurementRecord, record_data
+from .result import MEANING
 from .windows.estimate import used_window
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+_NAMES = {"max": "F_max", "gm": "F_GM"}
 
 
-@dataclass(frozen=True, eq=False)
-class FidelityMatrix:
+@dataclass(frozen=True, eq=False, repr=False)
+class FidelityMatrix(Result):
     """The fidelity of each pair of records.
 
     Attributes:
@@ -44,6 +48,7 @@ class FidelityMatrix:
         std_errors: Their standard errors.
         warning: Set if an entry is not to be trusted; says why, and what to do.
         estimator: As in `Comparison`.
+        conditions: Likewise, with a source for each record.
     """
 
     names: list[str]
@@ -52,16 +57,37 @@ class FidelityMatrix:
     std_errors: FloatArray
     warning: str | None = None
     estimator: str = "same settings"
+    conditions: Conditions = field(default=Conditions(), kw_only=True)
 
-    def plot(self) -> Figure:
-        """Return an annotated heat map."""
-        return plot_matrix(self.names, self.kind, self.values, self.std_errors)
+    _MEANING = MEANING
 
-    def __repr__(self) -> str:
-        rows = [["F_max" if self.kind == "max" else "F_GM", *self.names]]
+    def _title(self) -> str:
+        return f"{_NAMES[self.kind]} of each pair of {len(self.names)} records"
+
+    def _answer(self) -> str:
+        lowest = min(self._numbers(), key=lambda own: np.nan_to_num(own.value.n), default=None)
+        if lowest is None:
+            return "one record, and so no pair"
+        pair = " against ".join(map(str, lowest.labels.values()))
+        return f"lowest {_NAMES[self.kind]} = {format_estimate(lowest.value)}, {pair}"
+
+    def _numbers(self) -> Iterator[Number]:
+        for i, j in combinations(range(len(self.names)), 2):
+            sources = self.conditions.sources[i : j + 1 : j - i]
+            value = estimate(self.values[i, j], self.std_errors[i, j])
+            labels = {"record": self.names[i], "record_b": self.names[j]}
+            yield Number(
+                f"fidelity_{self.kind}", value, labels, replace(self.conditions, sources=sources)
+            )
+
+    def _tables(self) -> list[Table]:
+        rows = [[_NAMES[self.kind], *self.names]]
         for name, values, errors in zip(self.names, self.values, self.std_errors, strict=True):
             rows.append([name, *map(format_estimate, map(estimate, values, errors))])
-        return "\n".join(filter(None, [format_table(rows), self.warning]))
+        return [Table(rows)]
+
+    def _panels(self) -> list[Panel]:
+        return [matrix_panel(self.names, self.kind, self.values, self.std_errors)]
 
 
 def fidelity_matrix(
@@ -109,8 +135,9 @@ def fidelity_matrix(
         named = [replace(record, name=name) for record, name in zip(members, names, strict=True)]
         values, errors, conditions = _by_window(named, subsystem, kind, window, options)
     conditions.diagnostics.warn()
-    warning = conditions.diagnostics.warning
-    return FidelityMatrix(names, kind, values, errors, warning, conditions.estimator)
+    own = replace(conditions, sources=tuple(view.source_of() for view in views))
+    warning = own.diagnostics.warning
+    return FidelityMatrix(names, kind, values, errors, warning, own.estimator, conditions=own)
 
 
 def _directly(
@@ -132,6 +159,13 @@ def _directly(
     shots = shots_check([views[i], views[j]], size, worst[i, j], *purities, estimator)
     both = f"Records {views[i].name!r} and {views[j].name!r}"
     results.append(replace(shots, warning=shots.warning and f"{both}: {shots.warning}"))
+    results += same_correction_checks(views)
+    raw = [k for k, view in enumerate(views) if options.readout_correction and not view.calibration]
+    for i, j in combinations(raw, 2):
+        numbers = values[i, j, None], errors[i, j, None], linear[0][:, i, j, None]
+        estimated = partial(overlap_and_purities, [views[i].sites])
+        [more] = raw_readout_checks([views[i], views[j]], kind, numbers, estimated)
+        results += more
     return values, errors, Conditions(estimator, results)
 
 

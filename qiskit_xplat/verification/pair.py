@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..core import checks
+from ..core.arrays import FloatArray
 from ..core.checks import SeedLike
 from ..core.errors import XplatError
 from ..core.resampling import estimate
@@ -18,11 +20,12 @@ from .data.merging import sources
 from .data.record_data import RecordData
 from .data.view import View
 from .diagnostics.bit_order import best_case, bit_order_check
-from .diagnostics.estimates import DRIFT, overlap_checks, warn_of_largest
+from .diagnostics.estimates import DRIFT, of_largest, overlap_checks
+from .diagnostics.readout import raw_readout_checks
 from .diagnostics.shots import shots_check
 from .overlaps.choice import differing, estimate_overlaps, subsystem_list
 from .overlaps.fidelities import fidelity
-from .result import Comparison, comparison_of
+from .result import Comparison, comparison_of, with_checks
 from .windowed import WindowedComparison, windowed
 from .windows.estimate import used_window
 
@@ -75,13 +78,23 @@ class PairEstimates:
             1, bit_order_check(a.part(chosen), b.part(chosen), fit, self.estimators[place])
         )
 
+    def check_raw_readout(self) -> None:
+        """Add that check to each subsystem's."""
+        estimated = partial(overlap_and_purities, [*self.places])
+        numbers = self.values[3], self.errors[3], self.values[:3]
+        found = raw_readout_checks(self.views, "max", numbers, estimated)
+        for own, more in zip(self.diagnostics, found, strict=True):
+            own += more
+
     def conditions(self, subsystem: tuple[int, ...]) -> Conditions:
         """Return a subsystem's conditions."""
         place = self.places[subsystem]
         values, errors, name = self.values[:, place], self.errors[:, place], self.estimators[place]
         worst = np.nan_to_num(errors[3:].max(), nan=np.inf, posinf=np.inf)
         shots = shots_check(self.views, len(subsystem), worst, values[1:3], errors[1:3], name)
-        return Conditions(name, Diagnostics([*self.diagnostics[place], shots]))
+        own = [self.views[0].sites.index(site) for site in subsystem]
+        sources = tuple(view.source_of(own) for view in self.views)
+        return Conditions(name, Diagnostics([*self.diagnostics[place], shots]), sources)
 
     def comparison(self, subsystem: tuple[int, ...]) -> Comparison:
         """Return a subsystem's result."""
@@ -91,11 +104,19 @@ class PairEstimates:
         raw = None if self.raw is None else self.raw.comparison(subsystem)
         return comparison_of(names, subsystem, estimates, self.conditions(subsystem), raw)
 
-    def warn(self) -> None:
-        """Issue the warnings of the largest subsystems that have any."""
+    def overall_conditions(self) -> Conditions:
+        """Return those of all subsystems together, with the warnings of the largest."""
         failed = [part for part, place in self.places.items() if self.diagnostics[place].warning]
         chosen = [*failed, max(self.places, key=len)]
-        warn_of_largest((part, self.conditions(part).diagnostics) for part in chosen)
+        found = of_largest((part, self.conditions(part).diagnostics) for part in chosen)
+        sources = tuple(view.source_of() for view in self.views)
+        return Conditions(", ".join(dict.fromkeys(self.estimators)), found, sources)
+
+
+def overlap_and_purities(subsystems: list[tuple[int, ...]], pair: Sequence[View]) -> FloatArray:
+    """Return the values alone, shape (3, subsystems)."""
+    found = estimate_overlaps(pair, subsystems, np.random.default_rng(0))
+    return np.asarray(found.values[found.index[[0, 0, 1], [1, 0, 1]]])
 
 
 def check_comparable(records: Sequence[RecordData], views: Sequence[View]) -> None:
@@ -156,6 +177,8 @@ def compare_directly(
     views = _views((a, b), (used, used_b), options.readout_correction)
     found = PairEstimates(views, chosen, bias_correction, rng)
     found.check_bit_order()
+    if options.readout_correction:
+        found.check_raw_readout()
     if any(view.calibration for view in views):
         found.raw = PairEstimates(
             _views((a, b), (used, used_b), False), chosen, bias_correction, rng
@@ -177,9 +200,32 @@ def compare_by_window(
         return None
     if "process" in (a.kind, b.kind):
         raise XplatError("Windows are for states on a line of sites, not for processes.")
-    arguments = [a.qubits, b.qubits], width, options.bias_correction, options.generator()
-    views = _views((a, b), own, options.readout_correction)
-    found = windowed(views, *arguments)
+    views, rng = _views((a, b), own, options.readout_correction), options.generator()
+    found = windowed(views, width, options.bias_correction, rng, tested=True)
     if any(view.calibration for view in views):
-        return replace(found, raw=windowed(_views((a, b), own, False), *arguments, tested=False))
-    return found
+        raw = windowed(_views((a, b), own, False), width, options.bias_correction, rng)
+        # What speaks against the window does so whatever the readout.
+        shared = (check for check in found.conditions.diagnostics if check.name in found.checks)
+        found = replace(found, raw=with_checks(raw, shared))
+    if not options.readout_correction:
+        return found
+
+    def linear(own: Comparison) -> FloatArray:
+        return np.array([[own.overlap.n], [own.purity_a.n], [own.purity_b.n]])
+
+    numbers = np.array([found.fidelity_max.n]), np.array([found.fidelity_max.s]), linear(found)
+    [more] = raw_readout_checks(
+        views, "max", numbers, lambda others: linear(windowed(others, width, False, rng))
+    )
+    return with_checks(found, more)
+
+
+def with_whole_window(
+    found: Comparison, views: Sequence[View], options: CompareOptions
+) -> Comparison:
+    """Add each site's loss to a comparison whose window holds all sites, if the data gives it."""
+    try:
+        own = windowed(views, len(found.subsystem), options.bias_correction, options.generator())
+    except XplatError:
+        own = WindowedComparison(**vars(found), window=len(found.subsystem))
+    return replace(own, **vars(found))

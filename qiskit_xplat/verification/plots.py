@@ -1,108 +1,102 @@
-"""Figures of fidelities and purities."""
+"""Panels of fidelities and purities."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from uncertainties import UFloat, unumpy
 
 from ..core.arrays import FloatArray
-from ..results.figures import figure_text, new_figure
+from ..results.conditions import listed
+from ..results.figures import COLOURS, Panel, Series, draw_series, figure_text
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from matplotlib.axes import Axes
 
-MAX_PLOTTED_SITES = 16
-_SYMBOLS = {"max": r"$F_\mathrm{max}$", "gm": r"$F_\mathrm{GM}$"}
+MAX_PLOTTED_SITES, _MOST_NAMED = 16, 24
+SYMBOLS = {"max": r"$F_\mathrm{max}$", "gm": r"$F_\mathrm{GM}$"}
 
 
-def plot_subsystems(
-    sizes: Sequence[int],
-    reliable: Sequence[bool],
-    purities: Sequence[tuple[str, Sequence[UFloat]]],
-    fidelities: Sequence[Sequence[UFloat]] = (),
-) -> Figure:
-    """Draw purities, and F_max and F_GM if given, against the size of the subsystem."""
-    named = [(figure_text(name), values) for name, values in purities]
-    panels: list[tuple[str, Any, int]] = [("Purity", named, 0)]
-    if fidelities:
-        panels.insert(0, ("Fidelity", list(zip(_SYMBOLS.values(), fidelities, strict=True)), 2))
-    figure, axes = new_figure(4.6 * len(panels), 3.6, 1, len(panels), squeeze=False)
-    for axis, (label, series, first_colour) in zip(axes[0], panels, strict=True):
-        _draw(axis, np.array(sizes), np.array(reliable), series, first_colour)
+def size_panel(label: str, subsystems: Sequence[Sequence[int]], series: Sequence[Series]) -> Panel:
+    """Return a panel of values against the subsystem's size, or its sites if sizes recur."""
+    sizes = list(map(len, subsystems))
+    distinct = len(set(sizes)) == len(sizes)
+    named = not distinct and len(sizes) <= _MOST_NAMED
+    places = list(range(len(sizes))) if named else sizes
+
+    def draw(axis: Axes) -> None:
+        draw_series(axis, places, series, lines=distinct and sizes == sorted(sizes))
+        # A value that warned can be absurd, and must not flatten the others.
+        low, high = axis.get_ylim()
+        if low < 1.6 and high > -0.5:
+            axis.set_ylim(max(low, -0.5), min(high, 1.6))
+        axis.axhline(1, color="grey", lw=0.6, ls="--")
         axis.set(xlabel="Sites in the subsystem", ylabel=label)
-    if fidelities:
-        figure.suptitle(" against ".join(name for name, _ in named))
-    return figure
+        axis.set_xlim(min(places) - 0.5, max(places) + 0.5)
+        axis.locator_params(axis="x", integer=True, min_n_ticks=1)
+        if named:
+            ticks = [listed(own, 6) for own in subsystems]
+            axis.set_xticks(places, ticks, rotation=90 * (len("".join(ticks)) > 24), fontsize=8)
+
+    return Panel(draw, 4.6, 3.4 + 0.14 * sum(own.name.count("\n") for own in series))
 
 
-def _draw(axis: Any, sizes: Any, reliable: Any, series: Any, first_colour: int) -> None:
-    handles, labels, shown = [], [], [0.0, 1.0]
-    for place, (name, estimates) in enumerate(series):
-        values, errors = unumpy.nominal_values(estimates), unumpy.std_devs(estimates)
-        colour, marker = f"C{first_colour + place}", "os"[place % 2]
-        x = sizes + 0.14 * (place - (len(series) - 1) / 2)
-        style = {"marker": marker, "color": colour, "capsize": 2, "markersize": 5, "ls": "none"}
-        handles.append(axis.errorbar(x[reliable], values[reliable], errors[reliable], **style))
-        labels.append(name)
-        axis.errorbar(x[~reliable], values[~reliable], errors[~reliable], mfc="white", **style)
-        if len(set(sizes)) == len(sizes):
-            axis.plot(x, values, color=colour, lw=0.8, alpha=0.6)
-        shown += [*(values + errors), *(values - errors)]
-    if not reliable.all():
-        handles += axis.plot([], [], "o", color="grey", mfc="white")
-        labels.append("has a warning")
-    axis.axhline(1, color="grey", lw=0.6, ls="--")
-    axis.set_ylim(max(np.nanmin(shown), -0.5) - 0.03, min(np.nanmax(shown), 1.6) + 0.05)
-    axis.set_xlim(sizes.min() - 0.5, sizes.max() + 0.5)
-    axis.locator_params(axis="x", integer=True, min_n_ticks=1)
-    # Passing labels keeps those that begin with an underscore, which a legend otherwise hides.
-    axis.legend(handles, labels, frameon=False)
-
-
-def plot_losses(
+def loss_panel(
     sites: Sequence[int],
     losses: Sequence[UFloat],
     qubits: Sequence[tuple[str, Sequence[str]]],
     title: str,
-) -> Figure:
-    """Draw each site's loss along a line, with the physical qubits of each record under it."""
+    warned: bool,
+) -> Panel:
+    """Return a panel of each site's loss, with the physical qubits of each record under it."""
     values, errors = unumpy.nominal_values(losses), unumpy.std_devs(losses)
-    figure, axis = new_figure(9, 3.2 + 0.15 * len(qubits))
-    places = np.arange(len(sites))
-    axis.bar(places, values, 0.85, yerr=errors, error_kw={"lw": 0.6, "ecolor": "0.25"})
-    ticks = places[:: -(-len(sites) // 20)]
     rows = [list(map(str, sites)), *(own for _, own in qubits)]
-    axis.set_xticks(ticks, ["\n".join(row[k] for row in rows) for k in ticks], fontsize=8)
-    names = ["site", *(f"qubit on {figure_text(name)}" for name, _ in qubits)]
-    axis.set(xlabel=" / ".join(names), ylabel="Fidelity lost", xlim=(-1, len(sites)))
-    axis.set_title(figure_text(title))
-    axis.axhline(0, color="grey", lw=0.6)
-    worst = int(np.nan_to_num(values).argmax())
-    if values[worst] > np.median(values) + 4 * errors[worst]:
-        text = "\n".join(f"{name}: {row[worst]}" for name, row in zip(names, rows, strict=True))
-        side = 1 if worst < len(sites) / 2 else -1
-        style = {"ha": "left" if side > 0 else "right", "va": "top", "fontsize": 8}
-        # An error spreads over a few neighbours, whose bars the text must clear.
-        axis.text(worst + side * min(3.0, len(sites) / 8), values[worst], text, **style)
-    return figure
+    names = ["site", *(f"qubit on {name}" for name, _ in qubits)]
+
+    def draw(axis: Axes) -> None:
+        places, face = np.arange(len(sites)), "white" if warned else COLOURS[0]
+        bars = {"lw": 0.6, "ecolor": "0.25"}
+        axis.bar(places, values, 0.8, yerr=errors, fc=face, ec=COLOURS[0], lw=0.6, error_kw=bars)
+        ticks = places[:: -(-len(sites) // 20)]
+        axis.set_xticks(ticks, ["\n".join(row[k] for row in rows) for k in ticks], fontsize=8)
+        label = figure_text(" / ".join(names), 70)
+        axis.set(xlabel=label, ylabel="Loss of fidelity", xlim=(-1, len(sites)))
+        axis.set_title(title, fontsize=10)
+        axis.axhline(0, color="grey", lw=0.6)
+        worst = int(np.nan_to_num(values).argmax())
+        if values[worst] > np.median(values) + 4 * errors[worst]:
+            lines = (
+                figure_text(f"{n}: {row[worst]}", 40) for n, row in zip(names, rows, strict=True)
+            )
+            side = 1 if worst < len(sites) / 2 else -1
+            # An error spreads over a few neighbours, whose bars the text must clear.
+            x, align = (
+                worst + side * max(0.5, min(3, len(sites) / 8)),
+                "left" if side > 0 else "right",
+            )
+            axis.text(x, values[worst], "\n".join(lines), ha=align, va="top", fontsize=8)
+
+    return Panel(draw, 8 if len(sites) > 12 else 6, 3.2 + 0.15 * len(qubits))
 
 
-def plot_matrix(names: Sequence[str], kind: str, values: FloatArray, errors: FloatArray) -> Figure:
-    """Draw a heat map with each value and its error."""
-    size = len(names)
-    side = 2.2 + 0.75 * size
-    figure, axis = new_figure(side + 1, side)
-    lowest = min(0.9, max(0, np.floor(10 * np.nanmin([*values.ravel(), 1])) / 10))
-    image = axis.imshow(values, vmin=lowest, vmax=1, cmap="viridis")
+def matrix_panel(names: Sequence[str], kind: str, values: FloatArray, errors: FloatArray) -> Panel:
+    """Return a heat map with each value and its error."""
     labels = [figure_text(name) for name in names]
-    axis.set_xticks(range(size), labels, rotation=35, ha="right", rotation_mode="anchor")
-    axis.set_yticks(range(size), labels)
-    for (row, column), value in np.ndenumerate(values):
-        text = "1" if row == column else f"{value:.3f}\n±{errors[row, column]:.3f}"
-        colour = "white" if value < (1 + lowest) / 2 else "black"
-        axis.text(column, row, text, ha="center", va="center", color=colour, fontsize=9)
-    figure.colorbar(image, ax=axis, label=_SYMBOLS[kind], shrink=0.8)
-    return figure
+    parts = [label.splitlines() or [""] for label in labels]
+    margin = 0.085 * max(len(line) for lines in parts for line in lines)
+    side = len(names) * max(0.8, 0.17 * max(map(len, parts)))
+
+    def draw(axis: Axes) -> None:
+        lowest = min(0.9, max(0, np.floor(10 * np.nanmin([*values.ravel(), 1])) / 10))
+        image = axis.imshow(values, vmin=lowest, vmax=1, cmap="viridis", aspect="auto")
+        axis.set_xticks(range(len(names)), labels, rotation=90 * (margin > 0.75), fontsize=9)
+        axis.set_yticks(range(len(names)), labels, fontsize=9)
+        for (row, column), value in np.ndenumerate(values):
+            text = "1" if row == column else f"{value:.3f}\n±{errors[row, column]:.3f}"
+            colour = "white" if value < (1 + lowest) / 2 else "black"
+            axis.text(column, row, text, ha="center", va="center", color=colour, fontsize=9)
+        axis.figure.colorbar(image, ax=axis, label=SYMBOLS[kind], shrink=0.8)
+
+    return Panel(draw, side + margin + 1.6, max(side, 2.2) + margin * (margin > 0.75) + 0.6)

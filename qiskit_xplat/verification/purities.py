@@ -39,7 +39,9 @@ def estimate_purity(view: View, window: object) -> Purity:
     relative = np.nan_to_num(errors[0] / values[0] / max(1, -np.log(values[0])))
     checks = found.diagnostics
     checks.append(shots_check([view], len(view.sites), relative, values, errors, found.estimator))
-    return Purity(estimate(values[0], errors[0]), Conditions(found.estimator, checks))
+    return Purity(
+        estimate(values[0], errors[0]), Conditions(found.estimator, checks, (view.source_of(),))
+    )
 
 
 def subsystem_purities(
@@ -61,5 +63,6 @@ def _purities(view: View, subsystems: list[tuple[int, ...]]) -> dict[tuple[int, 
         if estimator == SAME_SETTINGS and not checks.failed(SETTINGS):
             checks.add(SETTINGS, skew_warning(view, len(sites), relative))
         checks.append(shots_check([view], len(sites), relative, values, errors, estimator))
-        results[sites] = Purity(estimate(values[0], errors[0]), Conditions(estimator, checks))
+        conditions = Conditions(estimator, checks, (view.source_of(found.places[place]),))
+        results[sites] = Purity(estimate(values[0], errors[0]), conditions)
     return results

@@ -2,28 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
-from qiskit.quantum_info import Pauli, SparsePauliOp
+from qiskit.quantum_info import PauliList
 from uncertainties import UFloat
 
 from ..circuits.reading import ProcessLike, StateLike
 from ..core import checks, files
 from ..core.arrays import IntArray
+from ..core.constructors import PrivateConstructor
 from ..core.counts import CountsLike
 from ..qutrit.circuit import QutritCircuit
 from ..readout.calibration import ReadoutCalibration
+from ..results.conditions import Conditions
+from ..results.diagnostics import Diagnostics
+from ..results.html import Section
+from ..results.result import Reportable, section_of
+from ..results.text import Table
 from .data import merging, tables
 from .data.record_data import RecordData, theory_record
-from .diagnostics.estimates import warn_of_largest
+from .diagnostics.estimates import of_largest
+from .diagnostics.readout import readout_checks
 from .formats import detection, npz, record_file
 from .overlaps.fidelities import renyi_entropy
 from .purities import estimate_purity, subsystem_purities
 from .settings import MeasurementSettings, settings_data
 from .targets.fidelity import fidelity_with, mean_of
+from .targets.observables import Observable, is_list_of_observables
 from .theory.states import choi_state
 
 if TYPE_CHECKING:
@@ -34,8 +42,8 @@ _ATTRIBUTES = "name", "kind", "backend", "qubits", "date", "calibration", "leake
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MeasurementRecord:
-    """The outcomes of every setting on one platform. Build it with a ``from_`` method.
+class MeasurementRecord(Reportable, metaclass=PrivateConstructor):
+    """The outcomes of every setting on one platform. Get it from `measure` or a ``from_`` method.
 
     Attributes:
         settings: The settings that were measured.
@@ -211,6 +219,33 @@ class MeasurementRecord:
         shots = self.shots
         return 0.0 if shots is None else self.leaked_shots / (self.leaked_shots + int(shots.sum()))
 
+    @property
+    def conditions(self) -> Conditions:
+        """Where and when it was measured, and whether its readout is corrected."""
+        return Conditions("", Diagnostics(readout_checks(self._data.view())), (self._data.source,))
+
+    def _section(self) -> Section:
+        shots, settings = self.shots, f"{len(self.settings):,} {self.settings.ensemble} settings"
+        answer = (
+            f"a {self.kind} on {self.num_sites} site{'s' * (self.num_sites > 1)}, in {settings}"
+        )
+        each = (
+            "exact"
+            if shots is None
+            else " to ".join(f"{n:,}" for n in sorted({shots.min(), shots.max()}))
+        )
+        rows = [
+            ["settings", "shots of each", "leaked shots"],
+            [settings, each, f"{self.leaked_shots:,}"],
+        ]
+        table = Table([row[: 2 + (self.settings.dimension == 3)] for row in rows])
+        own = Section(f"Record {self.name}".strip(), answer, [table], self.conditions)
+        if self.calibration is None:
+            return own
+        readout = section_of(self.calibration)
+        errors = replace(readout.tables[0], caption=readout.title)
+        return replace(own, tables=[table, errors], panels=readout.panels)
+
     def purity(
         self,
         subsystem: Sequence[int] | None = None,
@@ -247,28 +282,34 @@ class MeasurementRecord:
         The chain is the first site, the first two, and so on, among `sites` if they are given.
         """
         found = subsystem_purities(self._data, subsystems, sites, readout_correction)
-        warn_of_largest((part, own.conditions.diagnostics) for part, own in found.items())
+        of_largest((part, own.conditions.diagnostics) for part, own in found.items()).warn()
         return {subsystem: purity.value for subsystem, purity in found.items()}
 
     def expectation_value(
         self,
-        observable: str | Pauli | SparsePauliOp | ArrayLike,
+        observable: Observable | Sequence[Observable] | PauliList | Mapping[str, Observable],
         *,
         readout_correction: bool = True,
-    ) -> UFloat:
-        """Return the mean of a Pauli label, ``Pauli`` or ``SparsePauliOp``, site 0 on the right.
+    ) -> UFloat | list[UFloat] | dict[str, UFloat]:
+        """Return an observable's mean; for a list or a dictionary of them, one of means.
 
-        A Hermitian matrix on all sites will do too, and is the way for qutrits.
+        Args:
+            observable: A Pauli label with site 0 on the right, a ``Pauli``, ``SparsePauliOp`` or
+                ``SparseObservable``; or a Hermitian matrix on all sites, which qutrits need.
+            readout_correction: Whether to use the record's calibration.
         """
-        return mean_of(self._data.view(None, readout_correction), observable)
+        view = self._data.view(None, readout_correction)
+        if isinstance(observable, Mapping):
+            return {name: mean_of(view, own) for name, own in observable.items()}
+        if is_list_of_observables(observable):
+            return [mean_of(view, own) for own in observable]  # type: ignore[union-attr]
+        return mean_of(view, observable)
 
     def fidelity(
         self, target: StateLike | QutritCircuit, *, readout_correction: bool = True
     ) -> UFloat:
         """Return <psi|rho|psi> for a circuit or a pure state; for a process, with a unitary."""
-        found, conditions = fidelity_with(
-            self._data.view(None, readout_correction), target, self.kind
-        )
+        found, conditions = fidelity_with(self._data, target, readout_correction)
         conditions.diagnostics.warn()
         return found
 

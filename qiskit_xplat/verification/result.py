@@ -2,21 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 from uncertainties import UFloat
 
-from ..core import checks
-from ..results.conditions import Conditions
-from ..results.text import format_estimate, format_table
+from ..results.conditions import CORRECTED, RAW, Conditions, listed
+from ..results.diagnostics import Check, Diagnostics
+from ..results.figures import Panel, Series, figure_text, listed_panel
+from ..results.result import Number, Result
+from ..results.text import Table, format_estimate
 from .overlaps.fidelities import renyi_entropy
 
+_ComparisonT = TypeVar("_ComparisonT", bound="Comparison")
+MEANING = (
+    "F_max is the overlap Tr[ab] of two states over the larger purity Tr[aa] or Tr[bb], and is 1 "
+    "only if they are equal. F_GM divides by the purities' geometric mean, and so hardly sees "
+    "noise that only mixes a state. Estimates scatter, and can pass 1."
+)
 QUANTITIES = ("overlap", "purity_a", "purity_b", "fidelity_max", "fidelity_gm")
 
 
-@dataclass(frozen=True)
-class Comparison:
+@dataclass(frozen=True, repr=False)
+class Comparison(Result):
     """How far two states agree. No value is clipped to [0, 1].
 
     Attributes:
@@ -32,6 +41,7 @@ class Comparison:
         raw: The comparison without readout correction, if this one has any.
         estimator: The one that the data allowed: "same settings", "pooled Paulis" or "shadows",
             or windows on one of them.
+        conditions: Each side's backend, qubits, date, shots and readout, and the checks made.
     """
 
     names: tuple[str, str]
@@ -47,6 +57,8 @@ class Comparison:
     estimator: str = "same settings"
     conditions: Conditions = field(default=Conditions(), kw_only=True, compare=False)
 
+    _MEANING = MEANING
+
     @property
     def renyi_entropy_a(self) -> UFloat:
         """The first state's Renyi-2 entropy in bits."""
@@ -57,24 +69,62 @@ class Comparison:
         """The second state's Renyi-2 entropy in bits."""
         return renyi_entropy(self.purity_b)
 
-    def __repr__(self) -> str:
-        a, b = self.names
-        labels = ["overlap", f"purity of {a}", f"purity of {b}", "F_max", "F_GM"]
-        columns = [self] if self.raw is None else [self, self.raw]
-        rows = [
-            [label, *(format_estimate(getattr(column, name)) for column in columns)]
-            for label, name in zip(labels, QUANTITIES, strict=True)
-        ]
-        if self.raw is not None:
-            rows.insert(0, ["", "readout corrected", "raw"])
-        first, last = self.subsystem[0], self.subsystem[-1]
-        is_run = last > first + 5 and self.subsystem == tuple(range(first, last + 1))
-        sites = f"{first} to {last}" if is_run else checks.shown(list(self.subsystem))
-        title = format_table([[f"{a} against {b}, sites {sites}, by {self.estimator}"]])
-        return "\n".join(filter(None, [title, format_table(rows), *self._details(), self.warning]))
+    def _title(self) -> str:
+        return " against ".join(self.names)
 
-    def _details(self) -> list[str]:
-        return []
+    def _answer(self) -> str:
+        raw = "" if self.raw is None else f" (raw: {format_estimate(self.raw.fidelity_max)})"
+        return f"F_max = {format_estimate(self.fidelity_max)}{raw}"
+
+    def _numbers(self) -> Iterator[Number]:
+        return comparison_numbers(self)
+
+    def _columns(self) -> tuple[list[str], dict[str, list[UFloat]]]:
+        """Return the names of the quantities, and their values with and without correction."""
+        a, b = self.names
+        corrected = [s.name for s in self.conditions.sources if s.readout == CORRECTED]
+        mixed = corrected and any(s.readout == RAW for s in self.conditions.sources)
+        first = f"only {corrected[0]} corrected" if mixed else "readout corrected"
+        results = {"": self} if self.raw is None else {first: self, "raw": self.raw}
+        columns = {key: [getattr(own, name) for name in QUANTITIES] for key, own in results.items()}
+        return ["overlap", f"purity of {a}", f"purity of {b}", "F_max", "F_GM"], columns
+
+    def _tables(self) -> list[Table]:
+        names, columns = self._columns()
+        rows = [["", *(key or "value" for key in columns)]]
+        rows += [
+            [n, *map(format_estimate, v)] for n, *v in zip(names, *columns.values(), strict=True)
+        ]
+        return [Table(rows, f"{self._title()}, sites {sites_label(self.subsystem)}")]
+
+    def _panels(self) -> list[Panel]:
+        names, columns = self._columns()
+        series = [Series(figure_text(key), own, bool(self.warning)) for key, own in columns.items()]
+        return [listed_panel("Value (1 for equal pure states)", names, series, mark=1)]
+
+
+def sites_label(sites: Sequence[int]) -> str:
+    """Return a subsystem as text."""
+    is_run = len(sites) > 6 and tuple(sites) == tuple(range(sites[0], sites[-1] + 1))
+    return f"{sites[0]} to {sites[-1]}" if is_run else listed(sites, 16)
+
+
+def comparison_numbers(found: Comparison) -> Iterator[Number]:
+    """Yield a comparison's `QUANTITIES`, and then the raw ones."""
+    for prefix, own in [("", found), ("raw_", found.raw)]:
+        if own is not None:
+            labels = {"sites": own.subsystem}
+            yield from (
+                Number(prefix + n, getattr(own, n), labels, own.conditions) for n in QUANTITIES
+            )
+
+
+def with_checks(found: _ComparisonT, checks: Iterable[Check]) -> _ComparisonT:
+    """Return a comparison with some further checks."""
+    own = Diagnostics([*found.conditions.diagnostics, *checks])
+    return replace(
+        found, warning=own.warning, conditions=replace(found.conditions, diagnostics=own)
+    )
 
 
 def comparison_of(

@@ -14,17 +14,18 @@ from ..circuits.reading import StateLike
 from ..core import checks, files
 from ..core.arrays import ComplexArray, FloatArray, all_outcomes
 from ..core.checks import SeedLike
+from ..core.constructors import PrivateConstructor
 from ..core.errors import XplatError
 from .bases.settings_data import MAX_MATRIX_ENTRIES, SettingsData, check_size, checked_dimension
 from .bases.target_paulis import drawn_settings
 from .formats import settings_file
 
 
-class MeasurementSettings:
+class MeasurementSettings(metaclass=PrivateConstructor):
     """A list of settings: in each, one unitary per site, or one Clifford on all qubits.
 
-    Build them with :meth:`random`, :meth:`from_unitaries` or :meth:`from_paulis`, and send other
-    labs the file from :meth:`save`. Slices such as ``settings[:10]`` are settings too.
+    Build them with :meth:`complete`, :meth:`random`, :meth:`for_target` or a ``from_`` method, and
+    send other labs the file from :meth:`save`. Slices such as ``settings[:10]`` are settings too.
 
     Example:
         >>> MeasurementSettings.random(3, 100, seed=1)

@@ -2,26 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 from uncertainties import UFloat
 
 from ..core.resampling import estimate
+from ..results.chip import chip_panel
 from ..results.conditions import Conditions
-from ..results.text import format_estimate, format_table
+from ..results.figures import Panel
+from ..results.result import Number
+from ..results.text import Table, format_estimate, format_table, qubit_label
 from .data.view import View
 from .diagnostics.bit_order import bit_order_check
 from .diagnostics.shots import shots_check
 from .overlaps.fidelities import fidelity
-from .plots import plot_losses
-from .result import Comparison, comparison_of
+from .plots import loss_panel
+from .result import Comparison, comparison_numbers, comparison_of
 from .windows.estimate import WindowEstimate
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _LISTED_SITES = 3
 # A wrong bit order spoils every site, and so costs far more than noise does.
@@ -49,46 +48,78 @@ class WindowedComparison(Comparison):
     def _named_qubits(self) -> list[tuple[str, Sequence[str]]]:
         return [(name, own) for name, own in zip(self.names, self.qubits, strict=True) if own]
 
-    def table(self, limit: int | None = None) -> str:
-        """Return each site's loss and its share of the whole loss, the largest first."""
+    def _loss_rows(self) -> list[list[str]]:
         values = np.array([loss.nominal_value for loss in self.losses])
         resolved = 1 - self.fidelity_max.nominal_value > 3 * self.fidelity_max.std_dev
         qubits = self._named_qubits()
         rows = [["site", *(f"qubit on {name}" for name, _ in qubits), "loss", "share"]]
-        for place in np.argsort(-np.nan_to_num(values, nan=np.inf), kind="stable")[:limit]:
+        for place in np.argsort(-np.nan_to_num(values, nan=np.inf), kind="stable"):
             share = f"{values[place] / values.sum():.1%}" if resolved else "-"
             cells = [str(self.subsystem[place]), *(own[place] for _, own in qubits)]
             rows.append([*cells, format_estimate(self.losses[place]), share])
-        return format_table(rows)
+        return rows
 
-    def plot(self) -> Figure:
-        """Return a figure of each site's loss."""
-        title = (
-            f"{self.names[0]} against {self.names[1]}: F_max = {format_estimate(self.fidelity_max)}"
-        )
-        return plot_losses(self.subsystem, self.losses, self._named_qubits(), title)
+    def table(self, limit: int | None = None) -> str:
+        """Return each site's loss and its share of the whole loss, the largest first."""
+        header, *rows = self._loss_rows()
+        return format_table([header, *rows[:limit]])
 
-    def _details(self) -> list[str]:
-        shown = {width: r for width, r in self.by_window.items() if width >= self.window - 2}
-        rows = [["window", *map(str, shown)]]
-        rows.append(["F_max", *(format_estimate(r.fidelity_max) for r in shown.values())])
+    def _site_qubits(self) -> list[list[tuple[int, ...]]]:
+        sides = range(len(self.conditions.sources))
+        return [self.conditions.qubits_by_site(len(self.subsystem), side) for side in sides]
+
+    def _numbers(self) -> Iterator[Number]:
+        yield from comparison_numbers(self)
+        for width, own in self.by_window.items():
+            labels = {"sites": self.subsystem, "window": width}
+            yield Number("fidelity_max_by_window", own.fidelity_max, labels)
+        sides = dict(zip(("qubits", "qubits_b"), self._site_qubits(), strict=False))
+        for place, (site, loss) in enumerate(zip(self.subsystem, self.losses, strict=False)):
+            yield Number(
+                "loss", loss, {"sites": (site,)} | {k: own[place] for k, own in sides.items()}
+            )
+
+    def _tables(self) -> list[Table]:
+        rows = [["window", "F_max"]]
+        rows += [[str(k), format_estimate(own.fidelity_max)] for k, own in self.by_window.items()]
+        assumed = f"This assumes that sites {self.window} or more apart are not correlated."
         return [
-            format_table(rows),
-            self.table(_LISTED_SITES),
-            f"This assumes that sites {self.window} or more apart are not correlated. Checks:",
-            format_table([[f"  {name}", outcome] for name, outcome in self.checks.items()]),
+            *super()._tables(),
+            Table(rows, assumed * (self.window < len(self.subsystem))),
+            Table(self._loss_rows(), "Where fidelity is lost", _LISTED_SITES),
         ]
+
+    def _panels(self) -> list[Panel]:
+        if not self.losses:
+            return super()._panels()
+        return [
+            loss_panel(
+                self.subsystem,
+                self.losses,
+                self._named_qubits(),
+                self._answer(),
+                bool(self.warning),
+            )
+        ]
+
+    def _chip_panels(self) -> list[Panel]:
+        panels = []
+        for source, qubits in zip(self.conditions.sources, self._site_qubits(), strict=True):
+            values = {
+                (q,): loss.n for own, loss in zip(qubits, self.losses, strict=False) for q in own
+            }
+            panels += [chip_panel(source, "Loss of fidelity", values)] if values else []
+        return panels
 
 
 def windowed(
     views: Sequence[View],
-    qubits: Sequence[Sequence[int] | None],
     window: int,
     bias_correction: bool,
     rng: np.random.Generator,
-    tested: bool = True,
+    tested: bool = False,
 ) -> WindowedComparison:
-    """Return the comparison of two views, given their records' physical qubits."""
+    """Return the comparison of two views; with `tested`, also the checks of the window."""
     line = WindowEstimate(views, window, tested)
     order, names = line.index[[0, 0, 1], [1, 0, 1]], (views[0].name, views[1].name)
     found = {}
@@ -109,15 +140,14 @@ def windowed(
         checks.insert(1, bit_order_check(a, b, fit, line.estimator))
     worst = np.nan_to_num(max(ratio.std_dev for ratio in found[window][3:]))
     checks.append(shots_check(views, len(sites), worst, values[1:], errors[1:], line.estimator))
-    by_window = {
-        width: comparison_of(
-            names, sites, own, Conditions(line.estimator.replace(str(window), str(width)))
-        )
-        for width, own in found.items()
-    }
-    first, second = map(_qubit_names, views, qubits)
+    sources = tuple(view.source_of() for view in views)
+    conditions, by_window = Conditions(line.estimator, checks, sources), {}
+    for width, own in found.items():
+        estimator = line.estimator.replace(str(window), str(width))
+        by_window[width] = comparison_of(names, sites, own, Conditions(estimator, sources=sources))
+    first, second = map(_qubit_names, views)
     return WindowedComparison(
-        **vars(comparison_of(names, sites, found[window], Conditions(line.estimator, checks))),
+        **vars(comparison_of(names, sites, found[window], conditions)),
         window=window,
         by_window=by_window,
         checks=line.assumption,
@@ -126,8 +156,6 @@ def windowed(
     )
 
 
-def _qubit_names(view: View, qubits: Sequence[int] | None) -> tuple[str, ...] | None:
-    if not qubits or len(qubits) % view.settings.num_sites:
-        return None
-    groups = np.reshape(qubits, (view.settings.num_sites, -1))
-    return tuple("+".join(map(str, groups[site])) for site in view.sites)
+def _qubit_names(view: View) -> tuple[str, ...] | None:
+    qubits = list(map(view.qubits_of, view.sites))
+    return tuple(map(qubit_label, qubits)) if all(qubits) else None

@@ -125,6 +125,7 @@ def test_a_failed_child_analysis_is_visible_and_spares_the_others(flatten):
     assert len(kept.analysis_results("chi", dataframe=True)) == 1
 
 
+@pytest.mark.filterwarnings("ignore:Readout errors count")
 def test_a_batch_on_a_large_device_agrees_with_each_run_alone():
     backend = FakeTorino()
     line = xp.best_line(backend, 4)

@@ -55,6 +55,7 @@ def by_definition(first, second, kernels, same):
 
 
 @pytest.mark.filterwarnings("ignore:Too few")
+@pytest.mark.filterwarnings("ignore:Readout is corrected in")
 @pytest.mark.parametrize("cost", [0.0, 1e30], ids=["dense", "pairs"])
 @given(st.integers(1, 8), st.sampled_from([2, 3]), st.booleans(), st.integers(0, 1000))
 def test_both_kernels_equal_the_sum_over_pairs_of_shots(cost, width, d, calibrated, seed):

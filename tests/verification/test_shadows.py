@@ -5,11 +5,20 @@ import itertools
 import numpy as np
 import pytest
 from qiskit.circuit.library import CXGate
-from qiskit.quantum_info import SparsePauliOp, random_hermitian, random_statevector, state_fidelity
+from qiskit.quantum_info import (
+    Pauli,
+    PauliList,
+    SparseObservable,
+    SparsePauliOp,
+    Statevector,
+    random_hermitian,
+    random_statevector,
+    state_fidelity,
+)
 
 import qiskit_xplat as xp
 from qiskit_xplat import MeasurementRecord, MeasurementSettings, XplatError, XplatWarning
-from tests.oracles import assert_near, coverage, exact, kron, measure, two_states
+from tests.oracles import assert_near, coverage, exact, kron, lopsided_circuit, measure, two_states
 from tests.verification import awkward, scenarios
 
 
@@ -179,3 +188,27 @@ def test_a_difference_at_one_end_of_a_line_is_not_taken_for_reversed_sites():
     with pytest.warns(XplatWarning) as caught:
         xp.compare(MeasurementRecord.from_state(settings, np.eye(32)[1]), backwards)
     assert any("reverse order" in str(item.message) for item in caught)
+
+
+def test_several_observables_give_a_value_each():
+    state, settings = Statevector(lopsided_circuit(2)), MeasurementSettings.complete(2)
+    record = measure(settings, state, 4000, np.random.default_rng(1))
+    operators = [SparseObservable("0r"), SparseObservable("XZ") - 2 * SparseObservable("+1")]
+    listed = ["IZ", Pauli("-ZI"), *operators, Pauli("YX").to_matrix()]
+    plus, right = Statevector.from_label("+1"), Statevector.from_label("0r")
+    right_values = [
+        state.expectation_value(Pauli(label)).real for label in ("IZ", "-ZI", "XZ", "YX")
+    ]
+    right_values[2:3] = [
+        abs(right.inner(state)) ** 2,
+        right_values[2] - 2 * abs(plus.inner(state)) ** 2,
+    ]
+    for found, own in zip(record.expectation_value(listed), right_values, strict=True):
+        assert_near(found, own, largest_error=0.03)
+    assert len(record.expectation_value(PauliList(["IZ", "ZI"]))) == 2
+    assert_near(
+        record.expectation_value({"spin": "IZ"})["spin"], right_values[0], largest_error=0.03
+    )
+    assert_near(record.expectation_value(listed[-1].tolist()), right_values[-1], largest_error=0.03)
+    with pytest.raises(XplatError, match="past the limit"):
+        record.expectation_value(SparseObservable("0" * 40))

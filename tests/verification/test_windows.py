@@ -69,7 +69,7 @@ def test_value_is_the_product_over_windows():
     assert found.checks["correlations"] == "passed"
     assert found.checks["wider windows"].startswith("not made")
     assert "This assumes" in str(pickle.loads(pickle.dumps(found)))
-    assert type(xp.compare(*records, [0, 1], window=4)) is xp.Comparison
+    assert xp.compare(*records, [0, 1], window=4).estimator == "pooled Paulis"
 
 
 @pytest.mark.parametrize(

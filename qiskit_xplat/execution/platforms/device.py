@@ -95,11 +95,22 @@ class Device:
             ) from None
         return wide, [places[start[wire]] for wire in order]
 
-    def readout_errors(self, places: Sequence[int]) -> list[float]:
-        """Return how often some of the qubits are misread, by the backend's own figures."""
+    def description(self) -> dict[str, Any]:
+        """Return what results keep of the backend, so that an analysis need not ask it."""
         if self._platform is None:
-            return [0.0] * len(places)
-        return self._platform.readout_errors([self.qubits[place] for place in places])
+            return {}
+        pairs = {(min(pair), max(pair)) for pair in self._coupling or ()}
+        # A chip on which all pairs are coupled has no layout.
+        width = len({qubit for pair in pairs for qubit in pair})
+        couplers = sorted(pairs) if len(pairs) < max(width * (width - 1) // 2, 4) else []
+        return {"simulated": self._platform.simulated, "couplers": list(map(list, couplers))}
+
+    def readout_errors(self, places: Sequence[int]) -> list[float] | None:
+        """Return the readout errors that the backend reports for some qubits, if it does."""
+        if self._platform is None:
+            return None
+        errors = self._platform.readout_errors([self.qubits[place] for place in places])
+        return errors if any(errors) or self._platform.reports_all_errors else None
 
     def qubit_errors(self, circuit: QuantumCircuit) -> FloatArray:
         """Return each qubit's share of a routed circuit's errors, by the backend's own figures."""

@@ -37,7 +37,7 @@ def qubit_errors(platform: Platform, circuit: QuantumCircuit) -> FloatArray:
             error = reported_error(target, item.name, qubits) * (1 + 0.5 ** len(qubits))
         if not error and item.name == "delay":
             error = _idling(item, qubits[0], target)
-        errors[list(qubits)] += min(error, 1) / len(qubits)
+        errors[list(qubits)] += min(error, 1 + 0.5 ** len(qubits)) / len(qubits)
     return errors
 
 

@@ -62,12 +62,20 @@ class Platform:
     numbers_qubits = True
     """False if the width limits only how many qubits are used, whatever their numbers."""
 
+    reports_all_errors = False
+    """Whether readout errors of zero mean that there are none, and not that they are unknown."""
+
     quarter_turn_gates: tuple[str, ...] = ()
     """Two-qubit rotations whose angle must be from 0 to pi/2."""
 
     def __init__(self, backend: BackendV2) -> None:
         self.backend = backend
         self.name: str = backend.name
+
+    @property
+    def simulated(self) -> bool:
+        """Whether the backend is a simulator, here or in a vendor's cloud."""
+        return self.local or "simulator" in self.name.lower()
 
     # Native gates
 
@@ -130,7 +138,7 @@ class Platform:
         return np.zeros(circuit.num_qubits)
 
     def readout_errors(self, qubits: Sequence[int]) -> list[float]:
-        """Return how often the backend says that each qubit is misread; zero if it does not say."""
+        """Return the readout error that the backend reports for each qubit, or else zero."""
         return [reported_error(self.target, "measure", (qubit,)) for qubit in qubits]
 
     # Limits and time

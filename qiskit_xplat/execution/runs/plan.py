@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 from qiskit.primitives import BaseSamplerV2
@@ -77,6 +78,16 @@ def finalized(experiment: BaseExperiment, platform: Platform | None = None) -> B
 def empty_data(experiment: BaseExperiment) -> ExperimentData:
     """Return an experiment's data before any counts."""
     return experiment._initialize_experiment_data()
+
+
+def dated(data: ExperimentData, date: datetime | None) -> ExperimentData:
+    """Give the data of an earlier run that run's date, or none, in place of today's."""
+    waiting = [data.metadata]
+    for metadata in waiting:
+        waiting += metadata.get("component_metadata", [])
+        if "design" in metadata:
+            metadata["date"] = date and date.isoformat(timespec="milliseconds")
+    return data
 
 
 def _warn_of_the_device(plan: Plan) -> None:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Iterable
+from contextlib import suppress
+from datetime import UTC
 from itertools import accumulate
 
 from qiskit.providers import Backend, JobV1
@@ -17,7 +19,7 @@ from ..platforms.lookup import platform_of
 from ..platforms.retries import despite_faults
 from ..platforms.routes import ProviderRoute, choose_route, label
 from .composite import program_to_send
-from .plan import chosen_backend, empty_data, finalized
+from .plan import chosen_backend, dated, empty_data, finalized
 from .running import collect
 from .submission import Service, retrieved
 
@@ -45,7 +47,7 @@ def recover_experiment(
         raise XplatError(f"The jobs of {platform.name!r} end with their process. Run it again.")
     program = program_to_send(finalized(experiment, platform), platform)
     found: dict[range, dict[str, CountsJob]] = {}
-    rows = range(0)
+    rows, dates = range(0), []
     for joined in dict.fromkeys([job_ids] if isinstance(job_ids, str) else job_ids):
         start = rows.stop
         for job_id in instance(joined, "Each job id", str).split(ID_JOINER):
@@ -54,6 +56,8 @@ def recover_experiment(
                 rows, counts = _fetched(remote, route, program, start)
             except Exception as error:
                 raise XplatError(f"Job {job_id} cannot be recovered: {error}") from error
+            with suppress(Exception):  # Not every provider says when a job was made.
+                dates.append(remote.creation_date.astimezone(UTC))  # type: ignore[union-attr]
             found.setdefault(rows, {})[job_id] = CountsJob.finished(job_id, counts)
     missing = sorted(set(range(len(program))).difference(*found))
     if missing:
@@ -62,7 +66,7 @@ def recover_experiment(
             f"{shown(missing)}. Give the ids of all its jobs."
         )
     jobs = [pooled(list(pieces.values())) for pieces in found.values()]
-    return collect(empty_data(experiment), jobs)
+    return collect(dated(empty_data(experiment), min(dates, default=None)), jobs)
 
 
 def _fetched(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -19,21 +19,29 @@ from ...core.progress import progress_bar
 from ...execution.platforms.lookup import platform_of
 from ...execution.runs.plan import make_plan
 from ...execution.runs.running import run_experiment
+from ...readout.raw import RAW_READOUT
+from ...results.conditions import Conditions
+from ...results.diagnostics import Check, Diagnostics
+from ...results.figures import Panel, listed_panel
+from ...results.html import Section
+from ...results.result import Number, Result, section_of
+from ...results.text import Table
 from ..bases.ensembles import difference, with_missing_bases
 from ..bases.settings_data import SettingsData
 from ..design import MeasurementDesign
+from ..diagnostics.readout import SAME_CORRECTION
 from ..diagnostics.settings import settings_needed, settings_warning
 from ..experiment import RandomizedMeasurement, RandomizedProcessMeasurement
 from ..record import MeasurementRecord
-from ..result import Comparison
+from ..result import Comparison, comparison_numbers, with_checks
 from ..settings import MeasurementSettings, settings_data
 from .decision import NextStep, next_step
 
 _FIRST_SETTINGS, _MOST_FIRST_SETTINGS, _FIRST_SHOTS = 16, 1000, 20
 
 
-@dataclass(frozen=True)
-class AdaptiveResult:
+@dataclass(frozen=True, repr=False)
+class AdaptiveResult(Result):
     """The outcome of `run_adaptive`.
 
     Attributes:
@@ -54,8 +62,35 @@ class AdaptiveResult:
     rounds: tuple[tuple[int, int], ...]
     unmerged: tuple[MeasurementRecord, ...] = ()
 
-    def __repr__(self) -> str:
-        return "\n".join(str(part) for part in (self.comparison, self.message) if part)
+    @property
+    def conditions(self) -> Conditions:  # type: ignore[override]
+        """The comparison's, with the check of whether the wanted error was reached."""
+        own = Conditions() if self.comparison is None else self.comparison.conditions
+        check = Check("error reached", None if self.reached else self.message)
+        return replace(own, diagnostics=Diagnostics([*own.diagnostics, check]))
+
+    def _compared(self) -> Section:
+        empty = Section("An adaptive run", "no result", [], Conditions())
+        return empty if self.comparison is None else section_of(self.comparison)
+
+    def _title(self) -> str:
+        return self._compared().title
+
+    def _answer(self) -> str:
+        return self._compared().answer
+
+    def _numbers(self) -> Iterator[Number]:
+        check = self.conditions.diagnostics[-1:]
+        found = self.comparison and with_checks(self.comparison, check)
+        return iter(()) if found is None else comparison_numbers(found)
+
+    def _tables(self) -> list[Table]:
+        rows = [["round", "settings", "shots of each"]]
+        rows += [[str(k), f"{n:,}", f"{m:,}"] for k, (n, m) in enumerate(self.rounds, 1)]
+        return [*self._compared().tables, Table(rows, self.message * self.reached)]
+
+    def _panels(self) -> Sequence[Panel]:
+        return self._compared().panels() or [listed_panel("No round was finished", [], [])]
 
 
 def run_adaptive(
@@ -132,6 +167,9 @@ def run_adaptive(
     records = rounds.pair() if rounds.records else ()
     comparison = None if step is None else step.comparison
     history = tuple(rounds.history)
+    if reached and comparison is not None:
+        found = comparison.conditions.diagnostics
+        Diagnostics(own for own in found if own.name in (RAW_READOUT, SAME_CORRECTION)).warn()
     return AdaptiveResult(
         comparison, records, reached, message, rounds.spent, history, rounds.unmerged
     )

@@ -70,8 +70,11 @@ def merged(a: RecordData, b: RecordData, more: str) -> RecordData:
     )
     calibration = a.calibration
     if calibration is not None and b.calibration is not None and calibration != b.calibration:
+        [source] = calibration.conditions.sources
         one, two = confusion_of(calibration), confusion_of(b.calibration)
-        calibration = calibration_of(one.tallies + two.tallies, one.correlated + two.correlated)
+        calibration = calibration_of(
+            one.tallies + two.tallies, one.correlated + two.correlated or None, source
+        )
     joined = replace(a, settings=settings, outcomes=table, calibration=calibration)
     leaked = a.leaked_shots + b.leaked_shots
     return replace(joined, leaked_shots=leaked, merged_from=sources(a) | sources(b))

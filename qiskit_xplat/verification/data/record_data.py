@@ -2,19 +2,58 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
-from ...core import checks
+from ...core import checks, files
 from ...core.errors import XplatError
 from ...core.outcomes import OutcomeTable
-from ...readout.calibration import ReadoutCalibration, confusion_of
+from ...readout.calibration import ReadoutCalibration, calibration_of, confusion_of
+from ...results.conditions import CORRECTED, EXACT, RAW, Source
 from ..bases.settings_data import SettingsData
 from ..theory.light_cone import known_light_cone
 from ..theory.states import ExactState
 from ..theory.wide_state import theory_state
 from .view import View
+
+
+@dataclass(frozen=True)
+class BackendReport:
+    """What a backend said of itself when a run began.
+
+    Attributes:
+        readout_qubits: Those that were read, which routing can make others than a record's.
+        readout_errors: Of each of them.
+    """
+
+    simulated: bool | None = None
+    couplers: tuple[tuple[int, int], ...] = ()
+    readout_qubits: tuple[int, ...] | None = None
+    readout_errors: tuple[float, ...] | None = None
+
+    @classmethod
+    def checked(cls, fields: Mapping[str, Any]) -> BackendReport:
+        """Take the fields of a record's file, or of a run's metadata."""
+        couplers, qubits, errors = (
+            files.optional_field(fields, name, list)
+            for name in ("couplers", "readout_qubits", "readout_errors")
+        )
+        pairs = [
+            checks.indices(map(files.whole, checks.instance(p, "A coupler", list)), "couplers")
+            for p in couplers or ()
+        ]
+        if any(len(pair) != 2 for pair in pairs):
+            raise XplatError("The field 'couplers' must list pairs of qubits.")
+        return cls(
+            files.optional_field(fields, "simulated", bool),
+            tuple((pair[0], pair[1]) for pair in pairs),
+            checks.indices(map(files.whole, qubits), "readout_qubits") if qubits else None,
+            tuple(checks.real_number(e, "A readout error", 0, 1) for e in errors)
+            if errors
+            else None,
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +77,7 @@ class RecordData:
     leaked_shots: int = 0
     merged_from: frozenset[str] = frozenset()
     light_cone: int | None = None
+    reported: BackendReport = BackendReport()
 
     def __post_init__(self) -> None:
         checks.instance(self.name, "name", str)
@@ -57,7 +97,25 @@ class RecordData:
         sites = self.settings.checked_sites(subsystem)
         used = self.calibration if checks.flag(corrected, "readout_correction") else None
         confusion = None if used is None else confusion_of(used)
-        return View(self.name, self.settings, sites, self.outcomes, confusion, self.light_cone)
+        known = self.light_cone, self.source, self.reported.readout_errors
+        return View(self.name, self.settings, sites, self.outcomes, confusion, *known)
+
+    @cached_property
+    def source(self) -> Source:
+        """Where and when all sites were measured."""
+        if isinstance(self.outcomes, ExactState):
+            return Source(self.name, readout=EXACT)
+        shots, own = round(self.outcomes.totals.sum()), self.reported
+        place = self.backend, own.simulated, tuple(self.qubits or ()) or None, self.date
+        readout = RAW if self.calibration is None else CORRECTED
+        return Source(self.name, *place, shots, readout, own.couplers)
+
+    def calibrated(self, tallies: Any, correlated: Any) -> RecordData:
+        """Return the record with a calibration that was measured in its own run."""
+        # Only qubits can be routed, and end on others than those on which they began.
+        qubits = self.reported.readout_qubits if self.settings.dimension == 2 else self.qubits
+        source = replace(self.source, physical_qubits=qubits)
+        return replace(self, calibration=calibration_of(tallies, correlated, source))
 
     def counts(self) -> list[dict[str, int]] | None:
         """Return one dictionary per setting, with a process's inputs together; None if exact."""

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from ...core.arrays import FloatArray, IntArray
 from ...core.outcomes import OutcomeTable
 from ...readout.confusion import Confusion
+from ...results.conditions import CORRECTED, EXACT, RAW, Source
 from ..bases.settings_data import SettingsData
 from ..theory.states import ExactState
 
@@ -27,6 +28,8 @@ class View:
             input of each setting, and the input's digits are part of each outcome.
         calibration: Of the first sites, if their readout is to be corrected.
         inverses: The inverse confusion matrices in use, if not the calibration's own.
+        source: Of all the record's sites.
+        reported_errors: The readout errors of the first sites, by the backend's own figures.
         light_cone: The most sites in a row that one depends on, if the circuit is known.
     """
 
@@ -36,6 +39,8 @@ class View:
     data: OutcomeTable | ExactState
     calibration: Confusion | None = None
     light_cone: int | None = None
+    source: Source = field(default_factory=Source)
+    reported_errors: tuple[float, ...] | None = None
     inverses: FloatArray | None = None
 
     @property
@@ -59,11 +64,30 @@ class View:
     def corrections(self) -> FloatArray:
         """The inverse confusion matrix of each site in view, shape (sites, d, d)."""
         corrections = np.tile(np.eye(self.settings.dimension), (len(self.sites), 1, 1))
-        if self.calibration is not None:
-            inverses = self.calibration.inverses if self.inverses is None else self.inverses
+        inverses = self.inverses
+        if inverses is None and self.calibration is not None:
+            inverses = self.calibration.inverses
+        if inverses is not None:
             sites = np.array(self.sites)
             corrections[sites < len(inverses)] = inverses[sites[sites < len(inverses)]]
         return corrections
+
+    def qubits_of(self, site: int) -> tuple[int, ...]:
+        """Return a site's physical qubits, if known. A process has each as output and input."""
+        qubits, width = self.source.physical_qubits or (), self.settings.num_sites
+        if 2 * len(qubits) == width:
+            return (qubits[site % len(qubits)],)
+        size = 0 if len(qubits) % width else len(qubits) // width
+        return qubits[size * site : size * (site + 1)]
+
+    def source_of(self, places: Iterable[int] | None = None) -> Source:
+        """Return where and when the sites in view, or those at some places, were measured."""
+        if self.counts is None:
+            return Source(self.name, readout=EXACT)
+        sites = self.sites if places is None else [self.sites[place] for place in places]
+        qubits = tuple(dict.fromkeys(qubit for site in sites for qubit in self.qubits_of(site)))
+        readout = RAW if self.calibration is None else CORRECTED
+        return replace(self.source, name=self.name, physical_qubits=qubits or None, readout=readout)
 
     def part(self, places: Sequence[int]) -> View:
         """Return the view of the sites at some places of this one."""

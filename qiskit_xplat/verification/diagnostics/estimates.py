@@ -44,8 +44,9 @@ def overlap_checks(found: Overlaps) -> list[Diagnostics]:
     return results
 
 
-def warn_of_largest(results: Iterable[tuple[tuple[int, ...], Diagnostics]]) -> None:
-    """Issue each check's warnings for the largest of some subsystems that failed it."""
+def of_largest(results: Iterable[tuple[tuple[int, ...], Diagnostics]]) -> Diagnostics:
+    """Return each check of the largest of some subsystems that failed it, or else that had it."""
     by_size = sorted(results, key=lambda item: len(item[0]))
-    last = {check.name: own for _, own in by_size for check in own if check.warning}
-    Diagnostics(c for name, own in last.items() for c in own if c.name == name).warn()
+    last = {check.name: own for _, own in by_size for check in own}
+    last |= {check.name: own for _, own in by_size for check in own if check.warning}
+    return Diagnostics(check for name, own in last.items() for check in own if check.name == name)

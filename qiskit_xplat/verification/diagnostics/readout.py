@@ -2,11 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
-from ...readout.correlations import correlation_warning
+import numpy as np
+
+from ...core.arrays import FloatArray
+from ...core.resampling import estimate
+from ...readout.correlations import INDEPENDENT, correlation_warning
+from ...readout.raw import RAW_READOUT, RESOLVED, UNREPORTED, explains_much
 from ...results.diagnostics import Check
+from ...results.text import format_estimate
 from ..data.view import View
+from ..overlaps.fidelities import ratio
+
+SAME_CORRECTION = "same correction"
+_WORST_ERROR = 0.45
+_NAMES = {"max": "F_max", "gm": "F_GM", "pure": "the fidelity"}
 
 
 def readout_checks(view: View, sites: Sequence[int] | None = None) -> list[Check]:
@@ -15,4 +27,83 @@ def readout_checks(view: View, sites: Sequence[int] | None = None) -> list[Check
         return []
     pairs = [pair for pair in view.calibration.correlated if set(pair) <= set(sites or view.sites)]
     warning = f"Record {view.name!r}: {correlation_warning(pairs)}" if pairs else None
-    return [Check("independent readout", warning)]
+    return [Check(INDEPENDENT, warning)]
+
+
+def _raw(views: Sequence[View]) -> list[View]:
+    """Return the views that may have readout errors, and have no correction for them."""
+    counted = (view for view in views if view.counts is not None and view.calibration is None)
+    return [view for view in counted if any(view.reported_errors or [True])]
+
+
+def same_correction_checks(views: Sequence[View]) -> list[Check]:
+    """Check that all measured views are corrected, if there are several and any is."""
+    corrected = [view.name for view in views if view.calibration is not None]
+    if not corrected or sum(view.counts is not None for view in views) < 2:
+        return []
+    raw = [view.name for view in _raw(views)]
+    warning = (
+        f"Readout is corrected in {', '.join(map(repr, corrected))}, but not in "
+        f"{', '.join(map(repr, raw))}, whose readout errors therefore count as a difference "
+        "between the states. Measure all with readout_calibration=True, or pass "
+        "readout_correction=False to compare them raw."
+    )
+    return [Check(SAME_CORRECTION, warning if raw else None)]
+
+
+def raw_readout_checks(
+    views: Sequence[View],
+    kind: str,
+    found: tuple[FloatArray, FloatArray, FloatArray],
+    estimated: Callable[[Sequence[View]], FloatArray],
+) -> list[list[Check]]:
+    """Check for each of some fidelities whether it is much due to readout that nothing corrects.
+
+    Args:
+        views: With the calibrations that their records have.
+        kind: "max", "gm", or "pure" for the fidelity with a pure target.
+        found: The fidelities, their errors, and their overlaps and purities, shape (3, fidelities).
+        estimated: Returns the overlaps and purities of other views.
+    """
+    values, errors, linear = found
+    if mixed := same_correction_checks(views):
+        return [mixed] * len(values)
+    raw = _raw(views)
+    if not raw:
+        return [[]] * len(values)
+    if any(view.reported_errors is None for view in raw):
+        return [[Check(RAW_READOUT, not_made=UNREPORTED)]] * len(values)
+    # An error e on one site changes an overlap by a share of 2e at most, and a purity by 4e.
+    most = 4 * sum(sum(view.reported_errors or ()) for view in raw)
+    worth_it = any(most > max(e, (1 - v) / 4) for v, e in zip(values, errors, strict=True))
+    without = values
+    if worth_it:
+        overlap, *purities = estimated([_as_reported(v) if v in raw else v for v in views])
+        # Figures that overstate the errors give purities above 1, which show no difference.
+        capped = np.minimum(purities, np.maximum(linear[1:].max(axis=0), 1))
+        without = values + ratio(kind, overlap, *capped) - ratio(kind, *linear)
+    quantity = f"{_NAMES[kind]} of {' against '.join(repr(view.name) for view in views)}"
+    rows = zip(values, errors, np.minimum(without, np.maximum(values, 1)), strict=True)
+    return [[Check(RAW_READOUT, _warning(quantity, *own))] for own in rows]
+
+
+def _as_reported(view: View) -> View:
+    """Return a view that is corrected by the backend's own figures."""
+    flips = np.minimum(view.reported_errors or (), _WORST_ERROR)[:, None, None]
+    return replace(view, inverses=np.linalg.inv(np.eye(2) + flips * np.array([[-1, 1], [1, -1]])))
+
+
+def _warning(quantity: str, value: float, error: float, without: float) -> str | None:
+    # Readout errors draw both states towards the fully mixed one, and so can hide a difference too.
+    hides = (
+        explains_much(value - without, 1 - without, error) and value - without > RESOLVED * error
+    )
+    if not (hides or explains_much(without - value, 1 - value, error)):
+        return None
+    effect = "hide much of a difference" if hides else "explain much of the difference"
+    return (
+        f"Readout errors count as the state's here. By the backend's own figures they {effect}: "
+        f"{quantity} is {format_estimate(estimate(value, error))}, and would be about "
+        f"{min(without, 1):.{2 + (error < 0.003)}f} without them. Measure with "
+        "readout_calibration=True, or pass readout_correction=False if they are meant to count."
+    )

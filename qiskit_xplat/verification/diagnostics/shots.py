@@ -20,7 +20,7 @@ TOLERATED_ERROR = 0.1
 
 _ABSURD_SHOTS = 10**6
 WIDE_REMEDY = (
-    "Choose a smaller subsystem; or for a shallow circuit give a window of twice its depth; or for "
+    "Choose a smaller subsystem; or for a shallow circuit give a window; or for "
     "a known pure state measure in MeasurementSettings.for_target."
 )
 

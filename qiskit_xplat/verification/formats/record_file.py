@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import json
+from dataclasses import asdict
 from typing import Any
 
 from ...core import checks, files
 from ...core.errors import XplatError
-from ...readout.calibration import calibration_of
 from ..data import tables
-from ..data.record_data import RecordData
+from ..data.record_data import BackendReport, RecordData
 from ..theory.states import ExactState
 from ..theory.wide_state import WideState
 from . import circuit_steps, settings_file
@@ -34,6 +35,8 @@ def document_of(record: RecordData) -> dict[str, Any]:
     }
     if "correlated" in calibration:
         document["correlated_readout"] = calibration["correlated"]
+    if record.reported != BackendReport():
+        document["reported"] = json.loads(json.dumps(asdict(record.reported)))
     if record.light_cone is not None:
         document["light_cone"] = record.light_cone
     if isinstance(record.outcomes, WideState):
@@ -83,7 +86,7 @@ def record_of(document: Any) -> RecordData:
     pairs = [checks.indices(pair, "correlated_readout", settings.num_sites) for pair in correlated]
     if any(len(pair) != 2 for pair in pairs):
         raise XplatError("The field 'correlated_readout' must list pairs of sites.")
-    return RecordData(
+    record = RecordData(
         settings=settings,
         outcomes=data,
         name=files.optional_field(document, "name", str) or "",
@@ -91,8 +94,9 @@ def record_of(document: Any) -> RecordData:
         backend=files.optional_field(document, "backend", str),
         qubits=None if qubits is None else checks.indices(map(files.whole, qubits), "qubits"),
         date=files.optional_field(document, "date", str),
-        calibration=None if tallies is None else calibration_of(tallies, pairs),
+        reported=BackendReport.checked(files.optional_field(document, "reported", dict) or {}),
         leaked_shots=checks.whole_number(leaked, "leaked_shots", 0),
         light_cone=files.optional_field(document, "light_cone", int),
         merged_from=frozenset(checks.instance(s, "Each of 'merged_from'", str) for s in merged),
     )
+    return record if tallies is None else record.calibrated(tallies, pairs or None)

@@ -12,10 +12,11 @@ from ...core.resampling import estimate
 _RESOLVED = 4
 
 
-def _ratio(kind: str, overlap: FloatArray, a: FloatArray, b: FloatArray) -> FloatArray:
+def ratio(kind: str, overlap: FloatArray, a: FloatArray, b: FloatArray) -> FloatArray:
+    """Return F_max or F_GM of an overlap and two purities, with no correction of its bias."""
     with np.errstate(all="ignore"):
-        ratio = overlap / (np.maximum(a, b) if kind == "max" else np.sqrt(a) * np.sqrt(b))
-    return np.where(np.isfinite(ratio), ratio, np.nan)
+        found = overlap / (np.maximum(a, b) if kind == "max" else np.sqrt(a) * np.sqrt(b))
+    return np.where(np.isfinite(found), found, np.nan)
 
 
 def _choice_error(purities: FloatArray, deviations: FloatArray) -> FloatArray:
@@ -40,8 +41,8 @@ def fidelity(
     The first axis of each array holds the overlap and the two purities; `deviations` has the
     resamples on its second.
     """
-    plain = _ratio(kind, *values)
-    changes = _ratio(kind, *(values[:, None] + deviations)) - plain
+    plain = ratio(kind, *values)
+    changes = ratio(kind, *(values[:, None] + deviations)) - plain
     defined = ~np.isnan(changes)
     changes[~defined] = 0
     with np.errstate(all="ignore"):

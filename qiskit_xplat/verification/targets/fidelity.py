@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,14 +12,16 @@ from uncertainties import UFloat
 
 from ...circuits.exact import MAX_ENTRIES
 from ...core import checks
+from ...core.arrays import FloatArray
 from ...core.errors import XplatError
 from ...core.resampling import estimate
 from ...results.conditions import Conditions
 from ...results.diagnostics import Diagnostics
+from ..data.record_data import RecordData
 from ..data.view import View
 from ..diagnostics.bit_order import bit_order_check
 from ..diagnostics.estimates import method_checks
-from ..diagnostics.readout import readout_checks
+from ..diagnostics.readout import raw_readout_checks, readout_checks
 from ..overlaps.choice import Method, one_shot_variance
 from ..overlaps.components import ComponentOverlaps
 from ..overlaps.covariance import Covariance
@@ -33,7 +36,7 @@ from .observables import checked_observable, expectation_value
 def mean_of(view: View, observable: Any) -> UFloat:
     """Return the mean of a sum of Paulis, or of a Hermitian matrix on all sites."""
     width, dimension = len(view.sites), view.settings.dimension
-    if isinstance(observable, np.ndarray | Operator) or dimension != 2:
+    if isinstance(observable, np.ndarray | Operator | list | tuple) or dimension != 2:
         found, conditions = _overlap(view, _hermitian(observable, width, dimension), None)
         conditions.diagnostics.warn()
         return found
@@ -90,8 +93,22 @@ def pure_target(target: Any, width: int, dimension: int, kind: str = "state") ->
     return replace(state, data=column / np.linalg.norm(column))
 
 
-def fidelity_with(view: View, target: Any, kind: str) -> tuple[UFloat, Conditions]:
-    """Return the fidelity of a view of all sites with a target, and its conditions."""
+def fidelity_with(record: RecordData, target: Any, corrected: bool) -> tuple[UFloat, Conditions]:
+    """Return the fidelity of all a record's sites with a target, and its conditions."""
+    view = record.view(None, corrected)
+    found, conditions = _fidelity(view, target, record.kind)
+
+    def estimated(views: Sequence[View]) -> FloatArray:
+        return np.array([[_fidelity(views[0], target, record.kind)[0].n], [1], [1]])
+
+    if corrected:
+        numbers = np.array([found.n]), np.array([found.s]), np.array([[found.n], [1], [1]])
+        [more] = raw_readout_checks([view], "pure", numbers, estimated)
+        conditions.diagnostics.extend(more)
+    return found, replace(conditions, sources=(view.source_of(),))
+
+
+def _fidelity(view: View, target: Any, kind: str) -> tuple[UFloat, Conditions]:
     width, settings = len(view.sites), view.settings
     if settings.target is None or view.counts is None:
         if (

@@ -4,10 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from numbers import Number
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from qiskit.exceptions import QiskitError
-from qiskit.quantum_info import Clifford, Pauli, SparsePauliOp
+from qiskit.quantum_info import (
+    Clifford,
+    Operator,
+    Pauli,
+    PauliList,
+    SparseObservable,
+    SparsePauliOp,
+)
 from scipy import special
 from uncertainties import UFloat
 
@@ -21,20 +31,47 @@ from ..data.view import View
 from ..diagnostics.settings import settings_warning
 from ..overlaps.operators import contrast_vectors
 
+Observable: TypeAlias = str | Pauli | SparsePauliOp | SparseObservable | Operator | ArrayLike
+
+_MOST_EXPANDED = 2**12
 _LEAST_SHOTS = 20
 _FALSE_ALARMS = 1e-3
 
 
+def is_list_of_observables(given: object) -> bool:
+    """Say whether something lists observables, and is not the rows of one matrix."""
+    if isinstance(given, np.ndarray):
+        return given.ndim == 3 or (given.ndim == 1 and given.dtype.kind in "OU")
+    if not isinstance(given, list | tuple):
+        return isinstance(given, PauliList)
+    rows = (own for own in given if isinstance(own, list | tuple | np.ndarray))
+    return not any(len(own) and isinstance(own[0], Number) for own in rows)
+
+
+def _as_paulis(observable: SparseObservable) -> SparsePauliOp:
+    projectors = (
+        sum(letter not in "XYZ" for letter in own[0]) for own in observable.to_sparse_list()
+    )
+    if (size := sum(2**count for count in projectors if count)) > _MOST_EXPANDED:
+        raise XplatError(
+            f"The observable's projectors are a sum of {size:,} Paulis, past the limit of "
+            f"{_MOST_EXPANDED:,}. Project on fewer sites; for a state's fidelity, use fidelity."
+        )
+    return SparsePauliOp.from_sparse_observable(observable)
+
+
 def checked_observable(observable: object, num_sites: int) -> SparsePauliOp:
-    """Return a label, a ``Pauli`` or a ``SparsePauliOp`` as a Hermitian sum on some qubits."""
+    """Return a label or an operator of Qiskit's as a Hermitian sum of Paulis on some qubits."""
+    if isinstance(observable, SparseObservable):
+        observable = _as_paulis(observable)
     try:
         terms = SparsePauliOp(Pauli(observable) if isinstance(observable, str) else observable)
         terms = terms.simplify(atol=0, rtol=0)
         weights = np.array(terms.coeffs, dtype=complex)
     except (QiskitError, TypeError, ValueError):
         raise XplatError(
-            "The observable must be a label such as 'ZIX', a Pauli or a SparsePauliOp of numbers, "
-            f"not {checks.shown(observable)}."
+            "The observable must be a label such as 'ZIX', a Pauli, or a SparsePauliOp or "
+            f"SparseObservable of numbers, not {checks.shown(observable)}."
         ) from None
     if terms.num_qubits != num_sites:
         raise XplatError(

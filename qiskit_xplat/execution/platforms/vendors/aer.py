@@ -39,7 +39,7 @@ _STANDARD_NAMES = frozenset({*get_standard_gate_name_mapping(), "barrier", *NOIS
 class FakeDevice(IbmRules):
     """A target with errors, simulated by Aer. Its jobs and cost are those of an IBM device."""
 
-    local = runs_on_aer = takes_channels = True
+    local = runs_on_aer = takes_channels = reports_all_errors = True
     seeding = Seeding.BY_JOB
 
     def simulation(self, request: Request) -> Simulation | None:

@@ -8,12 +8,12 @@ from ..platform import Platform, Seeding
 class BasicSimulator(Platform):
     """Qiskit's own, which draws all the shots of a job from one generator."""
 
-    local = True
+    local = reports_all_errors = True
     seeding = Seeding.BY_JOB
 
 
 class Ddsim(Platform):
     """MQT's, which begins anew from the seed for each circuit."""
 
-    local = True
+    local = reports_all_errors = True
     seeding = Seeding.BY_CIRCUIT

@@ -1,0 +1,39 @@
+"""Messages in the command's words: its flags in place of Python's arguments."""
+
+from __future__ import annotations
+
+import re
+
+_FLAGS = {
+    "MeasurementSettings.complete with repeats=4": "'settings --repeats' with 4",
+    "MeasurementSettings.complete with a window": "'settings --window'",
+    "MeasurementSettings.complete": "'settings --ensemble complete'",
+    "MeasurementSettings.random": "'settings --ensemble haar'",
+    "MeasurementSettings.for_target": "settings for direct fidelity estimation, made in Python",
+    "MeasurementRecord.from_outcomes": "a table with a row for each shot",
+    "use from_outcomes": "use a table with a row for each shot",
+    "Use record.fidelity(target)": "Ask for its fidelity in Python",
+    "readout_calibration=True": "'export --calibration' and 'import --calibration'",
+    "readout_correction=False": "--raw",
+    "bit_order='big'": "'import --bit-order big'",
+    "Check bit_order": "Check --bit-order",
+    "Give the settings too": "Import it with --settings",
+    "leave the settings out": "leave --settings out",
+    "give a window": "give a --window",
+    "Give a window": "Give a --window",
+    "Give a wider window": "Give a wider --window",
+    "Give a wider one": "Give a wider --window",
+    "Give a narrower one": "Give a narrower --window",
+    "Give a narrower window": "Give a narrower --window",
+    "a smaller subsystem": "a smaller --subsystem",
+    "num_sites": "The number of sites",
+    "num_settings": "--count",
+    "Use 'haar'": "Use --ensemble haar",
+    "ensemble='haar'": "--ensemble haar",
+}
+_PATTERN = re.compile("|".join(map(re.escape, _FLAGS)))
+
+
+def with_flags(message: str) -> str:
+    """Return a warning or an error whose remedy can be typed."""
+    return _PATTERN.sub(lambda found: _FLAGS[found[0]], message)

@@ -1,0 +1,13 @@
+"""When readout errors that nothing corrects are worth a warning."""
+
+from __future__ import annotations
+
+RAW_READOUT = "raw readout"
+UNREPORTED = "no readout errors were reported"
+RESOLVED = 3
+_LARGE_PART = 0.25
+
+
+def explains_much(part: float, infidelity: float, std_error: float) -> bool:
+    """Say whether a part of an infidelity is large, and both are resolved."""
+    return infidelity > RESOLVED * std_error and part > max(_LARGE_PART * infidelity, std_error)

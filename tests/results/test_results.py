@@ -1,0 +1,227 @@
+"""What every result gives: conditions, a table, figures and a notebook view."""
+
+import io
+import pickle
+import pydoc
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+from qiskit import QuantumCircuit
+from qiskit.circuit.library import CXGate, CZGate
+from qiskit.transpiler import CouplingMap
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, pauli_error
+from qiskit_ibm_runtime import fake_provider
+
+import qiskit_xplat as xp
+from qiskit_xplat.results.chip import chip_layout
+from tests.oracles import assert_near, json_copy, result
+from tests.results.gallery import LONG, NAMES, gallery, run
+from tests.results.test_report import Page
+
+RESULTS = ["comparison", "warned", "subsystems", "matrix", "windows", "adaptive", "calibration"]
+RESULTS += ["rates", "chi", "noise", "qutrit rates"]
+
+
+def texts(figure):
+    return " ".join(text.get_text() for text in figure.findobj(Text)).replace("\n", " ")
+
+
+@pytest.mark.parametrize("kind", RESULTS)
+def test_conditions_show_wherever_numbers_do(kind):
+    found = gallery()[kind]
+    source, table, figure = found.conditions.sources[0], found.to_dataframe(), found.plot()
+    assert source.backend in ("fake_manila", "fake_torino", "qutrit_simulator")
+    for text in (str(found), Page(found._repr_html_()).text, texts(figure)):
+        facts = source.backend, "simulated", source.date[:10], f"{source.shots:,}"
+        assert all(fact in text for fact in (*facts, found.conditions.estimator))
+        assert all(name in text for name in found.conditions.checks)
+        assert ("warning" in text.lower()) == bool(found.conditions.warnings)
+    assert table.value.dtype == table.std_error.dtype == float
+    assert table.backend.iloc[0] == source.backend
+    assert set(table.physical_qubits.iloc[0]) <= set(source.physical_qubits)
+    assert table.warning.notna().any() == bool(found.conditions.warnings)
+    assert str(pickle.loads(pickle.dumps(found))) == str(found)
+
+    figure.savefig(io.BytesIO(), format="png")
+    inside = figure.get_tightbbox().transformed(figure.dpi_scale_trans)
+    assert figure.bbox.padded(1).contains(*inside.min)
+    assert figure.bbox.padded(1).contains(*inside.max)
+
+
+@pytest.mark.parametrize("kind", ["calibration", "rates", "chi", "noise"])
+def test_saved_results_keep_their_conditions(kind):
+    found = gallery()[kind]
+    assert json_copy(found).conditions == found.conditions
+    assert str(json_copy(found)) == str(found)
+
+
+def test_tables_hold_the_numbers_of_the_attributes():
+    results = gallery()
+
+    def cell(kind, **labels):
+        table = results[kind].to_dataframe()
+        for name, label in labels.items():
+            table = table[[own == label for own in table[name]]]
+        [row] = table.itertuples()
+        return row
+
+    def same(row, value):
+        return (row.value, row.std_error) == (value.n, value.s)
+
+    found = results["comparison"]
+    assert same(cell("comparison", quantity="purity_b"), found.purity_b)
+    raw = cell("comparison", quantity="raw_overlap")
+    assert same(raw, found.raw.overlap)
+    assert (raw.readout, raw.readout_b, raw.physical_qubits_b) == ("raw", "raw", (2, 1, 0))
+    part = cell("subsystems", quantity="fidelity_max", sites=(1, 2))
+    assert same(part, results["subsystems"][1, 2].fidelity_max)
+    assert (part.physical_qubits, part.physical_qubits_b) == ((3, 4), (1, 0))
+    pair = cell("matrix", record=NAMES[1], record_b=LONG)
+    assert (pair.value, pair.readout_b) == (results["matrix"].values[1, 3], "raw")
+    loss = cell("windows", quantity="loss", qubits=(4,))
+    assert same(loss, results["windows"].losses[2])
+    assert same(cell("rates", qubits=(92, 99), error="IX + ZX"), results["rates"][(0, 1), "IX"])
+    element = cell("chi", m="IZ", n="XY", part="imaginary")
+    assert element.value == results["chi"]["IZ", "XY"].imag
+    assert len(results["chi"].to_dataframe()) == 2 * 16**2 - 16
+    level = cell("calibration", qubits=(3,), level=1)
+    assert level.value == pytest.approx(results["calibration"].matrices[1, 0, 1])
+
+
+@pytest.mark.parametrize(("kind", "size"), [("comparison", 1), ("subsystems", 2), ("matrix", 1)])
+def test_plots_go_on_the_users_axes(kind, size):
+    figure = Figure()
+    axes = figure.subplots(1, size + 1)
+    assert gallery()[kind].plot(ax=axes[1:] if size > 1 else axes[1]) is figure
+    assert [axis.has_data() for axis in axes] == [False] + [True] * size
+    assert "readout corrected" in texts(figure)
+    with pytest.raises(xp.XplatError, match=f"has {size} panel"):
+        gallery()[kind].plot(axes)
+
+
+def test_a_precise_result_shows_its_error_bar():
+    [fidelities, _] = gallery()["subsystems"].plot().axes
+    assert np.ptp(fidelities.get_ylim()) < 10 * gallery()["subsystems"][0,].fidelity_max.s
+
+
+def test_names_stay_text():
+    found = gallery()["matrix"]
+    page = Page(found._repr_html_())
+    assert page.count("script") == 0
+    assert all(name in page.text for name in NAMES)
+    assert "tex2jax_ignore" in page.tags[0][1]["class"]
+    image = io.StringIO()
+    found.plot().savefig(image, format="svg")
+    assert "<script>" not in image.getvalue()
+
+
+def test_a_gate_is_named_and_drawn_on_its_physical_qubits():
+    rates = gallery()["rates"]
+    assert {"cz 92,99", "cx 101,100", "idle 102"} == set(rates.to_dataframe().gate)
+    assert set(rates.infidelities) == {(0, 1), (2, 3), (4,)}
+    [axis, _] = rates.plot_chip().axes
+    names = {text.get_position(): int(text.get_text()) for text in axis.texts}
+    drawn = {frozenset(names[tuple(p)] for p in line.get_xydata()) for line in axis.lines}
+    assert drawn == {frozenset([92, 99]), frozenset([100, 101])}
+    with pytest.raises(xp.XplatError, match="no values of single"):
+        gallery()["comparison"].plot_chip()
+
+
+def test_the_average_gate_error_and_the_qubit_of_an_error():
+    noise = NoiseModel(["cz", "rz", "sx"])
+    noise.add_quantum_error(pauli_error([("IZ", 0.02), ("II", 0.98)]), "cz", [9, 7])
+    experiment = xp.CycleBenchmarking(CZGate(), physical_qubits=[9, 7], depths=[2, 8, 24], seed=1)
+    data = run(experiment, AerSimulator(noise_model=noise), 100)
+    assert str(result(data, "error_rates")).splitlines()[1].split()[:4] == ["cz", "9,7", "IZ", "Z9"]
+    [row] = data.analysis_results("process_fidelity", dataframe=True).itertuples()
+    # Four of the five mutually unbiased bases of two qubits see any one Pauli error.
+    assert_near(row.average_gate_error, 0.02 * 4 / 5, largest_error=0.001)
+    assert row.reported_gate_error == pytest.approx(0.02 * 4 / 5)
+
+
+def test_the_reported_gate_error_is_the_backends_own():
+    table = gallery()["rates"].to_dataframe().query("quantity == 'average_gate_error'")
+    own = fake_provider.FakeTorino().target["cz"][92, 99].error
+    assert table.set_index("gate").reported_gate_error["cz 92,99"] == pytest.approx(own)
+    row = gallery()["batch data"].analysis_results("process_fidelity", dataframe=True).iloc[0]
+    own = fake_provider.FakeManilaV2().target["cx"][4, 3].error
+    assert row.reported_gate_error == pytest.approx(own)
+    assert row.average_gate_error.n == pytest.approx(0.8 * (1 - row.value.n))
+
+
+def test_every_row_of_an_analysis_has_its_conditions():
+    for kind, data in gallery().items():
+        if kind.endswith("data") and kind != "batch data":
+            table = data.analysis_results(dataframe=True)
+            assert (
+                table[["backend", "physical_qubits", "date", "shots", "estimator"]]
+                .notna()
+                .all(axis=None)
+            )
+    table = gallery()["extrapolation data"].analysis_results(dataframe=True).set_index("name")
+    assert list(table.label["expectation_value"]) == [
+        "11",
+        "Weyl([1, 2], [0, 0])",
+        "2 on qutrits 1",
+    ]
+    assert list(table.observable["expectation_value"]) == [0, 1, 2]
+    assert (table.readout["leakage"], table.readout["raw_leakage"]) == ("corrected", "raw")
+    assert table.estimator["rc_probabilities"] == "randomized compiling"
+
+
+def test_counts_from_elsewhere_are_not_dated_today():
+    experiment = xp.SelectiveProcessTomography(CXGate(), "diagonal")
+    counts = AerSimulator().run(experiment.circuits(), shots=20).result()
+    conditions = result(xp.analyze_counts(experiment, counts), "chi").conditions
+    assert (conditions.sources[0].date, conditions.sources[0].shots) == (None, 36 * 20)
+    assert conditions.checks["raw readout"].startswith("not made")
+
+
+def test_a_saved_record_keeps_its_conditions(tmp_path):
+    record = gallery()["record"]
+    record.save(tmp_path / "a.json")
+    again = xp.MeasurementRecord.load(tmp_path / "a.json")
+    assert again.conditions == record.conditions
+    assert again.calibration.conditions.sources == record.calibration.conditions.sources
+    assert replace(again, name="b", calibration=None).conditions.sources[0].readout == "raw"
+
+
+def test_a_calibration_names_the_qubits_that_routing_leaves_the_sites_on():
+    circuit = QuantumCircuit(3)
+    circuit.cx(0, 2)
+    settings = xp.MeasurementSettings.from_paulis(["ZZZ"])
+    backend, options = fake_provider.FakeManilaV2(), {"shots": 5000, "seed_simulator": 1}
+    record = xp.measure(
+        circuit, settings, backend, physical_qubits=[2, 3, 4], readout_calibration=True, **options
+    )
+    table = record.calibration.to_dataframe()
+    assert list(table.qubits[::2]) != [(2,), (3,), (4,)]
+    for row in table.itertuples():
+        assert abs(row.value - backend.target["measure"][row.qubits].error) < 4 * row.std_error
+
+
+@pytest.mark.parametrize("name", ["FakeKingston", "FakeSherbrooke", "FakeAlgiers", "ring"])
+def test_coupled_qubits_are_neighbours_on_the_map_and_no_two_collide(name):
+    coupling = (
+        CouplingMap.from_ring(12) if name == "ring" else getattr(fake_provider, name)().coupling_map
+    )
+    pairs = list(coupling)
+    points = chip_layout(pairs, [])
+    lengths = [np.linalg.norm(points[a] - points[b]) for a, b in pairs]
+    apart = np.linalg.norm(np.array([*points.values()])[:, None] - [*points.values()], axis=2)
+    assert max(lengths) < 1.4
+    assert np.sort(apart, axis=1)[:, 1].min() > 0.9
+
+
+def test_help_shows_no_private_constructor():
+    private = [xp.MeasurementRecord, xp.MeasurementSettings, xp.SubsystemComparisons]
+    for kind in [*private, xp.ChiEstimate, xp.ErrorRates, xp.LearnedNoise]:
+        text = pydoc.plain(pydoc.render_doc(kind))
+        assert "__init__" not in text
+        assert f"|  {kind.__name__}(" not in text
+        assert "_data'" not in text
+    assert "from_counts(" in pydoc.plain(pydoc.render_doc(xp.MeasurementRecord))
