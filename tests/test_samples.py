@@ -20,8 +20,18 @@ pytestmark = pytest.mark.filterwarnings("ignore:Too few settings")
 
 FIRST = Path(__file__).parent / "samples" / "v1"
 SECOND = FIRST.with_name("v2")
-ARCHIVES = [zipfile.ZipFile(folder / "runs.zip") for folder in (FIRST, SECOND)]
-VALUES = {k: v for own in ARCHIVES for k, v in json.loads(own.read("values.json")).items()}
+ARCHIVES = {
+    "": [FIRST / "runs.zip", SECOND / "runs.zip"],
+    "1bc3f7b": [SECOND / "every-experiment.zip"],
+}
+SAMPLES = {
+    f"{kind} {release}".strip(): (path, kind, values)
+    for release, paths in ARCHIVES.items()
+    for path in paths
+    for kind, values in json.loads(zipfile.ZipFile(path).read("values.json")).items()
+}
+VALUES = {name: values for name, (_, _, values) in SAMPLES.items()}
+KINDS = [pytest.param(name, marks=[pytest.mark.slow] * (" " in name)) for name in SAMPLES]
 
 
 @pytest.mark.parametrize(
@@ -82,8 +92,9 @@ def test_run_folder(tmp_path):
         assert result(data, name).n == pytest.approx(value)
 
 
-def unpacked(kind, folder):
-    for own in ARCHIVES:
+def unpacked(sample, folder):
+    path, kind, _ = SAMPLES[sample]
+    with zipfile.ZipFile(path) as own:
         own.extractall(folder, [name for name in own.namelist() if name.startswith(f"{kind}/")])
     return folder / kind
 
@@ -95,7 +106,7 @@ def assert_as_released(data, kind, same_shots=True):
     assert abs(found.n - value) <= allowed < 0.25
 
 
-@pytest.mark.parametrize("kind", VALUES)
+@pytest.mark.parametrize("kind", KINDS)
 def test_finished_runs_and_saved_data(kind, tmp_path):
     folder = unpacked(kind, tmp_path)
     assert_as_released(resume_experiment(folder / "aer"), kind)
@@ -104,14 +115,14 @@ def test_finished_runs_and_saved_data(kind, tmp_path):
     assert_as_released(data.experiment.analysis.run(data, replace_results=True), kind)
 
 
-@pytest.mark.parametrize("kind", VALUES)
+@pytest.mark.parametrize("kind", KINDS)
 def test_unfinished_simulations(kind, tmp_path):
     folder = unpacked(kind, tmp_path) / "aer"
     (folder / "counts-0001.json").unlink()
     assert_as_released(resume_experiment(folder, AerSimulator()), kind, same_shots=False)
 
 
-@pytest.mark.parametrize("kind", [kind for kind in VALUES if kind != "damped"])
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if "damped" not in kind.values[0]])
 def test_unfinished_runs_on_a_device(kind, tmp_path):
     folder = unpacked(kind, tmp_path)
     jobs = json.loads((folder / "service.json").read_text())
