@@ -103,6 +103,8 @@ def assert_as_released(data, kind, same_shots=True):
     name, value, error = VALUES[kind]
     found = result(data, name)
     allowed = 1e-9 if same_shots else 4 * np.hypot(error, found.s) + 1e-9
+    # Against a pure theory, those releases divided by the device's purity if it came out larger.
+    allowed += error / 4 * (name == "fidelity_max")
     assert abs(found.n - value) <= allowed < 0.25
 
 

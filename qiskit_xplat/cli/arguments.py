@@ -38,6 +38,9 @@ def parser() -> ArgumentParser:
         "--count", type=int, help="of random settings; default: 100, or more if needed"
     )
     own.add_argument("--window", type=int, help="a design that is complete on so many neighbours")
+    own.add_argument(
+        "--graph", metavar="FILE", help=f"a circuit whose gates join the neighbours: {_CIRCUIT}"
+    )
     own.add_argument("--repeats", type=int, help="of a complete design")
     own.add_argument("--dimension", type=int, default=2, help="the levels of a site; default: 2")
     own.add_argument("--seed", type=int, help="makes the draw repeatable")

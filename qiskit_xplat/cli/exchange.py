@@ -24,11 +24,11 @@ _DEFAULT_COUNT, _MOST_DEFAULT = 100, 5000
 
 def draw_settings(options: Namespace) -> str:
     """Write a settings file."""
-    designed = options.window is not None or options.repeats is not None
+    designed = any(own is not None for own in (options.window, options.repeats, options.graph))
     ensemble = options.ensemble or ("complete" if designed else "haar")
     if designed if ensemble != "complete" else options.count is not None:
         raise XplatError(
-            "--count is for random settings; --window and --repeats for complete ones."
+            "--count is for random settings; --window, --graph and --repeats for complete ones."
         )
     # Counts are of no use without the very settings in which they were measured.
     if Path(options.out).exists():
@@ -36,7 +36,11 @@ def draw_settings(options: Namespace) -> str:
     if ensemble == "complete":
         repeats = 1 if options.repeats is None else options.repeats
         settings = MeasurementSettings.complete(
-            options.sites, window=options.window, repeats=repeats, dimension=options.dimension
+            options.sites,
+            window=options.window,
+            repeats=repeats,
+            dimension=options.dimension,
+            graph=options.graph and _circuit(options.graph),
         )
     else:
         count = options.count

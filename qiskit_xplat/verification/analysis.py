@@ -31,7 +31,7 @@ from .plots import MAX_PLOTTED_SITES, size_panel
 from .purities import estimate_purity, subsystem_purities
 from .record import MeasurementRecord, record_data
 from .targets.fidelity import fidelity_with
-from .windows.estimate import default_window, is_too_wide, used_window
+from .windows.choice import default_window, is_too_wide, used_window
 
 _PLOTTED_OF_WIDE = 6
 _COMPARED = "overlap", "fidelity_max", "fidelity_gm"
@@ -48,7 +48,8 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
 
     Its options are ``subsystems`` ("chain", "all" or a list, for one row each; by default the whole
     register), ``reference`` (in place of the experiment's), ``readout_correction``,
-    ``window`` (as in `compare`), ``bias_correction``, ``seed`` (of the bootstrap) and ``plot``.
+    ``window`` and ``graph`` (as in `compare`), ``bias_correction``, ``seed`` (of the bootstrap)
+    and ``plot``.
 
     A register that is too wide to be taken whole gets the window of its settings or of its circuit,
     if either has one. Direct fidelity estimation gives the result ``fidelity`` alone.
@@ -61,6 +62,7 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
     _OPTIONS: ClassVar = {
         "subsystems": None,
         "window": None,
+        "graph": None,
         "reference": None,
         "readout_correction": True,
         "bias_correction": True,
@@ -118,15 +120,15 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
             results.append(result_row("raw_fidelity", *raw))
         return results
 
-    def _compare_options(self, corrected: bool) -> CompareOptions:
-        return CompareOptions(self.options.bias_correction, corrected, self.options.seed)
+    def _compare_options(self, corrected: bool, graph: Any = None) -> CompareOptions:
+        return CompareOptions(self.options.bias_correction, corrected, self.options.seed, graph)
 
     def _by_window(
         self, record: RecordData, reference: Any, window: Any
     ) -> tuple[_Estimates, _Estimates, Any]:
         """Return the corrected estimates, the raw ones if they differ, and a figure if any."""
         corrected, chosen = self.options.readout_correction, self.options.subsystems
-        whole, options = record.view().sites, self._compare_options(corrected)
+        whole, options = record.view().sites, self._compare_options(corrected, self.options.graph)
         found: dict[bool, _Estimates] = {corrected: [], not corrected: []}
         figure = None
         for sites in [whole] if chosen is None else subsystem_list(chosen, whole):
@@ -144,7 +146,7 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
                 if reference is not None or len(sites) <= window:
                     found[flag] += self._estimates(record, reference, flag, [sites])
                 else:
-                    purity = estimate_purity(record.view(sites, flag), window)
+                    purity = estimate_purity(record.view(sites, flag), window, options.graph)
                     found[flag].append((sites, _of_purity(purity.value), purity.conditions))
         return found[corrected], found[not corrected], figure
 

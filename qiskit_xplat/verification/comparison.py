@@ -25,6 +25,7 @@ from .pair import (
 from .plots import SYMBOLS, size_panel
 from .record import MeasurementRecord, record_data
 from .result import MEANING, QUANTITIES, Comparison, comparison_numbers, sites_label
+from .windows.regions import GraphLike
 
 _NOTES = {SETTINGS: "poor settings", SHOTS: "too few shots", RAW_READOUT: "much is readout"}
 
@@ -109,6 +110,7 @@ def compare(
     *,
     subsystem_b: Sequence[int] | None = None,
     window: int | None = None,
+    graph: GraphLike | None = None,
     bias_correction: bool = True,
     readout_correction: bool = True,
     seed: SeedLike = None,
@@ -120,9 +122,11 @@ def compare(
         b: Another, or the same.
         subsystem: The sites to compare; by default all.
         subsystem_b: The sites of `b` that stand for them, if they are others.
-        window: For a wide state with short-range correlations, whose sites are in the order of
-            a line: how many neighbours to look at together, which must reach as far as the
-            correlations do. The result is then a `WindowedComparison`.
+        window: For a wide state with short-range correlations: the length of the paths of
+            neighbours that are looked at together, as `plan_measurements` finds it. The result
+            is then a `WindowedComparison`.
+        graph: Which of the first record's sites are neighbours: pairs, a ``CouplingMap`` or a
+            circuit. By default that of the settings, or of a record's circuit, or else a line.
         bias_correction: Whether to remove the fidelities' bias, as the bootstrap finds it.
         readout_correction: Whether to use the calibrations that the records carry. False
             compares the devices with their readout errors, and does not warn of those.
@@ -137,7 +141,11 @@ def compare(
         >>> round(compare(a, b).fidelity_max.nominal_value, 6)
         0.5
     """
-    both = record_data(a), record_data(b), CompareOptions(bias_correction, readout_correction, seed)
+    both = (
+        record_data(a),
+        record_data(b),
+        CompareOptions(bias_correction, readout_correction, seed, graph),
+    )
     found: Comparison | None = compare_by_window(*both, window, subsystem, subsystem_b)
     if found is None:
         direct = compare_directly(*both, None, subsystem, subsystem_b)
@@ -154,6 +162,7 @@ def compare_subsystems(
     *,
     sites: Sequence[int] | None = None,
     sites_b: Sequence[int] | None = None,
+    graph: GraphLike | None = None,
     bias_correction: bool = True,
     readout_correction: bool = True,
     seed: SeedLike = None,
@@ -163,11 +172,12 @@ def compare_subsystems(
     Args:
         a: A record.
         b: Another, or the same.
-        subsystems: "chain" for the first site, the first two, and so on; "all"; or a list.
+        subsystems: "chain" for the first site, the first two, and so on; "all"; a list; or
+            "local" for each site and each pair of neighbours.
         sites: The sites from which subsystems are taken; by default all.
         sites_b: The sites of `b` that stand for them, if they are others.
     """
-    options = CompareOptions(bias_correction, readout_correction, seed)
+    options = CompareOptions(bias_correction, readout_correction, seed, graph)
     found = compare_directly(record_data(a), record_data(b), options, subsystems, sites, sites_b)
     results = SubsystemComparisons(found)
     results.conditions.diagnostics.warn()

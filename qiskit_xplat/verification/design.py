@@ -25,10 +25,12 @@ from .bases.settings_data import SettingsData
 from .data.record_data import theory_record
 from .data.tables import check_process_settings
 from .experiment_data import PROTOCOL
+from .formats.circuit_steps import document_of
 from .record import MeasurementRecord, as_record
 from .settings import MeasurementSettings, settings_data
 from .theory.light_cone import light_cone_width
 from .theory.states import num_sites_of
+from .theory.wide_state import known_circuit
 
 _MAX_PROCESS_ROWS = 1_000_000
 
@@ -113,7 +115,9 @@ class MeasurementDesign:
 
     def description(self) -> dict[str, Any]:
         """Return what the analysis needs besides the counts."""
+        steps = known_circuit(self.circuit, self.width, self.settings.dimension, self.measured)
         return {
+            "prepared_by": document_of(steps) if steps and self.kind == "state" else None,
             "protocol": PROTOCOL,
             "kind": self.kind,
             "settings": self.settings,

@@ -15,6 +15,7 @@ from ..qutrit.encoding import levels_of, without_leakage
 from ..readout.confusion import site_tallies
 from ..readout.correlations import correlated_pairs
 from .data.record_data import BackendReport, RecordData
+from .formats.circuit_steps import optional_state
 from .settings import settings_data
 
 PROTOCOL = "randomized measurement"
@@ -54,6 +55,7 @@ def experiment_record(data: Any) -> RecordData:
         backend=description.get("backend") or data.backend_name or None,
         qubits=tuple(qubits[description["measured_sites"]].ravel().tolist()),
         date=description.get("date"),
+        circuit=optional_state(description, "prepared_by", settings),
         reported=BackendReport.checked(description),
         light_cone=description.get("light_cone"),
         leaked_shots=round(shots - table.weights.sum()),

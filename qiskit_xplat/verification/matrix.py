@@ -27,12 +27,13 @@ from .diagnostics.estimates import DRIFT, overlap_checks
 from .diagnostics.readout import raw_readout_checks, same_correction_checks
 from .diagnostics.shots import shots_check
 from .overlaps.choice import estimate_overlaps
-from .overlaps.fidelities import fidelity
+from .overlaps.fidelities import fidelities, fidelity
 from .pair import CompareOptions, check_comparable, compare_by_window, overlap_and_purities
 from .plots import matrix_panel
 from .record import MeasurementRecord, record_data
 from .result import MEANING
-from .windows.estimate import used_window
+from .windows.choice import used_window
+from .windows.regions import GraphLike
 
 _NAMES = {"max": "F_max", "gm": "F_GM"}
 
@@ -96,6 +97,7 @@ def fidelity_matrix(
     *,
     kind: str = "max",
     window: int | None = None,
+    graph: GraphLike | None = None,
     bias_correction: bool = True,
     readout_correction: bool = True,
     seed: SeedLike = None,
@@ -112,7 +114,7 @@ def fidelity_matrix(
         [1.0, 0.5, 0.0]
     """
     checks.one_of(kind, "kind", ("max", "gm"))
-    options = CompareOptions(bias_correction, readout_correction, seed)
+    options = CompareOptions(bias_correction, readout_correction, seed, graph)
     if not isinstance(records, Iterable) or not (
         members := [record_data(own, f"Record {k}") for k, own in enumerate(records)]
     ):
@@ -129,7 +131,7 @@ def fidelity_matrix(
         if i == 0 or members[i].merged_from or members[j].merged_from:
             check_comparable([members[i], members[j]], [views[i], views[j]])
     names = [view.name for view in views]
-    if used_window(window, views[0]) is None:
+    if used_window(window, views[0], graph) is None:
         values, errors, conditions = _directly(views, kind, options)
     else:
         named = [replace(record, name=name) for record, name in zip(members, names, strict=True)]
@@ -148,7 +150,9 @@ def _directly(
     order = np.array(np.broadcast_arrays(found.index, own[:, None], own[None, :]))
     linear = found.values[order, 0], found.errors[order, 0]
     deviations = found.deviations[..., 0][:, order].swapaxes(0, 1)
-    values, errors = fidelity(kind, *linear, deviations, options.bias_correction)
+    pure = np.array([view.is_pure for view in views])
+    kinds = fidelities([*linear, deviations], options.bias_correction, (pure[:, None], pure))
+    values, errors = kinds[int(kind == "gm")]
     [results], estimator = overlap_checks(found), found.methods[0].estimator
     fits = best_case(*fidelity("gm", *linear, deviations, False)) * (not results.failed(DRIFT))
     for view, fit in zip(views[1:], fits[0, 1:], strict=True):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -24,10 +24,11 @@ from .diagnostics.estimates import DRIFT, of_largest, overlap_checks
 from .diagnostics.readout import raw_readout_checks
 from .diagnostics.shots import shots_check
 from .overlaps.choice import differing, estimate_overlaps, subsystem_list
-from .overlaps.fidelities import fidelity
+from .overlaps.fidelities import fidelities
 from .result import Comparison, comparison_of, with_checks
 from .windowed import WindowedComparison, windowed
-from .windows.estimate import used_window
+from .windows.choice import lattice_of, used_window
+from .windows.regions import GraphLike
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,12 @@ class CompareOptions:
     bias_correction: bool
     readout_correction: bool
     seed: SeedLike
+    graph: GraphLike | None = None
 
     def __post_init__(self) -> None:
         checks.flag(self.bias_correction, "bias_correction")
+        if isinstance(self.graph, Iterator):
+            vars(self)["graph"] = list(self.graph)
 
     def generator(self) -> np.random.Generator:
         """Return the generator of the resampling."""
@@ -64,7 +68,9 @@ class PairEstimates:
         self.diagnostics = overlap_checks(found)
         order = found.index[[0, 0, 1], [1, 0, 1]]
         linear = found.values[order], found.errors[order], found.deviations.swapaxes(0, 1)[order]
-        ratios = np.array([fidelity(kind, *linear, bias_correction) for kind in ("max", "gm")])
+        whole = np.array([len(sites) == len(views[0].sites) for sites in subsystems])
+        pure = whole & views[0].is_pure, whole & views[1].is_pure
+        ratios = fidelities(linear, bias_correction, pure)
         self.values = np.vstack([linear[0], ratios[:, 0]])
         self.errors = np.vstack([linear[1], ratios[:, 1]])
 
@@ -162,7 +168,15 @@ def compare_directly(
 ) -> PairEstimates:
     """Do the work of `compare_subsystems`, without its warnings. None is the whole of `sites`."""
     own = a.view(sites).sites
-    chosen = [own] if subsystems is None else subsystem_list(subsystems, own)
+    if isinstance(subsystems, str) and subsystems == "local":
+        bonds = lattice_of(
+            [a.view(sites), b.view(sites if sites_b is None else sites_b)], options.graph, 2
+        ).bonds
+        chosen = [*((site,) for site in own), *((own[i], own[j]) for i, j in bonds)]
+    elif options.graph is not None and subsystems is not None:
+        raise XplatError("A graph serves only for the subsystems 'local'.")
+    else:
+        chosen = [own] if subsystems is None else subsystem_list(subsystems, own)
     used = list(dict.fromkeys(site for subsystem in chosen for site in subsystem))
     used_b: Any = used
     if sites_b is not None or (
@@ -195,15 +209,20 @@ def compare_by_window(
     sites_b: Any = None,
 ) -> WindowedComparison | None:
     """Do the work of `compare` with a window, without its warnings; None if none is needed."""
-    width, own = used_window(window, a.view(sites)), (sites, sites if sites_b is None else sites_b)
+    width, own = (
+        used_window(window, a.view(sites), options.graph),
+        (sites, sites if sites_b is None else sites_b),
+    )
     if width is None:
         return None
     if "process" in (a.kind, b.kind):
-        raise XplatError("Windows are for states on a line of sites, not for processes.")
+        raise XplatError("Windows are for states, not for processes.")
     views, rng = _views((a, b), own, options.readout_correction), options.generator()
-    found = windowed(views, width, options.bias_correction, rng, tested=True)
+    found = windowed(views, width, options.graph, options.bias_correction, rng, tested=True)
     if any(view.calibration for view in views):
-        raw = windowed(_views((a, b), own, False), width, options.bias_correction, rng)
+        raw = windowed(
+            _views((a, b), own, False), width, options.graph, options.bias_correction, rng
+        )
         # What speaks against the window does so whatever the readout.
         shared = (check for check in found.conditions.diagnostics if check.name in found.checks)
         found = replace(found, raw=with_checks(raw, shared))
@@ -215,7 +234,10 @@ def compare_by_window(
 
     numbers = np.array([found.fidelity_max.n]), np.array([found.fidelity_max.s]), linear(found)
     [more] = raw_readout_checks(
-        views, "max", numbers, lambda others: linear(windowed(others, width, False, rng))
+        views,
+        "max",
+        numbers,
+        lambda others: linear(windowed(others, width, options.graph, False, rng)),
     )
     return with_checks(found, more)
 
@@ -225,7 +247,7 @@ def with_whole_window(
 ) -> Comparison:
     """Add each site's loss to a comparison whose window holds all sites, if the data gives it."""
     try:
-        own = windowed(views, len(found.subsystem), options.bias_correction, options.generator())
+        own = windowed(views, len(found.subsystem), options.graph, False, options.generator())
     except XplatError:
         own = WindowedComparison(**vars(found), window=len(found.subsystem))
-    return replace(own, **vars(found))
+    return replace(own, **vars(found), bias=0.0, checks={})

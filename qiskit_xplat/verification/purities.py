@@ -17,7 +17,8 @@ from .diagnostics.settings import SETTINGS, skew_warning
 from .diagnostics.shots import shots_check
 from .overlaps.choice import estimate_overlaps, subsystem_list
 from .overlaps.same_settings import SAME_SETTINGS
-from .windows.estimate import WindowEstimate, used_window
+from .windows.choice import used_window
+from .windows.estimate import WindowEstimate, absolute_bias, bias_check
 
 
 @dataclass(frozen=True)
@@ -28,20 +29,21 @@ class Purity:
     conditions: Conditions
 
 
-def estimate_purity(view: View, window: object) -> Purity:
+def estimate_purity(view: View, window: object, graph: Any = None) -> Purity:
     """Return the purity of all sites in view, through windows if one is given."""
-    width = used_window(window, view)
+    width = used_window(window, view, graph)
     if width is None:
         return _purities(view, [view.sites])[view.sites]
-    found = WindowEstimate([view], width)
+    found = WindowEstimate([view], width, graph)
     values, errors, _ = found.overlaps(width, np.random.default_rng(0))
     # A purity of many sites is small, and its logarithm is what counts.
     relative = np.nan_to_num(errors[0] / values[0] / max(1, -np.log(values[0])))
     checks = found.diagnostics
     checks.append(shots_check([view], len(view.sites), relative, values, errors, found.estimator))
-    return Purity(
-        estimate(values[0], errors[0]), Conditions(found.estimator, checks, (view.source_of(),))
-    )
+    bias = absolute_bias(values[0], found.log_biases()[0])
+    checks.append(bias_check("the purity", values[0], errors[0], bias, width))
+    conditions = Conditions(found.estimator, checks, (view.source_of(),))
+    return Purity(estimate(values[0], np.hypot(errors[0], bias)), conditions)
 
 
 def subsystem_purities(

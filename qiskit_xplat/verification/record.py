@@ -33,6 +33,7 @@ from .settings import MeasurementSettings, settings_data
 from .targets.fidelity import fidelity_with, mean_of
 from .targets.observables import Observable, is_list_of_observables
 from .theory.states import choi_state
+from .windows.regions import GraphLike
 
 if TYPE_CHECKING:
     from qiskit_experiments.framework import ExperimentData
@@ -252,9 +253,10 @@ class MeasurementRecord(Reportable, metaclass=PrivateConstructor):
         *,
         readout_correction: bool = True,
         window: int | None = None,
+        graph: GraphLike | None = None,
     ) -> UFloat:
-        """Return the estimate of Tr[rho^2], which can leave [0, 1]. For `window`, see `compare`."""
-        found = estimate_purity(self._data.view(subsystem, readout_correction), window)
+        """Return the estimate of Tr[rho^2], which can leave [0, 1]. For windows, see `compare`."""
+        found = estimate_purity(self._data.view(subsystem, readout_correction), window, graph)
         found.conditions.diagnostics.warn()
         return found.value
 
@@ -264,10 +266,13 @@ class MeasurementRecord(Reportable, metaclass=PrivateConstructor):
         *,
         readout_correction: bool = True,
         window: int | None = None,
+        graph: GraphLike | None = None,
     ) -> UFloat:
         """Return -log2 of the purity; NaN unless that is positive."""
         return renyi_entropy(
-            self.purity(subsystem, readout_correction=readout_correction, window=window)
+            self.purity(
+                subsystem, readout_correction=readout_correction, window=window, graph=graph
+            )
         )
 
     def purities(

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,13 +14,17 @@ from qiskit.quantum_info import Clifford, Pauli, PauliList, random_clifford
 from ..circuits.qasm import Tool, portable_qasm
 from ..circuits.reading import StateLike
 from ..core import checks, files
-from ..core.arrays import ComplexArray, FloatArray, all_outcomes
+from ..core.arrays import ComplexArray, FloatArray
 from ..core.checks import SeedLike
 from ..core.constructors import PrivateConstructor
 from ..core.errors import XplatError
 from .bases.settings_data import MAX_MATRIX_ENTRIES, SettingsData, check_size, checked_dimension
 from .bases.target_paulis import drawn_settings
 from .formats import settings_file
+from .windows.design import complete_bases, interleaved, site_vectors
+from .windows.regions import GraphLike, Lattice
+
+_LONGEST_VECTOR = 10
 
 
 class MeasurementSettings(metaclass=PrivateConstructor):
@@ -75,14 +81,23 @@ class MeasurementSettings(metaclass=PrivateConstructor):
 
     @classmethod
     def complete(
-        cls, num_sites: int, *, window: int | None = None, repeats: int = 1, dimension: int = 2
+        cls,
+        num_sites: int,
+        *,
+        window: int | None = None,
+        graph: GraphLike | None = None,
+        repeats: int = 1,
+        dimension: int = 2,
     ) -> MeasurementSettings:
         """Return all products of Pauli bases, which leave no error from the choice of settings.
 
         Args:
             num_sites: The qubits or qudits to measure.
-            window: If given, the design is complete on each run of this many neighbouring sites,
-                and has (d + 1)^window settings however long the line is.
+            window: If given, the design is complete only on regions that hold each path of this
+                many sites. The number of settings then does not grow with the register.
+            graph: Which sites are neighbours, for a window: pairs, a ``CouplingMap``, or the
+                circuit. By default they form a line. The settings keep it for `compare`, and
+                come in an order in which slow drift affects all bases alike.
             repeats: How often the whole design is run, one pass after the other. With two or
                 more, a state that varies from circuit to circuit shows in every basis.
             dimension: The levels of a site, a prime.
@@ -95,13 +110,31 @@ class MeasurementSettings(metaclass=PrivateConstructor):
         period = num_sites if window is None else checks.whole_number(window, "window")
         period, dimension = min(period, num_sites), checked_dimension(dimension)
         repeats = checks.amount(repeats, "repeats")
-        if (dimension + 1) ** period * repeats * num_sites * dimension**2 > MAX_MATRIX_ENTRIES:
+        if graph is not None and window is None:
+            raise XplatError("A graph serves only for windows. Give a window too.")
+        lattice = (
+            Lattice(num_sites) if graph is None else Lattice.checked(graph, num_sites, dimension)
+        )
+        room = MAX_MATRIX_ENTRIES / (repeats * num_sites * dimension**2)
+        longest = int(math.log(room * (1 + 1e-9), dimension + 1))
+        if graph is None:
+            vectors = (
+                np.eye(period, dtype=int)[np.arange(num_sites) % period]
+                if period <= longest
+                else None
+            )
+        else:
+            vectors = site_vectors(lattice, period, dimension + 1, min(longest, _LONGEST_VECTOR))
+        if vectors is None:
+            size = period if graph is None else lattice.largest_region(period)
             raise XplatError(
-                f"{repeats} x {dimension + 1}^{period} settings on {num_sites} sites are too many. "
+                f"{repeats} x {dimension + 1}^{size} settings on {num_sites} sites are too many. "
                 "Give a narrower window, or use MeasurementSettings.random."
             )
-        bases = all_outcomes(period, dimension + 1)[:, np.arange(num_sites) % period]
-        return cls(SettingsData.from_bases(np.tile(bases, (repeats, 1)), dimension))
+        bases = complete_bases(vectors, dimension + 1)
+        bases = np.tile(bases if graph is None else interleaved(bases), (repeats, 1))
+        data = SettingsData.from_bases(bases, dimension)
+        return cls(data if graph is None else replace(data, window=period, graph=lattice.bonds))
 
     @classmethod
     def for_target(

@@ -1,9 +1,10 @@
-"""The comparison of two lines through windows, and where along them the fidelity is lost."""
+"""The comparison of two wide registers through windows, and where the fidelity is lost."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from uncertainties import UFloat
@@ -11,32 +12,40 @@ from uncertainties import UFloat
 from ..core.resampling import estimate
 from ..results.chip import chip_panel
 from ..results.conditions import Conditions
+from ..results.diagnostics import Check, Diagnostics
 from ..results.figures import Panel
 from ..results.result import Number
 from ..results.text import Table, format_estimate, format_table, qubit_label
 from .data.view import View
 from .diagnostics.bit_order import bit_order_check
 from .diagnostics.shots import shots_check
-from .overlaps.fidelities import fidelity
+from .overlaps.fidelities import fidelities
 from .plots import loss_panel
-from .result import Comparison, comparison_numbers, comparison_of
-from .windows.estimate import WindowEstimate
+from .result import Comparison, comparison_numbers, comparison_of, sites_label
+from .windows.estimate import WindowEstimate, absolute_bias, bias_check
+from .windows.ratio import WindowRatio
 
 _LISTED_SITES = 3
 # A wrong bit order spoils every site, and so costs far more than noise does.
 _SUSPECT_LOSS = 0.02
+_NOTABLE = 0.2
 
 
 @dataclass(frozen=True, repr=False)
 class WindowedComparison(Comparison):
-    """A `Comparison` of whole lines, which holds if nothing is correlated beyond a window.
+    """A `Comparison` of whole registers, assembled from regions of neighbouring sites.
 
     Attributes:
-        window: The sites in a window.
-        by_window: The comparison for each window that the settings support.
+        window: The sites of the longest paths that regions hold.
+        by_window: The comparison for each window that the settings support, with statistical
+            errors only.
         checks: For each test of the assumption, "passed", "failed", or why it was not made.
-        losses: What each site of `subsystem` takes from ln F_max: about its own infidelity.
+        losses: What each site of `subsystem` takes from ln F_max. Neighbours share the loss of
+            an entangled site, whose own share is the largest.
         qubits: For each record that knows them, the physical qubits of each of these sites.
+        bias: The part of F_max's standard error that is not statistical, but the window's.
+        worst_region: The part of the register whose F_max is most clearly below 1, if any is.
+        worst_fidelity: Its F_max.
     """
 
     window: int = 0
@@ -44,6 +53,9 @@ class WindowedComparison(Comparison):
     checks: dict[str, str] = field(default_factory=dict)
     losses: tuple[UFloat, ...] = ()
     qubits: tuple[tuple[str, ...] | None, tuple[str, ...] | None] = (None, None)
+    bias: float = 0.0
+    worst_region: tuple[int, ...] = ()
+    worst_fidelity: UFloat | None = None
 
     def _named_qubits(self) -> list[tuple[str, Sequence[str]]]:
         return [(name, own) for name, own in zip(self.names, self.qubits, strict=True) if own]
@@ -70,6 +82,8 @@ class WindowedComparison(Comparison):
 
     def _numbers(self) -> Iterator[Number]:
         yield from comparison_numbers(self)
+        if self.worst_fidelity is not None:
+            yield Number("worst_fidelity", self.worst_fidelity, {"sites": self.worst_region})
         for width, own in self.by_window.items():
             labels = {"sites": self.subsystem, "window": width}
             yield Number("fidelity_max_by_window", own.fidelity_max, labels)
@@ -82,11 +96,20 @@ class WindowedComparison(Comparison):
     def _tables(self) -> list[Table]:
         rows = [["window", "F_max"]]
         rows += [[str(k), format_estimate(own.fidelity_max)] for k, own in self.by_window.items()]
-        assumed = f"This assumes that sites {self.window} or more apart are not correlated."
+        assumed = (
+            f"This assumes that sites {self.window} or more apart are hardly correlated. F_max's "
+            f"error includes a bias of {self.bias:.2g}."
+        )
+        worst = ""
+        if self.worst_fidelity is not None:
+            sites = sites_label(self.worst_region)
+            worst = (
+                f" (worst region: F_max = {format_estimate(self.worst_fidelity)} on sites {sites})"
+            )
         return [
             *super()._tables(),
             Table(rows, assumed * (self.window < len(self.subsystem))),
-            Table(self._loss_rows(), "Where fidelity is lost", _LISTED_SITES),
+            Table(self._loss_rows(), f"Where fidelity is lost{worst}", _LISTED_SITES),
         ]
 
     def _panels(self) -> list[Panel]:
@@ -115,44 +138,62 @@ class WindowedComparison(Comparison):
 def windowed(
     views: Sequence[View],
     window: int,
+    graph: Any,
     bias_correction: bool,
     rng: np.random.Generator,
     tested: bool = False,
 ) -> WindowedComparison:
     """Return the comparison of two views; with `tested`, also the checks of the window."""
-    line = WindowEstimate(views, window, tested)
-    order, names = line.index[[0, 0, 1], [1, 0, 1]], (views[0].name, views[1].name)
-    found = {}
-    for width in range(1, len(line.found.logs) + 1):
-        values, errors, deviations = (part[order] for part in line.overlaps(width, rng))
-        ratios = [fidelity(k, values, errors, deviations, bias_correction) for k in ("max", "gm")]
-        found[width] = list(map(estimate, *np.hstack([[values, errors], np.transpose(ratios)])))
-    values, errors = (part[order] for part in line.overlaps(window, rng)[:2])
-    weights = np.zeros(line.found.logs.shape[1])
-    np.add.at(weights, [order[0], order[1 + int(values[2] > values[1])]], [-1, 1])
-    # The two ways share most of their shots, so their errors are taken to add.
-    deviations = np.sqrt(np.maximum(line.found.step_covariances @ weights @ weights, 0))
-    losses = (line.found.steps @ weights).mean(axis=0)
-    checks, sites = line.diagnostics, views[0].sites
+    found = WindowEstimate(views, window, graph, tested)
+    ratio, names, sites = WindowRatio(found), (views[0].name, views[1].name), views[0].sites
+    sources, pure = tuple(view.source_of() for view in views), (views[0].is_pure, views[1].is_pure)
+    by_window, numbers = {}, {}
+    for width in range(1, len(found.found.expansion.logs) + 1):
+        linear = [part[ratio.order] for part in found.overlaps(width, rng)]
+        numbers[width] = np.hstack([linear[:2], fidelities(linear, bias_correction, pure).T])
+        own = Conditions(found.estimator.replace(str(window), str(width)), sources=sources)
+        by_window[width] = comparison_of(names, sites, list(map(estimate, *numbers[width])), own)
+    values, errors = numbers[window]
+    of_ratios = ratio.log_bias((1 - ratio.purer, ratio.purer)), ratio.log_bias((0.5, 0.5))
+    biases = list(map(absolute_bias, values, [*found.log_biases()[ratio.order], *of_ratios]))
+    estimates = list(map(estimate, values, np.hypot(errors, biases)))
+    checks, worst = found.diagnostics, ratio.worst_region()
+    bias = bias_check("F_max", values[3], errors[3], biases[3], window)
     if tested:
-        a, b = (view.part(range(min(window, 4))) for view in views)
-        fit = float(np.median(losses) < _SUSPECT_LOSS)
-        checks.insert(1, bit_order_check(a, b, fit, line.estimator))
-    worst = np.nan_to_num(max(ratio.std_dev for ratio in found[window][3:]))
-    checks.append(shots_check(views, len(sites), worst, values[1:], errors[1:], line.estimator))
-    sources = tuple(view.source_of() for view in views)
-    conditions, by_window = Conditions(line.estimator, checks, sources), {}
-    for width, own in found.items():
-        estimator = line.estimator.replace(str(window), str(width))
-        by_window[width] = comparison_of(names, sites, own, Conditions(estimator, sources=sources))
+        a, b = (view.part(found.lattice.regions(min(window, 4))[0][:4]) for view in views)
+        fit = float(np.median(ratio.losses) < _SUSPECT_LOSS)
+        checks.insert(1, bit_order_check(a, b, fit, found.estimator))
+    region = () if worst is None else tuple(sites[place] for place in worst[0])
+    checks += [bias, _cancellation_check(estimates[3], region, worst and worst[1])]
+    error = np.nan_to_num(errors[3] if any(pure) else errors[3:].max())
+    checks.append(shots_check(views, len(sites), error, values[1:3], errors[1:3], found.estimator))
     first, second = map(_qubit_names, views)
     return WindowedComparison(
-        **vars(comparison_of(names, sites, found[window], conditions)),
+        **vars(
+            comparison_of(names, sites, estimates, Conditions(found.estimator, checks, sources))
+        ),
         window=window,
         by_window=by_window,
-        checks=line.assumption,
-        losses=tuple(map(estimate, losses, deviations.mean(axis=0))),
+        checks=found.assumption | Diagnostics([bias]).outcomes,
+        losses=tuple(map(estimate, ratio.losses, ratio.errors)),
         qubits=(first, second),
+        bias=biases[3],
+        worst_region=region,
+        worst_fidelity=worst and worst[1],
+    )
+
+
+def _cancellation_check(whole: UFloat, region: tuple[int, ...], part: UFloat | None) -> Check:
+    """Check that F_max does not hide a part of the register that is far worse."""
+    if part is None or not whole.n - part.n > max(
+        _NOTABLE * whole.n, 4 * np.hypot(whole.s, part.s)
+    ):
+        return Check("losses add up")
+    return Check(
+        "losses add up",
+        f"Losses of both signs cancel: F_max is {format_estimate(whole)} as a whole, but "
+        f"{format_estimate(part)} on the sites {sites_label(region)}. Each machine is the noisier "
+        "one somewhere. Quote both values, and see plot_chip() or table() for where.",
     )
 
 

@@ -28,7 +28,7 @@ def coverage():
 def _shadow(size):
     settings = xp.MeasurementSettings.random(50, size, ensemble="pauli", seed=1)
     state = chain.state_of(chain.gates(50, 1))
-    bits = chain.shots_of(state, settings, 1, np.random.default_rng(1))[:, 0]
+    bits = chain.shots_of(state, settings.unitaries, 1, np.random.default_rng(1))[:, 0]
     return np.array(settings_data(settings).bases), bits
 
 

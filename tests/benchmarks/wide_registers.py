@@ -26,7 +26,7 @@ def _load_and_compare(folder, window):
     return seconds, found.fidelity_max, found.warning
 
 
-def _analysed(pair, window):
+def analysed(pair, window):
     with tempfile.TemporaryDirectory() as folder:
         for name, record in zip("ab", pair, strict=True):
             record.save(Path(folder, name))
@@ -44,7 +44,7 @@ def hundred_qubits():
         circuit, settings = chain.circuit_of(chain.gates(100, layers)), pair[0].settings
         experiment = xp.RandomizedMeasurement(circuit, settings, physical_qubits=line)
         print(layers, "layers: exactly", chain.exact(*states)["fidelity_max"])
-        print(_analysed(pair, 2 * layers))
+        print(analysed(pair, 2 * layers))
         print(xp.estimate_cost(experiment, backend, shots=10**6 // len(settings)), flush=True)
 
 
@@ -107,7 +107,7 @@ def warnings_from_counts():
 def scaling():
     rng = np.random.default_rng(6)
     for width in (10, 100, 1000):
-        print(width, _analysed(records(chain.two_devices(width, 2), 4, 10**5, rng), 4), flush=True)
+        print(width, analysed(records(chain.two_devices(width, 2), 4, 10**5, rng), 4), flush=True)
 
 
 def targets():

@@ -64,11 +64,21 @@ def tree(width):
     return Lattice(width, [(k - 2 + k % 2, k) for k in range(1, width)])
 
 
-def heavy_hex(columns, rows):
-    """Rows of qubits joined at every fourth, numbered column by column. 16 by 8 are 156 qubits."""
+def _heavy_hex_numbers(columns, rows):
     places = [(x, 2 * y) for x in range(columns) for y in range(rows)]
     places += [(x, 2 * y + 1) for y in range(rows - 1) for x in range(3 - 2 * (y % 2), columns, 4)]
-    number = {place: k for k, place in enumerate(sorted(places))}
+    return {place: k for k, place in enumerate(sorted(places))}
+
+
+def heavy_hex_rows(columns, rows):
+    """Return the qubits row by row, the order in which the fewest bonds are cut."""
+    number = _heavy_hex_numbers(columns, rows)
+    return [number[x, y] for x, y in sorted(number, key=lambda own: (own[1] // 2, *own))]
+
+
+def heavy_hex(columns, rows):
+    """Rows of qubits joined at every fourth, numbered column by column. 16 by 8 are 156 qubits."""
+    number = _heavy_hex_numbers(columns, rows)
     steps = [((x, y), (x + 1, y)) for x, y in number if y % 2 == 0]
     steps += [((x, y), (x, y + 1)) for x, y in number]
     return Lattice(len(number), [(number[a], number[b]) for a, b in steps if b in number])

@@ -85,16 +85,15 @@ def two_devices(width, layers, seed=0):
     )
 
 
-def shots_of(sites, settings, shots, rng):
-    """Shape (settings, shots, sites), each bit drawn given the earlier ones."""
+def shots_of(sites, rows, shots, rng):
+    """Shape (settings, shots, sites) for the settings' unitaries, bit after bit."""
     rights = [np.ones(1)]
     for site in sites[:0:-1]:
         rights.insert(0, site[:, 0] @ rights[0])
-    rows = settings.unitaries
     effects = np.einsum("rksi,pij,rksj->rksp", rows, PAULIS, rows.conj()).real / 2
-    bits = np.empty((len(settings), shots, len(sites)), dtype=np.uint8)
+    bits = np.empty((len(rows), shots, len(sites)), dtype=np.uint8)
     step = max(1, 8000 // shots)
-    for start in range(0, len(settings), step):
+    for start in range(0, len(rows), step):
         part = effects[start : start + step]
         left = np.ones((len(part), shots, 1))
         for k, (site, right) in enumerate(zip(sites, rights, strict=True)):
@@ -117,7 +116,7 @@ def misread(bits, errors, rng):
 
 
 def measured(sites, settings, shots, rng, errors=None, calibration_shots=0, name=""):
-    bits, calibration = shots_of(sites, settings, shots, rng), None
+    bits, calibration = shots_of(sites, settings.unitaries, shots, rng), None
     if errors is not None:
         bits = misread(bits, errors, rng)
         wrong = rng.binomial(calibration_shots, errors)

@@ -46,7 +46,9 @@ def test_the_sampler_agrees_with_qiskit():
     vectors = [Statevector(chain.circuit_of(own)) for own in layers]
     assert chain.exact(*map(chain.state_of, layers)) == pytest.approx(oracles.exact(*vectors))
     settings = MeasurementSettings.random(4, 2, seed=1)
-    bits = chain.shots_of(chain.state_of(layers[0]), settings, 10**5, np.random.default_rng(1))
+    bits = chain.shots_of(
+        chain.state_of(layers[0]), settings.unitaries, 10**5, np.random.default_rng(1)
+    )
     seen = [np.bincount(row @ 2 ** np.arange(4), minlength=16) / 10**5 for row in bits]
     assert seen == pytest.approx(oracles.probabilities(settings, vectors[0]), abs=0.006)
 
@@ -116,7 +118,9 @@ def test_opposite_ghz_states_never_pass_in_silence(settings):
     assert quietly(*records, window=4).checks["correlations"] == "failed"
     vectors = [np.r_[1, np.zeros(2**WIDTH - 2), sign] / 2**0.5 for sign in (1, -1)]
     exact = [MeasurementRecord.from_state(settings, vector) for vector in vectors]
-    assert "exact one is 1" in quietly(*exact, window=4).warning
+    found = quietly(*exact, window=4)
+    assert "gives it a purity of 0.5" in found.warning
+    assert found.fidelity_max.s > 0.9
 
 
 def test_each_check_notices_a_window_that_is_too_narrow():
@@ -124,8 +128,15 @@ def test_each_check_notices_a_window_that_is_too_narrow():
     found = quietly(
         pair(COMPLETE, 500)[0], MeasurementRecord.from_state(COMPLETE, circuit), window=1
     )
-    assert set(found.checks.values()) == {"failed"}
-    assert "light cone of 4 sites" in found.warning
+    for name in ("light cone", "correlations", "wider windows", "entropy", "window bias"):
+        assert found.checks[name] == "failed"
+
+
+def test_a_mixed_theory_is_held_against_its_exact_purity():
+    state = 0.9 * DensityMatrix(ghz_circuit(6)).data + 0.1 * np.eye(64) / 64
+    theory = MeasurementRecord.from_state(MeasurementSettings.complete(6, window=3), state)
+    with pytest.warns(XplatWarning, match="exact one is 0.813"):
+        theory.purity(window=3)
 
 
 def test_commuting_gates_do_not_widen_the_light_cone():

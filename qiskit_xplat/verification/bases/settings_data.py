@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -32,6 +32,7 @@ class SettingsData:
         explicit: Unitaries of shape (settings, sites, d, d), or tableaus (settings, 2n, 2n + 1).
         bases: Indices into `unbiased_bases`, shape (settings, sites): 64 times smaller.
         target: The Paulis that the bases were drawn for, in direct fidelity estimation.
+        window: That of a design which is complete on the regions of a `graph`.
     """
 
     ensemble: str
@@ -39,6 +40,8 @@ class SettingsData:
     explicit: Array | None = None
     bases: IntArray | None = None
     target: TargetPaulis | None = None
+    window: int | None = None
+    graph: tuple[tuple[int, int], ...] | None = None
     _frames: dict[int, PauliFrame | None] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -167,9 +170,12 @@ class SettingsData:
     def take(self, rows: slice | IntArray) -> SettingsData:
         """Return some of the settings."""
         if self.bases is None:
-            return self.from_array(self.array[rows], self.ensemble)
-        target = self.target and self.target.take(rows)
-        return self.from_bases(self.bases[rows], self.dimension, target)
+            found = self.from_array(self.array[rows], self.ensemble)
+        else:
+            found = self.from_bases(
+                self.bases[rows], self.dimension, self.target and self.target.take(rows)
+            )
+        return replace(found, window=self.window, graph=self.graph)
 
     def followed_by(self, other: SettingsData) -> SettingsData:
         """Return these settings, and then those of the same ensemble."""

@@ -7,7 +7,7 @@ the form of the paper's Eqs. C8 and C9, with the constants computed for the stat
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
 
@@ -17,37 +17,52 @@ from ...circuits.reading import StateLike
 from ...core import checks
 from ...core.arrays import FloatArray, slices, transform_sites
 from ...core.checks import SeedLike
+from ...core.constructors import PrivateConstructor
 from ...core.errors import XplatError
 from ...qutrit.circuit import QutritCircuit
 from ..diagnostics.settings import settings_needed
 from ..overlaps.shot_noise import product_moments
 from ..settings import MeasurementSettings, settings_data
-from ..theory.light_cone import known_light_cone
 from ..theory.states import exact_state, num_sites_of
 from ..theory.wide_state import wide_state
-from .window_variance import window_variances
+from .window_plan import window_plan
 
 _MIN_SETTINGS = 50
 _MIN_SHOTS = 2
 _PILOT_SETTINGS = 1000
 _MAX_OUTCOMES = 2**16
 _MAX_SITES = 100
-_MAX_WINDOW_CELLS, _MIN_WINDOW_SHOTS = 6**8, 20
 
 
 @dataclass(frozen=True)
-class MeasurementPlan:
+class MeasurementPlan(metaclass=PrivateConstructor):
     """What each of two labs should measure.
 
     Attributes:
         num_settings: Haar-random settings, unless there is a window.
         shots: Per setting.
-        window: For a wide circuit, that of ``MeasurementSettings.complete`` and of `compare`.
+        window: For a wide circuit, that of its settings and of `compare`.
+        graph: With a window, the pairs of sites that are neighbours.
     """
 
     num_settings: int
     shots: int
     window: int | None = None
+    graph: list[tuple[int, int]] | None = field(default=None, compare=False, kw_only=True)
+    _register: tuple[int, int, int] | None = field(default=None, compare=False, kw_only=True)
+
+    def settings(self) -> MeasurementSettings:
+        """Return the planned settings, which are the same each time. Send other labs their file."""
+        if self._register is None:
+            raise XplatError("Only a plan from plan_measurements knows its sites.")
+        sites, dimension, seed = self._register
+        if self.window is None:
+            return MeasurementSettings.random(
+                sites, self.num_settings, dimension=dimension, seed=seed
+            )
+        return MeasurementSettings.complete(
+            sites, window=self.window, graph=self.graph, dimension=dimension
+        )
 
     def __repr__(self) -> str:
         window = "" if self.window is None else f", window={self.window}"
@@ -66,7 +81,8 @@ def plan_measurements(
 
     At least 50 settings are planned, and more from 7 qubits on, so that the error bar can be
     trusted. The plan does not hold for random Pauli bases, which need more. A circuit of more than
-    16 qubits gets a complete design on windows as wide as its light cone.
+    16 qubits gets a complete design on the narrowest window whose bias is under a third of the
+    error, on the circuit's own graph.
 
     Args:
         state: A state or a circuit; or a number of sites, for the costliest pure state on them,
@@ -75,7 +91,7 @@ def plan_measurements(
         other: The second lab's state. By default it is the same; a different one needs more
             settings.
         dimension: The levels of a site. A `QutritCircuit` sets it to 3.
-        seed: Of the settings that are simulated.
+        seed: Of the settings that are simulated, and of the plan's own.
 
     Example:
         >>> plan_measurements(6, 0.05)
@@ -109,23 +125,18 @@ def plan_measurements(
     best = math.sqrt(quadratic / constant) if constant else math.inf
     shots = max(_MIN_SHOTS, math.ceil(min(best, enough)))
     needed = (constant + linear / shots + quadratic / shots**2) / wanted
-    return MeasurementPlan(max(fewest, math.ceil(needed)), shots)
+    register = num_sites, dimension, checks.fixed_seed(seed)
+    return MeasurementPlan(max(fewest, math.ceil(needed)), shots, _register=register)
 
 
 def _wide_plan(circuits: list[Any], width: int, dimension: int, variance: float) -> MeasurementPlan:
-    first, second = (wide_state(circuit, width, dimension) for circuit in circuits)
+    first = wide_state(circuits[0], width, dimension)
+    second = first if circuits[1] is circuits[0] else wide_state(circuits[1], width, dimension)
     if first is None or second is None:
         raise XplatError(f"{width} sites are too many to simulate. Give their number, or circuits.")
-    window = max(known_light_cone(circuit, width, range(width)) or 1 for circuit in circuits)
-    if (dimension * (dimension + 1)) ** window > _MAX_WINDOW_CELLS:
-        raise XplatError(
-            f"The circuit's light cone of {window} sites is too wide for windows. For a Clifford "
-            "circuit use MeasurementSettings.for_target; otherwise compare a subsystem."
-        )
-    linear, quadratic = window_variances(first, second, window)
-    shots = (linear + math.sqrt(linear**2 + 4 * variance * quadratic)) / (2 * variance)
+    count, shots, window, lattice = window_plan([first, second], math.sqrt(variance))
     return MeasurementPlan(
-        (dimension + 1) ** window, max(_MIN_WINDOW_SHOTS, math.ceil(shots)), window
+        count, shots, window, graph=list(lattice.bonds), _register=(width, dimension, 0)
     )
 
 

@@ -15,7 +15,7 @@ from ...results.conditions import CORRECTED, EXACT, RAW, Source
 from ..bases.settings_data import SettingsData
 from ..theory.light_cone import known_light_cone
 from ..theory.states import ExactState
-from ..theory.wide_state import theory_state
+from ..theory.wide_state import WideState, known_circuit, theory_state
 from .view import View
 
 
@@ -63,6 +63,7 @@ class RecordData:
     Attributes:
         outcomes: The counts, or an exact state.
         merged_from: The fingerprints of the counts that were merged into these.
+        circuit: What was to be prepared, if it is known and shallow enough to keep.
         light_cone: The most sites in a row that one depends on, if the circuit is known.
     """
 
@@ -78,6 +79,7 @@ class RecordData:
     merged_from: frozenset[str] = frozenset()
     light_cone: int | None = None
     reported: BackendReport = BackendReport()
+    circuit: WideState | None = None
 
     def __post_init__(self) -> None:
         checks.instance(self.name, "name", str)
@@ -97,7 +99,8 @@ class RecordData:
         sites = self.settings.checked_sites(subsystem)
         used = self.calibration if checks.flag(corrected, "readout_correction") else None
         confusion = None if used is None else confusion_of(used)
-        known = self.light_cone, self.source, self.reported.readout_errors
+        circuit = self.outcomes if isinstance(self.outcomes, WideState) else self.circuit
+        known = self.light_cone, self.source, self.reported.readout_errors, circuit
         return View(self.name, self.settings, sites, self.outcomes, confusion, *known)
 
     @cached_property
@@ -132,4 +135,6 @@ def theory_record(
     """Return the record of a state or a circuit of some width, on all its sites or on some."""
     exact = theory_state(state, width, settings, keep)
     cone = known_light_cone(state, width, keep or range(width))
-    return RecordData(settings, exact, name, light_cone=cone)
+    wide = isinstance(exact, WideState)
+    circuit = None if wide else known_circuit(state, width, settings.dimension, keep)
+    return RecordData(settings, exact, name, light_cone=cone, circuit=circuit)

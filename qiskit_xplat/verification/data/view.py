@@ -14,6 +14,7 @@ from ...readout.confusion import Confusion
 from ...results.conditions import CORRECTED, EXACT, RAW, Source
 from ..bases.settings_data import SettingsData
 from ..theory.states import ExactState
+from ..theory.wide_state import WideState
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,7 @@ class View:
         inverses: The inverse confusion matrices in use, if not the calibration's own.
         source: Of all the record's sites.
         reported_errors: The readout errors of the first sites, by the backend's own figures.
+        circuit: What was to be prepared, if it is known and shallow enough to keep.
         light_cone: The most sites in a row that one depends on, if the circuit is known.
     """
 
@@ -41,6 +43,7 @@ class View:
     light_cone: int | None = None
     source: Source = field(default_factory=Source)
     reported_errors: tuple[float, ...] | None = None
+    circuit: WideState | None = None
     inverses: FloatArray | None = None
 
     @property
@@ -71,6 +74,27 @@ class View:
             sites = np.array(self.sites)
             corrections[sites < len(inverses)] = inverses[sites[sites < len(inverses)]]
         return corrections
+
+    @cached_property
+    def is_pure(self) -> bool:
+        """Whether the sites in view are known to be in a pure state."""
+        whole = len(self.sites) == self.settings.num_sites
+        return whole and isinstance(self.data, ExactState) and self.data.is_pure
+
+    @property
+    def ideal_state(self) -> ExactState | None:
+        """The pure state that the sites in view have or would have without noise, if known."""
+        if self.is_pure and isinstance(self.data, ExactState):
+            return self.data
+        whole = len(self.sites) == self.settings.num_sites
+        return self.circuit.ideal if whole and self.circuit is not None else None
+
+    @property
+    def light_cone_width(self) -> int | None:
+        """The most sites in view, in a row, that one depends on."""
+        return (
+            self.light_cone if self.circuit is None else self.circuit.light_cone_width(self.sites)
+        )
 
     def qubits_of(self, site: int) -> tuple[int, ...]:
         """Return a site's physical qubits, if known. A process has each as output and input."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -90,17 +91,28 @@ def _scores(
     return np.asarray(sums / np.sqrt(np.where(expected > 1e-6, variance, np.nan)))
 
 
-def distant_correlation(view: View, table: OutcomeTable, window: int) -> Correlation | None:
-    """Return the strongest correlation across a window or more, if there clearly are some."""
+def distant_correlation(
+    view: View,
+    table: OutcomeTable,
+    window: int,
+    order: Sequence[int],
+    distances_from: Callable[[Sequence[int], int], FloatArray],
+) -> Correlation | None:
+    """Return the strongest correlation across a window or more, if there clearly are some.
+
+    The places in view are swept in some `order`, and `distances_from` is that of their lattice.
+    """
+    sites = tuple(view.sites[place] for place in order)
     shots, size = _Shots(view, table), table.dimension**2 - 1
     best, num_tests, chi_squared, freedom = Correlation((0, 0), 0), 0, 0.0, 0
     earlier: list[tuple[slice, tuple[FloatArray, FloatArray]]] = []
     for part in slices(len(view.sites), BLOCK * 3 // size or 1):
         earlier = [*earlier[-1:]]
-        earlier.append((part, shots.block(view.sites[part])))
+        earlier.append((part, shots.block(sites[part])))
+        apart = np.minimum(distances_from(order[part], window + 1), window + 2)[:, order]
         for other, block in earlier:
             first, second = (np.arange(own.start, own.stop).repeat(size) for own in (other, part))
-            distances = second - first[:, None]
+            distances = apart[np.ix_(second - part.start, first)].T * (second > first[:, None])
             scores = np.abs(_scores(block, earlier[-1][1], shots.shots))
             tested = (distances >= window) & np.isfinite(scores)
             near = scores[tested & (distances <= window + 1)]
@@ -108,7 +120,7 @@ def distant_correlation(view: View, table: OutcomeTable, window: int) -> Correla
             chi_squared, freedom = chi_squared + near @ near, freedom + len(near)
             i, j = np.unravel_index(np.where(tested, scores, 0).argmax(), scores.shape)
             if tested[i, j] and scores[i, j] > best.score:
-                best = Correlation((view.sites[first[i]], view.sites[second[j]]), scores[i, j])
+                best = Correlation((sites[first[i]], sites[second[j]]), scores[i, j])
     single = 2 * special.ndtr(-best.score) * num_tests < _FALSE_ALARMS
     overall = chi_squared > freedom + _CHI_SQUARED_ERRORS * np.sqrt(2 * freedom)
     return best if num_tests and (single or overall) else None

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ...core import checks, files
 from ...core.errors import XplatError
-from ..theory.wide_state import Step, WideState
+from ..bases.settings_data import SettingsData
+from ..theory.fusion import Step
+from ..theory.wide_state import WideState
 
 
 def document_of(state: WideState) -> dict[str, Any]:
@@ -37,3 +40,11 @@ def state_of(document: dict[str, Any], num_sites: int, dimension: int) -> WideSt
             raise XplatError(f"Step {place} is neither a unitary nor a channel.")
         steps.append(Step(wires, operators))
     return WideState(steps, sites, dimension)
+
+
+def optional_state(
+    document: Mapping[str, Any], key: str, settings: SettingsData
+) -> WideState | None:
+    """Return the state that a field describes, if the document has it."""
+    steps = files.optional_field(document, key, dict)
+    return None if steps is None else state_of(steps, settings.num_sites, settings.dimension)

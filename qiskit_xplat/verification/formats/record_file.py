@@ -37,6 +37,8 @@ def document_of(record: RecordData) -> dict[str, Any]:
         document["correlated_readout"] = calibration["correlated"]
     if record.reported != BackendReport():
         document["reported"] = json.loads(json.dumps(asdict(record.reported)))
+    if record.circuit is not None:
+        document["prepared_by"] = circuit_steps.document_of(record.circuit)
     if record.light_cone is not None:
         document["light_cone"] = record.light_cone
     if isinstance(record.outcomes, WideState):
@@ -94,6 +96,7 @@ def record_of(document: Any) -> RecordData:
         backend=files.optional_field(document, "backend", str),
         qubits=None if qubits is None else checks.indices(map(files.whole, qubits), "qubits"),
         date=files.optional_field(document, "date", str),
+        circuit=circuit_steps.optional_state(document, "prepared_by", settings),
         reported=BackendReport.checked(files.optional_field(document, "reported", dict) or {}),
         leaked_shots=checks.whole_number(leaked, "leaked_shots", 0),
         light_cone=files.optional_field(document, "light_cone", int),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from ...core.errors import XplatError
 from ...core.outcomes import DIGITS, labels
 from ..bases.settings_data import SettingsData, checked_dimension
 from ..bases.target_paulis import TargetPaulis
+from ..windows.regions import Lattice
 
 # More Pauli bases than this are stored by number; as matrices they take 100 bytes each.
 _MAX_SPELLED_OUT = 2**20
@@ -25,6 +27,8 @@ _ENSEMBLES = "haar", "pauli", "global", "target", "explicit"
 def document_of(settings: SettingsData) -> dict[str, Any]:
     """Return the document of some settings."""
     document = {**files.header("settings"), "ensemble": settings.ensemble}
+    if settings.graph is not None:
+        document |= {"window": settings.window, "graph": list(map(list, settings.graph))}
     if settings.is_global:
         return {**document, "cliffords": [Clifford(row).to_dict() for row in settings.array]}
     large = len(settings) * settings.num_sites > _MAX_SPELLED_OUT
@@ -41,6 +45,16 @@ def document_of(settings: SettingsData) -> dict[str, Any]:
 def settings_of(document: Any) -> SettingsData:
     """Return the settings in a document."""
     files.check_header(document, "settings")
+    found, pairs = _measurements(document), files.optional_field(document, "graph", list)
+    if pairs is None:
+        return found
+    window = checks.whole_number(files.field(document, "window", int), "window")
+    return replace(
+        found, window=window, graph=Lattice.checked(pairs, found.num_sites, found.dimension).bonds
+    )
+
+
+def _measurements(document: Any) -> SettingsData:
     ensemble = files.field(document, "ensemble", str)
     if checks.one_of(ensemble, "The field 'ensemble'", _ENSEMBLES) == "global":
         return SettingsData.from_array(

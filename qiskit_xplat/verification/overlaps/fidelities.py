@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from uncertainties import UFloat, umath
 
@@ -54,6 +57,19 @@ def fidelity(
     larger = np.where(values[1] > values[2], resolved[0], resolved[1])
     usable = larger if kind == "max" else resolved[0] & resolved[1]
     return np.where(usable & corrected, plain - bias, plain), error
+
+
+def fidelities(
+    linear: Sequence[FloatArray], corrected: bool, pure: tuple[Any, Any] = (False, False)
+) -> FloatArray:
+    """Return F_max and F_GM, each as its values and errors, given the arguments of `fidelity`.
+
+    No state is purer than one that is known to be `pure`, whatever the estimates say.
+    """
+    a, b = (np.asarray(own) for own in pure)
+    larger = [np.array([o, np.where(b, q, p), np.where(a & ~b, p, q)]) for o, p, q in linear]
+    both = [("max", larger), ("gm", linear)]
+    return np.array([fidelity(kind, own[0], own[1], own[2], corrected) for kind, own in both])
 
 
 def renyi_entropy(purity: UFloat) -> UFloat:

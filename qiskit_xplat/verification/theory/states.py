@@ -46,6 +46,15 @@ class ExactState:
             raise XplatError("The density matrix must be Hermitian, with no negative eigenvalue.")
         return cls(data, num_sites, dimension)
 
+    @property
+    def is_pure(self) -> bool:
+        """Whether the state is known to be pure."""
+        return self.data.ndim == 1 or abs(self.overlap(self) - 1) < checks.TOLERANCE
+
+    def cost(self, regions: Sequence[Sequence[int]]) -> float:
+        """Return about how many entries are worked on for the states of some regions."""
+        return float(self.data.size * len(regions))
+
     def overlap(self, other: ExactState) -> float:
         """Return Tr[rho sigma]."""
         a, b = sorted([self.data, other.data], key=np.ndim)

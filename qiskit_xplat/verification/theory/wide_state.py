@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
-from typing import Any, NamedTuple
+from contextlib import suppress
+from functools import cached_property, reduce
+from itertools import combinations
+from operator import or_
+from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -18,22 +21,18 @@ from ...core.arrays import Array, ComplexArray, FloatArray
 from ...core.errors import XplatError
 from ...qutrit.circuit import cycles_of
 from ..bases.settings_data import SettingsData
+from .fusion import Step, fused, is_diagonal
 from .states import ExactState, as_circuit, exact_state
 
 # Up to this many amplitudes, a circuit's whole state is worked out at once.
 _WHOLE_STATE = 2**20
 _MAX_GATE_SITES = 6
+_SAMPLED_REGIONS, _STEP_COST = 12, 2**14
+_MOST_GATES_PER_SITE, _FEWEST_SITES = 100, 5
 _CHANNELS = {
     "measure": [[[1, 0], [0, 0]], [[0, 0], [0, 1]]],
     "reset": [[[1, 0], [0, 0]], [[0, 1], [0, 0]]],
 }
-
-
-class Step(NamedTuple):
-    """Kraus operators, shape (operators, d^k, d^k), on k wires; the first is the fastest index."""
-
-    wires: tuple[int, ...]
-    operators: ComplexArray
 
 
 class WideState(ExactState):
@@ -53,6 +52,54 @@ class WideState(ExactState):
         return self.reduced(range(self.num_sites)).data
 
     @cached_property
+    def _fused(self) -> Sequence[Step]:
+        return fused(self.steps) if self.dimension == 2 else self.steps
+
+    @cached_property
+    def bonds(self) -> list[tuple[int, int]]:
+        """The pairs of sites that a step joins."""
+        sites = {wire: site for site, wire in enumerate(self.wires)}
+        joined = ([sites[wire] for wire in step.wires if wire in sites] for step in self._fused)
+        return [pair for own in joined for pair in combinations(own, 2)]
+
+    @cached_property
+    def ideal(self) -> WideState | None:
+        """The pure state that the gates prepare without noise, unless they involve other wires."""
+        gates, sites = [step for step in self.steps if len(step.operators) == 1], set(self.wires)
+        if not all(sites.issuperset(step.wires) for step in gates):
+            return None
+        return (
+            self if len(gates) == len(self.steps) else WideState(gates, self.wires, self.dimension)
+        )
+
+    @property
+    def is_pure(self) -> bool:
+        """Whether the state is known to be pure."""
+        return self.ideal is self
+
+    def light_cone_width(self, sites: Sequence[int]) -> int:
+        """Return the longest run of some sites that one of them depends on."""
+        parents, last = self._before
+        bits = {self.wires[site]: 1 << place for place, site in enumerate(sites)}
+        cones: list[int] = []
+        for step, own in zip(self._fused, parents, strict=True):
+            cones.append(
+                reduce(or_, (cones[k] for k in own), sum(bits.get(w, 0) for w in step.wires))
+            )
+        ends = (
+            reduce(or_, (cones[k] for k in last.get(wire, [])), bit) for wire, bit in bits.items()
+        )
+        return 1 + max(cone.bit_length() - (cone & -cone).bit_length() for cone in ends)
+
+    def cost(self, regions: Sequence[Sequence[int]]) -> float:
+        """Return about how many entries are worked on for the states of some regions."""
+        sample = regions[:: max(1, len(regions) // _SAMPLED_REGIONS)]
+        sizes = [_sizes(*self._simulation(region), self.dimension) for region in sample]
+        if max(map(max, sizes)) > MAX_ENTRIES:
+            return np.inf
+        return sum(sum(own) + _STEP_COST * len(own) for own in sizes) * len(regions) / len(sample)
+
+    @cached_property
     def _before(self) -> tuple[list[list[int]], dict[int, list[int]]]:
         """The steps that each step must follow, and those that each wire's end must.
 
@@ -61,8 +108,8 @@ class WideState(ExactState):
         parents: list[list[int]] = []
         turned: dict[int, list[int]] = {}
         last: dict[int, list[int]] = {}
-        for place, (wires, operators) in enumerate(self.steps):
-            diagonal = not (operators * (1 - np.eye(operators.shape[1]))).any()
+        for place, (wires, operators) in enumerate(self._fused):
+            diagonal = is_diagonal(operators)
             earlier = turned if diagonal else last
             parents.append([k for wire in wires for k in earlier.get(wire, [])])
             for wire in wires:
@@ -84,24 +131,23 @@ class WideState(ExactState):
                 waiting.append(max(needed, key=lambda k: (bool(parents[k]), k)))
             else:
                 done[waiting.pop()] = None
-        return [self.steps[place] for place in done]
+        return [self._fused[place] for place in done]
 
-    def reduced(self, sites: Sequence[int]) -> ExactState:
-        """Return the state of some sites, in their order."""
+    def _simulation(self, sites: Sequence[int]) -> tuple[list[Step], list[int], bool]:
+        """Return the steps that reach some sites, their wires, and whether a vector will do."""
         kept = [self.wires[site] for site in sites]
         steps, dimension = self._cone(kept), self.dimension
         involved = {*kept, *(wire for step in steps for wire in step.wires)}
         size = dimension ** len(involved)
         small = size <= max(2**18, min(dimension ** (2 * len(kept) + 4), MAX_ENTRIES))
         pure = small and all(len(step.operators) == 1 for step in steps)
-        steps = [
-            *(
-                Step((wire,), np.eye(dimension)[None] + 0j)
-                for wire in involved - self._before[1].keys()
-            ),
-            *steps,
-        ]
-        tensor, axes = _evolved(steps, set(kept), dimension, pure)
+        idle = involved - self._before[1].keys()
+        return [*(Step((wire,), np.eye(dimension)[None] + 0j) for wire in idle), *steps], kept, pure
+
+    def reduced(self, sites: Sequence[int]) -> ExactState:
+        """Return the state of some sites, in their order."""
+        (steps, kept, pure), dimension = self._simulation(sites), self.dimension
+        tensor, axes = _evolved(steps, kept, pure, dimension)
         if pure:
             whole = ExactState(tensor.ravel(), len(axes), dimension)
             return whole.reduced([len(axes) - 1 - axes.index((wire, 0)) for wire in kept])
@@ -138,28 +184,38 @@ class WideState(ExactState):
         return Clifford(circuit)
 
 
+def _ends(steps: Sequence[Step], kept: Sequence[int], pure: bool) -> list[list[int]]:
+    """Return the wires that a density matrix loses after each step."""
+    last = {wire: place for place, step in enumerate(steps) for wire in step.wires}
+    return [
+        [w for w in step.wires if not pure and last[w] == place and w not in kept]
+        for place, step in enumerate(steps)
+    ]
+
+
+def _sizes(steps: Sequence[Step], kept: Sequence[int], pure: bool, dimension: int) -> list[float]:
+    """Return the entries of the state at each step."""
+    sizes, live = [], set[int]()
+    for step, ending in zip(steps, _ends(steps, kept, pure), strict=True):
+        live.update(step.wires)
+        sizes.append(float(dimension) ** min((2 - pure) * len(live), 100))
+        live.difference_update(ending)
+    return sizes
+
+
 def _evolved(
-    steps: Sequence[Step], kept: set[int], dimension: int, pure: bool
+    steps: Sequence[Step], kept: Sequence[int], pure: bool, dimension: int
 ) -> tuple[Array, list[tuple[int, int]]]:
     """Return a vector or a density matrix as a tensor, with the wire and side of each axis.
 
     A wire enters with its first step. In a density matrix, it is traced out after its last.
     """
-    sides = (0,) if pure else (0, 1)
-    last = {wire: place for place, step in enumerate(steps) for wire in step.wires}
-    ends = [
-        [w for w in step.wires if not pure and last[w] == place and w not in kept]
-        for place, step in enumerate(steps)
-    ]
-    live: set[int] = set()
-    for step, ending in zip(steps, ends, strict=True):
-        live.update(step.wires)
-        if dimension ** (len(sides) * len(live)) > MAX_ENTRIES:
-            raise XplatError(
-                f"The exact state of these {len(kept)} sites has too many entries, past the limit "
-                f"of {MAX_ENTRIES:,}. Give a window, or fewer sites, of a shallow circuit."
-            )
-        live.difference_update(ending)
+    if max(_sizes(steps, kept, pure, dimension)) > MAX_ENTRIES:
+        raise XplatError(
+            f"The exact state of these {len(kept)} sites has too many entries, past the limit "
+            f"of {MAX_ENTRIES:,}. Give a window, or fewer sites, of a shallow circuit."
+        )
+    sides, ends = (0,) if pure else (0, 1), _ends(steps, kept, pure)
     tensor: Array = np.ones((), dtype=complex)
     axes: list[tuple[int, int]] = []
     for (wires, operators), ending in zip(steps, ends, strict=True):
@@ -220,6 +276,17 @@ def wide_state(
         return None
     circuit, places = light_cone(circuit, kept)
     return WideState(list(_steps(circuit, range(circuit.num_qubits))), places, 2)
+
+
+def known_circuit(
+    state: Any, width: int, dimension: int, keep: Sequence[int] | None = None
+) -> WideState | None:
+    """Return `wide_state` of a circuit that windows can serve, and can follow."""
+    gates = getattr(state, "data", ()) if is_circuit(state) else ()
+    if len(keep or range(width)) >= _FEWEST_SITES and len(gates) <= _MOST_GATES_PER_SITE * width:
+        with suppress(XplatError):
+            return wide_state(state, width, dimension, keep)
+    return None
 
 
 def theory_state(

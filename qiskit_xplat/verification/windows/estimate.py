@@ -1,116 +1,187 @@
-"""Windowed estimates of one or two records, with their checks."""
+"""Windowed estimates of one or two records, with their bias and their checks."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ...core import checks
 from ...core.arrays import FloatArray
-from ...core.errors import XplatError
 from ...core.resampling import matrix_root
-from ...results.diagnostics import Diagnostics
-from ..bases.ensembles import difference
+from ...results.diagnostics import Check, Diagnostics
 from ..data.view import View
 from ..diagnostics.estimates import method_checks
 from ..diagnostics.readout import readout_checks
-from ..diagnostics.shots import SHOTS, TOLERATED_ERROR
+from ..diagnostics.shots import SHOTS
 from ..overlaps.choice import AlignedViews, one_shot_variance
-from ..overlaps.same_settings import normal_draws
-from ..overlaps.shadows import size_limit
-from ..overlaps.shot_noise import variance_floor
-from .assumptions import window_checks
-from .product import is_covered, window_overlaps
+from ..overlaps.same_settings import SAME_SETTINGS, normal_draws
+from .assumptions import REMEDY, window_checks
+from .bias import Miscount, exact_expansion, junk_response, miscount
+from .choice import lattice_of
+from .expansion import Clusters
+from .joint_errors import joint_errors
+from .product import window_overlaps
 
+LIGHT_CONE, BIAS, JOINT_ERRORS = "light cone", "window bias", "joint errors"
 # A logarithm with a larger error than this is not described by its slope.
 _UNRESOLVED = 0.25
-_MOST_OUTCOMES, _WIDEST_DEFAULT = 2**16, 8
-
-
-def used_window(window: object, view: View) -> int | None:
-    """Return a window, unless there is none or it holds all sites in view."""
-    if window is None:
-        return None
-    width = checks.whole_number(window, "window")
-    if view.settings.is_global or view.rows_per_setting > 1:
-        raise XplatError("Windows need local settings, and a state on a line of sites.")
-    return width if width < len(view.sites) else None
-
-
-def is_too_wide(view: View) -> bool:
-    """Say whether a view's shots can tell nothing of all its sites together."""
-    width, settings = len(view.sites), view.settings
-    if settings.is_global or view.counts is None:
-        return False
-    if view.counts.shot_range[0] < 2:
-        return width > size_limit(view)
-    floor = variance_floor(view, view, np.array([float(width)]))[0]
-    return settings.dimension**width > _MOST_OUTCOMES and bool(floor > TOLERATED_ERROR**2)
-
-
-def default_window(view: View) -> int | None:
-    """Return the window that the settings were made for, or else one that a wide circuit suits."""
-    settings, width = view.settings, len(view.sites)
-    if settings.is_global or view.rows_per_setting > 1:
-        return None
-    for window in range(1, min(width, _WIDEST_DEFAULT + 1)):
-        repeats = (
-            not difference(settings, view.sites[window:], settings, view.sites[:-window])
-            if settings.ensemble == "pauli"
-            else False
-        )
-        if repeats and is_covered(view, window):
-            return window
-    suits = (
-        view.light_cone is not None and settings.dimension**view.light_cone <= 2**_WIDEST_DEFAULT
-    )
-    return view.light_cone if suits and is_too_wide(view) else None
+MOST_MISSED_ENTROPY = 0.1
+MOST_SIMULATED = 2**33
+# A bias dominates from this many statistical errors on, unless it is a smaller share than this.
+_DOMINANT, _NEGLIGIBLE = 1.5, 0.02
+_JOINT_SCORE = 3.3
 
 
 class WindowEstimate:
-    """The overlaps of a line.
+    """The overlaps of a lattice.
 
     Attributes:
         index: Shape (views, views): each pair's place on the axis "pairs".
+        pure: The place of the purity of a view that is known to be pure, if there is one.
         found: The logarithms.
-        assumption: The outcome of each check that nothing is correlated beyond the window.
-        diagnostics: Those checks and all others, but for that of the shots.
+        miscount: What the window gets wrong of local errors.
+        unseen: How far correlations beyond the window may move each log, shape (pairs,).
+        diagnostics: All checks, but for those of the shots, the bit order and the bias.
     """
 
-    def __init__(self, views: Sequence[View], window: int, tested: bool = True) -> None:
-        aligned = AlignedViews(views)
-        self.index, self.found = aligned.index, window_overlaps(aligned, window)
-        self._least = [
-            one_shot_variance(aligned.views[i], aligned.views[j]) for i, j in aligned.pairs
-        ]
-        self.estimator, self.diagnostics = self.found.method.estimator, Diagnostics()
-        self.assumption: dict[str, str] = {}
+    def __init__(
+        self, views: Sequence[View], window: int, graph: Any = None, tested: bool = True
+    ) -> None:
+        aligned, self.window = AlignedViews(views), window
+        self.lattice = lattice_of(views, graph, window)
+        self.index, self.found = aligned.index, window_overlaps(aligned, self.lattice, window)
+        self._views, self._pairs = aligned.views, aligned.pairs
+        self._least = [one_shot_variance(self._views[i], self._views[j]) for i, j in self._pairs]
+        self._own = [self._pairs.index((rank, rank)) for rank in range(len(self._views))]
+        known = zip(self._views, self._own, strict=True)
+        self.pure = next((pair for view, pair in known if view.is_pure), None)
+        self.estimator, self.unseen = self.found.method.estimator, np.zeros(len(self._pairs))
+        self.miscount, light_cone = self._miscount()
+        self.unseen += abs(self.miscount.entropy or 0) * (light_cone.warning is not None)
+        self.diagnostics = Diagnostics([light_cone])
         if tested:
-            own = window_checks(aligned.views, aligned.pairs, self.found, window)
-            self.assumption = {name: text for name, text in own.outcomes.items() if name != SHOTS}
-            self.diagnostics += method_checks(self.found.method) + own
-        self.diagnostics += [check for view in aligned.views for check in readout_checks(view)]
-        variances = np.einsum("wspp->wsp", self.found.step_covariances)
-        unclear = (
-            (np.isnan(self.found.steps) | (variances > _UNRESOLVED**2)).any(axis=2).all(axis=0)
-        )
-        unclear = unclear if unclear.any() else np.isnan(self.found.steps).any(axis=(0, 2))
-        sites = checks.shown([views[0].sites[k] for k in np.flatnonzero(unclear)])
+            self.diagnostics += window_checks(self._views, self._pairs, self.found, window)
+            self._check_joint_errors()
+        self.assumption = {k: text for k, text in self.diagnostics.outcomes.items() if k != SHOTS}
+        self.diagnostics[:0] = method_checks(self.found.method) if tested else []
+        self.diagnostics += [check for view in self._views for check in readout_checks(view)]
+        self._check_resolution(views[0].sites)
+
+    def _miscount(self) -> tuple[Miscount, Check]:
+        """Take the miscount from a pure state if one is known, which must be seen as pure."""
+        window, expansion = self.window, self.found.expansion
+        purities = np.nan_to_num(expansion.logs[window - 1, self._own], nan=-np.inf)
+        counted = miscount(expansion, self._own[int(purities.argmax())], window, pure=False)
+        ideals = [(v, v.ideal_state) for v in sorted(self._views, key=lambda v: not v.is_pure)]
+        view, state = next(((view, own) for view, own in ideals if own is not None), (None, None))
+        if view is None or state is None:
+            return counted, self._check_light_cone()
+        regions = [[view.sites[k] for k in own] for own in self.lattice.regions(window)]
+        if self.pure is not None and not self.estimator.endswith(SAME_SETTINGS):
+            found = miscount(expansion, self.pure, window, pure=True)
+        elif state.cost(regions) > MOST_SIMULATED:
+            warning = f"The circuit of {view.name!r} has light cones far wider than the window."
+            return counted, Check(LIGHT_CONE, f"{warning} {REMEDY}")
+        else:
+            exact = exact_expansion(state, view.sites, Clusters(self.lattice, window))
+            found = miscount(exact, 0, window, pure=True)
+        missed = found.entropy or 0
         warning = (
-            f"An overlap or a purity near the sites {sites} is not resolved from zero, so the "
-            "product over windows is unreliable. The states are nearly orthogonal there, or the "
-            "shots are too few: compare those sites on their own."
+            f"The ideal state of {view.name!r} is pure, but a window of {window} gives it a purity "
+            f"of {np.exp(-missed):.3g}: its light cone is wider than the window, which misses "
+            f"what is correlated further. {REMEDY}"
+        )
+        return found, Check(LIGHT_CONE, warning if abs(missed) > MOST_MISSED_ENTROPY else None)
+
+    def _check_light_cone(self) -> Check:
+        """Judge a circuit whose state is not at hand by its light cone's width on a line."""
+        widths = {view.name: view.light_cone_width for view in self._views}
+        known = {name: width for name, width in widths.items() if width is not None}
+        if not known or not self.lattice.is_line:
+            return Check(LIGHT_CONE, not_made="no circuit of just these sites is known")
+        name = max(known, key=known.__getitem__)
+        warning = (
+            f"The circuit of {name!r} has a light cone of {known[name]} sites, wider than the "
+            f"window of {self.window}, which misses what is correlated further. {REMEDY}"
+        )
+        return Check(LIGHT_CONE, warning if known[name] > self.window else None)
+
+    def _check_joint_errors(self) -> None:
+        expansion, window = self.found.expansion, self.window
+        for rank, (view, pair) in enumerate(zip(self._views, self._own, strict=True)):
+            if view.counts is None:
+                continue
+            found = joint_errors(view, view.counts, self.lattice, window)
+            if found is None:
+                self.diagnostics.skip(JOINT_ERRORS, "too few sites, or shots in each basis")
+                continue
+            # If the loss varies between shots with a variance V, the product is too low by V / 2.
+            variance = found.share * junk_response(expansion, pair, window) ** 2
+            bias = min(variance, abs(np.nan_to_num(expansion.logs[window - 1, pair]))) / 2
+            bias *= found.share > _JOINT_SCORE * found.std_error
+            self.unseen += [bias * own.count(rank) for own in self._pairs]
+            warning = (
+                f"In record {view.name!r}, distant sites go wrong in the same shots, as they would "
+                f"if {found.share:.2%} of the shots were random. Windows count such an error many "
+                "times, so overlaps and purities read too low. Look for drift, bursts or failed "
+                "resets; for a known pure state, MeasurementSettings.for_target is not affected."
+            )
+            self.diagnostics.add(JOINT_ERRORS, warning if bias > _NEGLIGIBLE else None)
+
+    def _check_resolution(self, sites: Sequence[int]) -> None:
+        undefined = np.isnan(self.found.expansion.by_site(self.window)).any(axis=1)
+        unclear = self.found.site_variances.min(axis=0) > _UNRESOLVED**2
+        if np.isnan(self.found.expansion.logs[self.window - 1]).any():
+            unclear |= undefined
+        warning = (
+            "An overlap or a purity near the sites "
+            f"{checks.shown(np.array(sites)[unclear].tolist())} is not resolved from "
+            "zero, so the product over windows is unreliable. The states are nearly orthogonal "
+            "there, or the shots are too few: compare those sites on their own."
         )
         self.diagnostics.add("windows resolved", warning if unclear.any() else None)
+
+    def logs(self, window: int) -> tuple[FloatArray, FloatArray]:
+        """Return one window's logarithms, (pairs,), and their covariance.
+
+        They are taken relative to the purity of a pure view. That takes out what the window does
+        to the ideal state, and much of what the choice of settings does.
+        """
+        logs, change = self.found.expansion.logs[window - 1], np.eye(len(self._pairs))
+        if self.pure is not None:
+            logs, change = logs - logs[self.pure], change - change[self.pure]
+        return logs, change @ self.found.covariance[window - 1, :, window - 1] @ change.T
 
     def overlaps(
         self, window: int, rng: np.random.Generator
     ) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Return one window's values (pairs,), their errors, and deviations (pairs, resamples)."""
-        values = np.exp(self.found.logs[window - 1])
-        covariance = self.found.covariance[window - 1, :, window - 1]
+        logs, covariance = self.logs(window)
+        values = np.exp(logs)
         draws = matrix_root(covariance) @ normal_draws(len(values), rng).T
         with np.errstate(over="ignore", invalid="ignore"):
-            errors = np.sqrt(values**2 * np.diag(covariance) + self._least)
+            errors = np.sqrt(values**2 * np.maximum(np.diag(covariance), 0) + self._least)
             return values, errors, values[:, None] * np.expm1(draws)
+
+    def log_biases(self) -> FloatArray:
+        """Return by how much each of the window's `logs` may be off, statistics aside."""
+        logs, covariance = self.logs(self.window)
+        missed = (self.miscount.entropy or 0) * (self.pure is None)
+        losses = np.abs(logs + missed) + np.sqrt(np.maximum(np.diag(covariance), 0))
+        return np.asarray(self.miscount.share * losses + np.maximum(abs(missed), self.unseen))
+
+
+def absolute_bias(value: float, log_bias: float) -> float:
+    """Return how far a value from 0 to 1 can be from one whose logarithm differs by some bias."""
+    return float(min(abs(value) * np.expm1(min(log_bias, 700)), 1))
+
+
+def bias_check(what: str, value: float, error: float, bias: float, window: int) -> Check:
+    """Check that a value's statistical error is not dominated by its bias."""
+    warning = (
+        f"A window of {window} miscounts the errors of this state, so {what} = {value:.3g} may be "
+        f"off by {bias:.2g}, which is most of its error. More shots do not help. {REMEDY}"
+    )
+    return Check(BIAS, warning if bias > max(_DOMINANT * error, _NEGLIGIBLE * abs(value)) else None)

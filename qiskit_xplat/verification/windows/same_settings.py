@@ -1,4 +1,4 @@
-"""The same-settings estimator on one window, with errors that add up along a line."""
+"""The same-settings estimator on all subsets of one region, with errors that add up."""
 
 from __future__ import annotations
 
@@ -20,14 +20,11 @@ class SettingOverlaps:
 
     estimator, drift = SAME_SETTINGS, None
 
-    def __init__(
-        self, views: Sequence[View], pairs: Sequence[tuple[int, int]], masks: Sequence[int]
-    ) -> None:
-        self._views, self._pairs, self._masks = views, pairs, np.array(masks)
+    def __init__(self, views: Sequence[View], pairs: Sequence[tuple[int, int]]) -> None:
         samples = overlaps(views, pairs, every=True)
-        self._means = samples.mean(axis=0)
-        self.values = self._means[:, masks]
-        self._deviations = samples[..., masks] - self.values
+        self._views, self._pairs, self._masks = views, pairs, np.arange(samples.shape[2])
+        self.values = samples.mean(axis=0)
+        self._deviations = samples - self.values
 
     def add_to(self, covariance: Covariance, weights: FloatArray, shared: bool = False) -> None:
         """Add the errors of sums of the values with some weights, (outputs, pairs, masks)."""
@@ -46,7 +43,7 @@ class SettingOverlaps:
                 # Over random bases, a change of the correction rescales the site's traceless part.
                 errors = differences @ calibration.site_errors(site) @ differences.T
                 scales = np.trace(errors, axis1=1, axis2=2) / (dimension - 1)
-                traceless = self.values - self._means[:, self._masks & ~(1 << place)] / dimension
+                traceless = self.values - self.values[:, self._masks & ~(1 << place)] / dimension
                 response = np.tensordot(weights, uses * traceless * (self._masks >> place & 1))
                 source = "readout", calibration.tallies.tobytes(), site
                 covariance.add(source, outputs, np.outer(scales, response))

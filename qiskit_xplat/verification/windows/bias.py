@@ -1,0 +1,85 @@
+"""How far a window miscounts local errors, from a state's own overlaps on the regions.
+
+One error disturbs every Pauli that it touches, and a window that does not hold them all counts it
+more or less than once. Depolarising some sites A of a pure state takes 1 - Tr[rho_A^2] / d^|A| from
+the overlap, to first order. What it takes from the windowed overlap follows from the expansion.
+Errors at the circuit's end disturb the widest set of Paulis, so they stand for all.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import FloatArray, transform_sites
+from ..overlaps.operators import components_of, supports
+from ..theory.states import ExactState
+from .expansion import Clusters, Expansion
+
+# A mixed state answers less to a further error: by this share of its entropy per site, or by all.
+_LEAST_DEFICIT = 0.2
+# More entropy per site than this is not put down to noise.
+_MOST_NOISE = 0.12
+_UNJOINED = 1e-9
+
+
+@dataclass(frozen=True)
+class Miscount:
+    """What a window gets wrong.
+
+    Attributes:
+        share: Of the windowed loss, for errors that are spread over the lattice.
+        by_site: The same for errors on each one site, if the state is known exactly.
+        entropy: The windowed -ln(purity) of a state that is known to be pure.
+    """
+
+    share: float
+    by_site: FloatArray | None = None
+    entropy: float | None = None
+
+
+def exact_expansion(state: ExactState, sites: Sequence[int], clusters: Clusters) -> Expansion:
+    """Return the expansion of the purity of some of a state's sites."""
+    found, dimension = Expansion(clusters, 1, state.dimension), state.dimension
+    to_subsets = np.array([[dimension, 0.0], [1, 1]])
+    for place, region in enumerate(clusters.regions):
+        squares = components_of(state.reduced([sites[k] for k in region])) ** 2
+        by_support = np.bincount(supports(len(region), dimension), squares)
+        found.add(place, transform_sites(by_support[None], [to_subsets] * len(region)))
+    return found
+
+
+def miscount(expansion: Expansion, pair: int, window: int, pure: bool) -> Miscount:
+    """Return what a window gets wrong, from one of an expansion's purities."""
+    clusters, dimension = expansion.clusters, expansion.dimension
+    weights, members = expansion.weights[:, pair], clusters.members
+    effects = weights * expansion.slopes[:, window - 1, pair]
+    counted, own = members.T @ effects, weights[[*map(clusters.number, range(members.shape[1]))]]
+    kinds = [(counted, 1 - (1 + own) / dimension**2)]
+    if clusters.widest > 1 and clusters.lattice.bonds:
+        a, b = np.transpose(clusters.lattice.bonds)
+        both = (members.T @ members.multiply(effects[:, None])).tocsr()[a, b]
+        joint = weights[[clusters.number(*bond) for bond in clusters.lattice.bonds]]
+        true = 1 - (1 + own[a] + own[b] + joint) / dimension**4
+        # Neighbours that no term joins had no gate, and so have no errors in common.
+        terms = np.abs(expansion.terms[:, pair, None]) if pure else np.ones((len(weights), 1))
+        joined = np.ravel((members.T @ members.multiply(terms)).tocsr()[a, b]) > _UNJOINED
+        kinds += [((counted[a] + counted[b] - np.ravel(both))[joined], true[joined])]
+    entropy = -float(expansion.logs[window - 1, pair])
+    if pure:
+        # Errors need not be spread evenly, so deviations of both signs cancel only in part.
+        gaps = [max(abs((n - true).sum()), np.abs(n - true).sum() / 2) for n, true in kinds]
+    else:
+        noise = np.clip(np.nan_to_num(entropy) / len(own), 0, _MOST_NOISE)
+        means = [(np.mean(n - true), len(n)) for n, true in kinds]
+        gaps = [size * max(0, gap + _LEAST_DEFICIT * noise, -gap - noise) for gap, size in means]
+    share = max(gap / max(n.sum(), 1e-9) for gap, (n, _) in zip(gaps, kinds, strict=True))
+    by_site = np.abs(counted - kinds[0][1]) / np.maximum(counted, 0.1)
+    return Miscount(float(share), by_site, entropy) if pure else Miscount(float(share))
+
+
+def junk_response(expansion: Expansion, pair: int, window: int) -> float:
+    """Return what wholly random shots take from a windowed log, per share of them."""
+    return float(expansion.weights[:, pair] @ expansion.slopes[:, window - 1, pair])

@@ -1,0 +1,85 @@
+"""Which window and which lattice apply, where the user has not said."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...core import checks
+from ...core.errors import XplatError
+from ..bases.ensembles import difference
+from ..data.view import View
+from ..diagnostics.shots import TOLERATED_ERROR
+from ..overlaps.shadows import size_limit
+from ..overlaps.shot_noise import variance_floor
+from .product import is_covered
+from .regions import Lattice
+
+_MOST_OUTCOMES, _WIDEST_DEFAULT = 2**16, 8
+
+
+def used_window(window: object, view: View, graph: object = None) -> int | None:
+    """Return a window, unless there is none or it holds all sites in view."""
+    if window is None:
+        if graph is not None:
+            raise XplatError("A graph serves only for windows. Give a window too.")
+        return None
+    width = checks.whole_number(window, "window")
+    if view.settings.is_global or view.rows_per_setting > 1:
+        raise XplatError("Windows need local settings, and a state.")
+    return width if width < len(view.sites) else None
+
+
+def is_too_wide(view: View) -> bool:
+    """Say whether a view's shots can tell nothing of all its sites together."""
+    width, settings = len(view.sites), view.settings
+    if settings.is_global or view.counts is None:
+        return False
+    if view.counts.shot_range[0] < 2:
+        return width > size_limit(view)
+    floor = variance_floor(view, view, np.array([float(width)]))[0]
+    return settings.dimension**width > _MOST_OUTCOMES and bool(floor > TOLERATED_ERROR**2)
+
+
+def default_window(view: View) -> int | None:
+    """Return the window that the settings were made for, or else one that a wide circuit suits."""
+    settings, width = view.settings, len(view.sites)
+    if settings.is_global or view.rows_per_setting > 1:
+        return None
+    if settings.window is not None:
+        return settings.window
+    for window in range(1, min(width, _WIDEST_DEFAULT + 1) if settings.ensemble == "pauli" else 0):
+        repeats = not difference(settings, view.sites[window:], settings, view.sites[:-window])
+        if repeats and is_covered(view, Lattice(width).regions(window)):
+            return window
+    cone = view.light_cone
+    suits = cone is not None and settings.dimension**cone <= 2**_WIDEST_DEFAULT
+    return cone if suits and is_too_wide(view) else None
+
+
+def lattice_of(views: Sequence[View], graph: Any, window: int) -> Lattice:
+    """Return the lattice in view: the user's, the settings', the circuit's, or else a line."""
+    first, line = views[0], Lattice(len(views[0].sites))
+    if graph is not None:
+        return Lattice.checked(graph, first.settings.num_sites, first.settings.dimension).on(
+            first.sites
+        )
+    for view in views:
+        if view.settings.graph is not None:
+            return Lattice(view.settings.num_sites, view.settings.graph).on(view.sites)
+    counted = [view for view in views if view.counts is not None]
+    for view in views:
+        if view.circuit is None:
+            continue
+        own = Lattice(view.settings.num_sites, view.circuit.bonds).on(view.sites)
+        if own.is_line or own.largest_region(window) > max(_WIDEST_DEFAULT, window):
+            continue
+        # Settings that were made for the line may leave out bases of the circuit's regions.
+        if all(
+            is_covered(v, own.regions(window)) or not is_covered(v, line.regions(window))
+            for v in counted
+        ):
+            return own
+    return line
