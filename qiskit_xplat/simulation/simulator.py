@@ -164,7 +164,9 @@ class Simulation:
         if self._platform.has_qutrits:
             return _Skeleton(circuit, qubits, None)
         options = {**self._options, "noise_model": self._noise_on(qubits)[0]}
-        parts = parts_of(circuit, partial(all_values, program, skeleton), self._shots, options)
+        rows = int(np.count_nonzero(program.skeleton_of_row == skeleton))
+        values = partial(all_values, program, skeleton)
+        parts = parts_of(circuit, values, rows, self._shots, options)
         return _Skeleton(circuit, qubits, parts)
 
     def _chunks(self, program: Program, rows: range, shots: int, base: int) -> Iterator[_Chunk]:

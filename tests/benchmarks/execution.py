@@ -1,6 +1,8 @@
 import subprocess
 import sys
 import tempfile
+import time
+import warnings
 from itertools import pairwise
 
 import numpy as np
@@ -10,14 +12,15 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import depolarizing_error
 from qiskit_experiments.framework import BatchExperiment
 from qiskit_experiments.library import T1
-from qiskit_ibm_runtime.fake_provider import FakeKingston, FakeTorino
-from tests.execution.test_wide_simulation import MPS, brickwork, graph_state, haar, noisy
+from qiskit_ibm_runtime.fake_provider import FakeKingston, FakeMiami, FakeTorino
 
 import qiskit_xplat as xp
 from tests.benchmarks.measure import in_new_process, main, resident_megabytes, timed
 from tests.benchmarks.qutrit_speed import papers_experiment
 from tests.execution.ibm_stand_in import StandIn
 from tests.oracles import finished, lopsided_circuit, result
+from tests.simulation.test_trajectories import coupler_orders, kicked_ising, random_cz
+from tests.simulation.test_wide_simulation import MPS, brickwork, graph_state, haar, noisy
 
 
 def _through_the_stand_in(num_randomizations):
@@ -138,5 +141,41 @@ def wide_cliffords():
                 _time_wide(title, circuit, settings, backend, shots)
 
 
+def _time_chip(title, circuit, backend, shots=412):
+    settings = xp.MeasurementSettings.random(circuit.num_qubits, 243, ensemble="pauli", seed=1)
+    start, outcome = time.process_time(), ""
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", category=xp.XplatWarning)
+            xp.measure(circuit, settings, backend, shots=shots, readout_calibration=True)
+    except xp.XplatError:
+        outcome = ", refused"
+    print(f"{title}: {time.process_time() - start:.0f} s{outcome}", flush=True)
+
+
+def whole_chip():
+    backend = FakeKingston()
+    orders = coupler_orders(backend)
+    for name, couplers in orders.items():
+        _time_chip(f"RZZ(-pi/2), {name}", kicked_ising(156, couplers, -np.pi / 2), backend)
+    _time_chip("RZZ(0.7), shuffled", kicked_ising(156, orders["shuffled"], 0.7), backend)
+    _time_chip("CZ, shuffled", random_cz(156, orders["shuffled"]), backend)
+
+
+def square_lattice():
+    backend = FakeMiami()
+    orders = coupler_orders(backend)
+    _time_chip("sorted", kicked_ising(120, orders["sorted"], 0.7), backend)
+    _time_chip("two steps", kicked_ising(120, orders["in layers"], 0.7, steps=2), backend)
+
+
 if __name__ == "__main__":
-    main(large_run, mixed_batch, import_time, wide_brickwork, wide_cliffords)
+    main(
+        large_run,
+        mixed_batch,
+        import_time,
+        wide_brickwork,
+        wide_cliffords,
+        whole_chip,
+        square_lattice,
+    )

@@ -36,10 +36,12 @@ from scipy.stats import chi2
 import qiskit_xplat as xp
 from qiskit_xplat import MeasurementRecord, MeasurementSettings, XplatError, XplatWarning
 from qiskit_xplat.simulation import simulator
+from qiskit_xplat.simulation.wide.blocks import blocks_of
 from qiskit_xplat.simulation.wide.bonds import bonds_of, in_line
 from qiskit_xplat.simulation.wide.groups import separate
 from qiskit_xplat.simulation.wide.parts import JointCall, Part
 from qiskit_xplat.simulation.wide.sweep import sweep_of
+from qiskit_xplat.simulation.wide.trajectories import trajectories_of
 from tests.oracles import finished
 
 MPS = "matrix_product_state"
@@ -179,11 +181,13 @@ def awkward():
     return circuit, model
 
 
-@pytest.mark.parametrize("planned_shots", [1, 10**6])
-def test_a_sweep_applies_noise_as_aer_does(planned_shots):
+@pytest.mark.parametrize(
+    ("planned", "planned_shots"), [(sweep_of, 1), (sweep_of, 10**6), (trajectories_of, 10**6)]
+)
+def test_a_sweep_applies_noise_as_aer_does(planned, planned_shots):
     (circuit, model), values = awkward(), np.array([[0.4, 2.1], [1.9, -0.8]])
     [group] = separate(circuit, model)
-    part = Part(group, "sweep", sweep_of(group, planned_shots), 0, 1)
+    part = Part(group, "sweep", planned(blocks_of(group), planned_shots), 0, 1)
     ours = pickle.loads(pickle.dumps(JointCall([part], values, 20_000, 4, 1))).counts()
     bound = [circuit.assign_parameters(row) for row in values]
     aer = AerSimulator(method="density_matrix", noise_model=model, seed_simulator=1)
@@ -333,7 +337,7 @@ def test_a_measurement_midway_is_simulated():
 
 
 def test_what_cannot_fit_is_refused_before_it_starts(tmp_path):
-    deep, shallow, damping = brickwork(40, 16), brickwork(40, 2), amplitude_damping_error(0.1)
+    deep, shallow, damping = brickwork(40, 20), brickwork(40, 2), amplitude_damping_error(0.1)
     for circuit, options, message in [
         (deep, {"backend": AerSimulator()}, "40 connected qubits .* too deep.* fewer layers"),
         (shallow, {"backend": AerSimulator(method="statevector")}, "16,384 GiB .* 'automatic'"),
@@ -342,7 +346,7 @@ def test_what_cannot_fit_is_refused_before_it_starts(tmp_path):
         (graph_state([], 40), {"backend": AerSimulator(method="stabilizer")}, "settings .* not"),
         (shallow, {"sampler": AerSampler()}, "in place of the sampler"),
         (shallow, {"backend": AerSimulator(n_qubits=35)}, "needs 40 qubits"),
-        (brickwork(40, 10), {"backend": noisy(damping.tensor(damping)), "shots": 10**5}, "hours"),
+        (brickwork(40, 18), {"backend": noisy(damping.tensor(damping)), "shots": 10**5}, "hours"),
     ]:
         with pytest.raises(XplatError, match=message):
             xp.RandomizedMeasurement(circuit, haar(40)).run(folder=tmp_path / "run", **options)

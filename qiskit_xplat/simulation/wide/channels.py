@@ -28,6 +28,7 @@ MAX_GATE_QUBITS = 3
 ZERO = np.array([1.0, 0, 0, 1])
 """The state |0>."""
 
+_ROUNDING = 1e-14
 _PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 _RESET = np.outer(ZERO, [1, 0, 0, 0])[None]
 _STANDARD = get_standard_gate_name_mapping()
@@ -100,6 +101,11 @@ def ends(channels: Sequence[Channel]) -> tuple[tuple[int, ...], tuple[int, ...]]
     return tuple(inputs), tuple(live)
 
 
+def idle(qubit: int) -> Channel:
+    """Return the channel that does nothing to a qubit."""
+    return Channel((qubit,), (qubit,), np.eye(4)[None])
+
+
 def in_turn(channels: Sequence[Channel]) -> Channel:
     """Return channels as one, having multiplied out what no angle changes."""
     merged: list[Channel] = []
@@ -110,6 +116,28 @@ def in_turn(channels: Sequence[Channel]) -> Channel:
         else:
             merged.append(own)
     return merged[0] if len(merged) == 1 else Channel(*ends(merged), tuple(merged))
+
+
+def is_diagonal(channel: Channel) -> bool:
+    """Say whether all Kraus operators are diagonal, which they are if no qubit's Z changes."""
+    if not isinstance(channel.content, np.ndarray):
+        return False
+    width = len(channel.inputs)
+    matrix = in_front(channel.content, channel.outputs, channel.inputs)[0]
+    z = 3 * 4 ** np.arange(width)
+    return bool(np.abs(matrix[z] - np.eye(4**width)[z]).max() < _ROUNDING)
+
+
+def kraus_operators(matrices: FloatArray) -> ComplexArray:
+    """Return shape (rows, operators, levels out, levels in), the likeliest operator first."""
+    after, before = (_basis(size.bit_length() // 2) for size in matrices.shape[1:])
+    levels = after.shape[-1], before.shape[-1]
+    choi = after.reshape(len(after), -1).T @ matrices @ before.reshape(len(before), -1).conj()
+    choi = choi.reshape(-1, levels[0], levels[0], levels[1], levels[1]).swapaxes(2, 3)
+    weights, vectors = np.linalg.eigh(choi.reshape(len(choi), levels[0] * levels[1], -1))
+    weights = np.where(weights > _ROUNDING, weights / levels[0], 0)
+    operators = (vectors * np.sqrt(weights)[:, None]).swapaxes(1, 2)[:, weights.any(axis=0)]
+    return np.asarray(operators[:, ::-1].reshape(len(matrices), -1, *levels))
 
 
 class Reader:
@@ -227,7 +255,8 @@ def _evaluated(
 
 @cache
 def _basis(width: int) -> ComplexArray:
-    return np.array([reduce(np.kron, factors) for factors in product(_PAULIS, repeat=width)])
+    one = np.ones((1, 1), complex)
+    return np.array([reduce(np.kron, factors, one) for factors in product(_PAULIS, repeat=width)])
 
 
 def _conjugations(operators: ComplexArray) -> FloatArray:

@@ -19,11 +19,13 @@ from ...core.arrays import FloatArray
 from ...core.errors import XplatError, warn
 from ..aer_calls import MAX_DENSITY_MATRIX_QUBITS, call_options, instructions_of
 from ..noise_models import quantum_errors
+from .blocks import Blocks, blocks_of
 from .bonds import MAX_BOND, bonds_of, in_line, stays_within, warn_of_truncation
 from .cliffords import all_values, in_stabilizer_gates, obstacle
 from .groups import Group, separate, whole
 from .parts import Part
 from .sweep import sweep_of
+from .trajectories import MAX_FRONTIER, trajectories_of
 
 if TYPE_CHECKING:
     from qiskit_aer.noise import NoiseModel
@@ -32,6 +34,7 @@ _MPS = "matrix_product_state"
 _DENSE = ("statevector", "density_matrix")
 _NARROW_QUBITS = 8
 _NARROW_SECONDS = 2.0
+_COMPILE_SECONDS = 3.0
 _AUTOMATIC_BOND = 64
 _PROBED_BOND = 64
 _WARNING_SECONDS = 1800
@@ -42,6 +45,7 @@ _SMALLER = "Use fewer layers of two-qubit gates, or fewer qubits"
 def parts_of(
     circuit: QuantumCircuit,
     values: Callable[[], FloatArray],
+    rows: int,
     shots: int,
     options: Mapping[str, Any],
 ) -> list[Part] | None:
@@ -50,6 +54,7 @@ def parts_of(
     Args:
         circuit: The skeleton.
         values: Returns the angles of all its rows.
+        rows: How many they are.
         shots: Those of each row.
         options: Aer's options that the user set, and the noise model.
     """
@@ -73,7 +78,7 @@ def parts_of(
     small = dense is not None and group.width <= MAX_DENSITY_MATRIX_QUBITS
     if not groups or (small and groups[0].width == group.width):
         return None
-    return [_part(own, values, shots, options) for own in groups]
+    return [_part(own, values, rows, shots, options) for own in groups]
 
 
 def _has_other_memory(options: Mapping[str, Any]) -> bool:
@@ -81,7 +86,11 @@ def _has_other_memory(options: Mapping[str, Any]) -> bool:
 
 
 def _part(
-    group: Group, values: Callable[[], FloatArray], shots: int, options: Mapping[str, Any]
+    group: Group,
+    values: Callable[[], FloatArray],
+    rows: int,
+    shots: int,
+    options: Mapping[str, Any],
 ) -> Part:
     method = options.get("method", "automatic")
     if method == _MPS:
@@ -94,27 +103,47 @@ def _part(
                 "which finds one that fits a shallow or Clifford circuit."
             )
         return part
-    best = None
-    for part in _candidates(group, values, shots, options):
+    best, blocks = None, blocks_of(group)
+    for part in _candidates(group, blocks, values, shots, options):
         if part is not None and (best is None or part.seconds(shots) < best.seconds(shots)):
             best = part
         # None of Aer's methods takes less than this to read the instructions and the qubits.
         if best and best.seconds(shots) < 3e-6 * len(group.circuit) + 1e-7 * shots * group.width:
             break
+    if blocks is not None and "superop" not in names_in(group.circuit):
+        best = _quicker_trajectories(group, blocks, rows, shots, best) or best
     if best is None:
+        frontier = f"a sweep would hold over {MAX_FRONTIER} qubits at a time, " if blocks else ""
         raise XplatError(
             f"{group.width} connected qubits cannot be simulated. A state vector does not fit in "
-            "memory, the circuit is too deep for a matrix product state, and the stabilizer "
-            f"method does not apply: {obstacle(in_stabilizer_gates(group), values)}. {_SMALLER}. "
-            f"If the state has little entanglement despite its depth, pass method={_MPS!r}."
+            f"memory, {frontier}the circuit is too deep for a matrix product state, and the "
+            f"stabilizer method does not apply: {obstacle(in_stabilizer_gates(group), values)}. "
+            f"{_SMALLER}. If the state has little entanglement despite its depth, pass "
+            f"method={_MPS!r}."
         )
     return best
 
 
+def _quicker_trajectories(
+    group: Group, blocks: Blocks, rows: int, shots: int, rival: Part | None
+) -> Part | None:
+    """Return trajectories if they clearly repay the search for an order and their compilation."""
+    limit = float("inf") if rival is None else (rows * rival.seconds(shots) - _COMPILE_SECONDS) / 2
+    own = trajectories_of(blocks, rows * shots, limit) if limit > 0 else None
+    if own is None:
+        return None
+    part = Part(group, "trajectories", own, own.row_seconds, own.shot_seconds)
+    return part if rows * part.seconds(shots) < limit else None
+
+
 def _candidates(
-    group: Group, values: Callable[[], FloatArray], shots: int, options: Mapping[str, Any]
+    group: Group,
+    blocks: Blocks | None,
+    values: Callable[[], FloatArray],
+    shots: int,
+    options: Mapping[str, Any],
 ) -> Iterator[Part | None]:
-    sweep = sweep_of(group, shots)
+    sweep = None if blocks is None else sweep_of(blocks, shots)
     if sweep is not None:
         yield Part(group, "sweep", sweep, sweep.row_seconds, sweep.shot_seconds)
     yield _dense(group, shots, options)

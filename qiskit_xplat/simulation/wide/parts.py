@@ -15,6 +15,7 @@ from ..aer_calls import AerCall, rows_in_memory, shot_pieces
 from .cliffords import quarter_turns
 from .groups import Group
 from .sweep import Sweep
+from .trajectories import Trajectories
 
 _CALL_SECONDS = 2.0
 _CALL_BITS = 2**25
@@ -27,8 +28,8 @@ class Part:
 
     Attributes:
         group: Its circuit and noise.
-        method: "sweep", or one of Aer's.
-        engine: The sweep, or Aer's options.
+        method: "sweep", "trajectories", or one of Aer's.
+        engine: The package's own sampler, or Aer's options.
         row_seconds: Roughly what a row takes on one core, whatever its shots.
         shot_seconds: Roughly what each shot adds.
         by_shot: Whether Aer may simulate each shot anew.
@@ -36,7 +37,7 @@ class Part:
 
     group: Group
     method: str
-    engine: Sweep | Mapping[str, Any]
+    engine: Sweep | Trajectories | Mapping[str, Any]
     row_seconds: float
     shot_seconds: float
     by_shot: bool = False
@@ -48,7 +49,7 @@ class Part:
     def sample(self, values: FloatArray, bits: NDArray[np.uint8], rng: np.random.Generator) -> None:
         """Write the group's outcomes into bits of shape (rows, shots, classical bits)."""
         values, shots = values[:, self.group.columns], bits.shape[1]
-        if isinstance(self.engine, Sweep):
+        if isinstance(self.engine, Sweep | Trajectories):
             self.engine.sample(values, bits, rng)
             return
         values = quarter_turns(values) if self.method == "stabilizer" else values

@@ -7,8 +7,7 @@ between is ever held: the bond of a matrix product state that is never cut.
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
@@ -16,27 +15,14 @@ from itertools import accumulate
 import numpy as np
 from numpy.typing import NDArray
 
-from ...circuits.structure import measures_midway, nested
 from ...core.arrays import FloatArray, IntArray, slices
-from ..noise_models import assignment_matrix, error_of
-from .channels import ZERO, Channel, Reader, Unsupported, ends, in_front, in_turn
-from .groups import Group
+from .blocks import Blocks, End
+from .channels import Channel, ends, idle, in_front, in_turn
 
-MAX_LIVE_QUBITS = 9
+_MAX_FRONTIER = 9
 _MAX_MERGED_WIRES = 6
 _BATCH_NUMBERS = 2**16
 _MATRIX_NUMBERS = 2**23
-_PROJECTORS = np.array([[1, 0, 0, 1], [1, 0, 0, -1]]) / 2
-
-
-@dataclass(frozen=True)
-class _End:
-    """A qubit's last gates and its measurement, with the readout error, into a classical bit."""
-
-    qubit: int
-    clbit: int
-    gates: Channel
-    effects: FloatArray
 
 
 @dataclass(frozen=True)
@@ -44,7 +30,7 @@ class _Reading:
     """A channel, and then the ends of some of its outputs."""
 
     before: Channel
-    ends: tuple[_End, ...]
+    ends: tuple[End, ...]
 
     @property
     def inputs(self) -> tuple[int, ...]:
@@ -143,117 +129,13 @@ def _size(channel: Channel) -> int:
     return not channel.is_fixed
 
 
-def sweep_of(group: Group, shots: int) -> Sweep | None:
-    """Return a group's sweep, unless it has too wide a light cone or what a sweep cannot do."""
-    if measures_midway(group.circuit):
-        return None
-    try:
-        blocks, readings = _read(group)
-    except Unsupported:
-        return None
-    order = _order(blocks, readings)
-    return None if order is None else Sweep(_merged(_steps(order, blocks, readings), shots))
+def sweep_of(blocks: Blocks, shots: int) -> Sweep | None:
+    """Return the sweep through some blocks, unless its frontier is too large."""
+    order = blocks.light_cones.order(_MAX_FRONTIER)
+    return None if order is None else Sweep(_merged(blocks.steps(order), shots))
 
 
-def _read(group: Group) -> tuple[list[list[Channel]], dict[int, _End]]:
-    """Return the runs of gates on the same several qubits, and each measured qubit's end."""
-    reader = Reader(group.circuit.parameters)
-    blocks: list[list[Channel]] = []
-    waiting: defaultdict[int, list[Channel]] = defaultdict(list)
-    latest: dict[int, int] = {}
-    readings = {}
-    for item, qubits in nested(group.circuit):
-        error = error_of(group.model, item, qubits)
-        channels = [] if item.name == "measure" else [reader.instruction(item, qubits)]
-        channels += [] if error is None else [reader.error(error, qubits)]
-        if len(qubits) > 1:
-            before = [in_turn(waiting.pop(qubit)) for qubit in qubits if qubit in waiting]
-            previous = {latest.get(qubit, -1) for qubit in qubits}
-            if len(previous) > 1 or previous == {-1}:
-                latest.update(dict.fromkeys(qubits, len(blocks)))
-                blocks.append([])
-            blocks[latest[qubits[0]]] += [*before, *channels]
-            continue
-        [qubit] = qubits
-        waiting[qubit] += channels
-        if item.name == "measure":
-            gates = in_turn(waiting.pop(qubit) or [_idle(qubit)])
-            effects = assignment_matrix(group.model, qubit).T @ _PROJECTORS
-            clbit = group.circuit.find_bit(item.clbits[0]).index
-            readings[qubit] = _End(qubit, clbit, gates, effects)
-    if len({reading.clbit for reading in readings.values()}) < len(readings):
-        raise Unsupported
-    return _seen(blocks, set(readings)), readings
-
-
-def _seen(blocks: Sequence[list[Channel]], qubits: set[int]) -> list[list[Channel]]:
-    """Return the blocks in the past of some qubits."""
-    kept = []
-    for block in reversed(blocks):
-        if not qubits.isdisjoint(ends(block)[0]):
-            qubits = qubits.union(ends(block)[0])
-            kept.append(block)
-    return kept[::-1]
-
-
-def _order(
-    blocks: Sequence[Sequence[Channel]], readings: Mapping[int, _End]
-) -> list[tuple[int, list[int]]] | None:
-    """Return each qubit with the blocks still to run before it ends, keeping few qubits live."""
-    # Sets of qubits and of blocks are the bits of integers.
-    reach = {qubit: 1 << qubit for qubit in readings}
-    past = dict.fromkeys(readings, 0)
-    for place, block in enumerate(blocks):
-        qubits, joint_reach, joint_past = ends(block)[0], 0, 1 << place
-        for qubit in qubits:
-            joint_reach |= reach.get(qubit, 1 << qubit)
-            joint_past |= past.get(qubit, 0)
-        reach.update(dict.fromkeys(qubits, joint_reach))
-        past.update(dict.fromkeys(qubits, joint_past))
-    order, live, ended, done = [], 0, 0, 0
-    while reach:
-        near = [qubit for qubit, own in reach.items() if own & live] or list(reach)
-        _, _, qubit = min(
-            (((reach[q] | live) & ~ended).bit_count(), (past[q] & ~done).bit_count(), q)
-            for q in near
-        )
-        live = (live | reach.pop(qubit)) & ~ended
-        if live.bit_count() > MAX_LIVE_QUBITS:
-            return None
-        order.append((qubit, list(_members(past[qubit] & ~done))))
-        ended, done = ended | 1 << qubit, done | past[qubit]
-        live &= ~ended
-    return order
-
-
-def _members(bits: int) -> Iterator[int]:
-    while bits:
-        lowest = bits & -bits
-        yield lowest.bit_length() - 1
-        bits ^= lowest
-
-
-def _steps(
-    order: Sequence[tuple[int, Sequence[int]]],
-    blocks: Sequence[Sequence[Channel]],
-    readings: Mapping[int, _End],
-) -> Iterator[Channel | _End]:
-    uses: Counter[int] = Counter()
-
-    def prepared(qubits: Sequence[int]) -> list[Channel]:
-        uses.update(qubits)
-        return [Channel((), (q,), ZERO[None, :, None]) for q in qubits if uses[q] == 1]
-
-    for qubit, places in order:
-        for place in places:
-            channel = in_turn(blocks[place])
-            yield from prepared(channel.inputs)
-            yield channel
-        yield from prepared([qubit])
-        yield readings.get(qubit) or Channel((qubit,), (), np.eye(4)[None, :1])
-
-
-def _merged(steps: Iterator[Channel | _End], shots: int) -> list[Channel | _Reading]:
+def _merged(steps: Iterator[Channel | End], shots: int) -> list[Channel | _Reading]:
     """Join neighbouring steps: one larger product is quicker than several passes over the shots."""
     merged: list[Channel | _Reading] = []
     for step in steps:
@@ -265,13 +147,9 @@ def _merged(steps: Iterator[Channel | _End], shots: int) -> list[Channel | _Read
             else:
                 merged.append(step)
         elif last is None or step.qubit not in last.outputs or shots < 4 ** (len(last.inputs) + 1):
-            merged.append(_Reading(_idle(step.qubit), (step,)))
+            merged.append(_Reading(idle(step.qubit), (step,)))
         elif isinstance(last, _Reading):
             merged[-1] = _Reading(last.before, (*last.ends, step))
         else:
             merged[-1] = _Reading(last, (step,))
     return merged
-
-
-def _idle(qubit: int) -> Channel:
-    return Channel((qubit,), (qubit,), np.eye(4)[None])
