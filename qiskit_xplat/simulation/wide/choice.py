@@ -247,10 +247,11 @@ def check_duration(
     if seconds <= _WARNING_SECONDS:
         return
     slowest = max(costs, key=lambda item: item[0])[1]
+    lattice = "On a lattice, gates listed row by row are the quickest. "
     problem = (
         f"The simulation would take roughly {float(f'{seconds / 3600:.2g}'):,.10g} hours on one "
         f"core, with the method {slowest.method!r} for {slowest.group.width} connected qubits. "
-        f"{_SMALLER}, shots or circuits"
+        f"{lattice if slowest.method == 'trajectories' else ''}{_SMALLER}, shots or circuits"
     )
     if "method" in options:
         warn(f"{problem}, or leave the method on 'automatic', which picks the quickest.")
