@@ -130,5 +130,7 @@ def test_unfinished_runs_on_a_device(kind, tmp_path):
     jobs = json.loads((folder / "service.json").read_text())
     service = StandIn(FakeManilaV2(), attempts=2)
     service.submitted = {job_id: Submitted(**fields) for job_id, fields in jobs.items()}
-    assert_as_released(resume_experiment(folder / "ibm", service.backend), kind, same_shots=False)
+    data = resume_experiment(folder / "ibm", service.backend)
+    assert_as_released(data, kind, same_shots=False)
+    assert not {"readout_errors", "reported_infidelities"} & set(data.metadata)
     assert service.paid() == sum(job["circuits"] for job in jobs.values())

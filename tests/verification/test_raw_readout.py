@@ -101,6 +101,11 @@ def test_figures_that_overstate_the_errors_raise_no_alarm():
     found = xp.compare(xp.measure(CIRCUIT, SETTINGS, backend, shots=2000), theory)
     assert found.conditions.checks["raw readout"] == "passed"
     assert found.conditions.sources[0].simulated is False
+    turned = CIRCUIT.copy()
+    turned.ry(0.5, 1)
+    found = xp.compare(xp.measure(turned, SETTINGS, backend, shots=2000), theory)
+    assert found.fidelity_max.n < 0.97
+    assert found.warning is None
 
 
 def test_one_side_corrected():

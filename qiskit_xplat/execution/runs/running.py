@@ -138,6 +138,8 @@ def resume_experiment(
         platform = platform_of(chosen_backend(stored.experiment, backend, sampler))
         jobs |= _finish(stored, missing, platform, sampler, service)
     data = ExperimentData(experiment=stored.experiment)
+    # What the backend reports today does not stand in for what an earlier release did not store.
+    data.metadata.clear()
     data.metadata.update(stored.metadata)
     data._db_data.backend = stored.backend_name
     return collect(data, [jobs[number] for number in sorted(jobs)])

@@ -81,6 +81,8 @@ def raw_readout_checks(
         overlap, *purities = estimated([_as_reported(v) if v in raw else v for v in views])
         # Figures that overstate the errors give purities above 1, which show no difference.
         capped = np.minimum(purities, np.maximum(linear[1:].max(axis=0), 1))
+        # The overlap is overstated with them, by the root of each one's excess.
+        overlap = overlap * np.sqrt(np.prod(capped.clip(1) / np.maximum(purities, 1), axis=0))
         without = values + ratio(kind, overlap, *capped) - ratio(kind, *linear)
     quantity = f"{_NAMES[kind]} of {' against '.join(repr(view.name) for view in views)}"
     rows = zip(values, errors, np.minimum(without, np.maximum(values, 1)), strict=True)
