@@ -184,9 +184,10 @@ class TemplateExperiment(BaseExperiment, Generic[_DesignT]):
         if self.backend is None:
             return {}
         device = Device(self.physical_qubits, self.backend, dict(self.transpile_options.items()))
-        # Such a model takes the place of the errors that the backend reports.
-        replaced = self._has_qutrits or self.run_options.get("noise_model") is not None
-        reported = {} if replaced else self._reported_errors(device)
+        reported = {} if self._has_qutrits else self._reported_errors(device)
+        if self.run_options.get("noise_model") is not None:
+            # Such a model takes the place of the errors that the backend reports.
+            reported = {"readout_qubits": reported.get("readout_qubits")}
         return device.description() | {key: own for key, own in reported.items() if own is not None}
 
     def _reported_errors(self, device: Device) -> dict[str, Any]:

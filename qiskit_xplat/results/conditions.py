@@ -18,7 +18,11 @@ _READOUT = {
     RAW: "raw readout",
     CANCELS: "readout errors cancel in the fit",
 }
+_SOURCE_COLUMNS: tuple[str, ...]
 _SOURCE_COLUMNS = "backend", "simulated", "physical_qubits", "date", "shots", "readout"
+# Columns only of the rows that have them.
+_RARE_COLUMNS = ("routed_from",)
+_SOURCE_COLUMNS += _RARE_COLUMNS
 _SUFFIXES = "", "_b"
 COLUMNS = {name + suffix for name in ("record", *_SOURCE_COLUMNS) for suffix in _SUFFIXES}
 COLUMNS |= {"estimator", "checks", "warning"}
@@ -32,11 +36,12 @@ class Source:
         name: Of the record, if it is one.
         backend: The backend's name.
         simulated: Whether that is a simulator.
-        physical_qubits: Where the result's sites began; two for each qutrit.
+        physical_qubits: Where the result's sites were read; two for each qutrit.
         date: When the run began, in ISO 8601.
         shots: Of all circuits, but for those of a readout calibration.
         readout: "corrected"; "raw"; "cancels" if the method needs no correction; or "exact".
         couplers: The pairs of qubits that the whole chip couples.
+        routed_from: Where the sites began, if routing moved any of them.
     """
 
     name: str = ""
@@ -47,6 +52,7 @@ class Source:
     shots: int | None = None
     readout: str | None = None
     couplers: tuple[tuple[int, int], ...] = field(default=(), repr=False)
+    routed_from: tuple[int, ...] | None = None
 
     @property
     def title(self) -> str:
@@ -62,6 +68,7 @@ class Source:
             date = date and f"{datetime.fromisoformat(date):%Y-%m-%d %H:%M %Z}".strip()
         parts = [
             qubits and f"qubit{'s' * (len(qubits) > 1)} {listed(qubits, most_qubits)}",
+            self.routed_from and f"routed there from {listed(self.routed_from, most_qubits)}",
             self.shots and f"{self.shots:,} shots",
             date,
             _READOUT.get(self.readout or ""),
@@ -134,7 +141,8 @@ class Conditions:
         cells: dict[str, Any] = {}
         for source, suffix in zip(self.sources, _SUFFIXES, strict=False):
             cells[f"record{suffix}"] = source.name or None
-            cells |= {name + suffix: getattr(source, name) for name in _SOURCE_COLUMNS}
+            names = (n for n in _SOURCE_COLUMNS if n not in _RARE_COLUMNS or getattr(source, n))
+            cells |= {name + suffix: getattr(source, name) for name in names}
         checks = "; ".join(f"{name}: {outcome}" for name, outcome in self.checks.items())
         warning = self.diagnostics.warning
         return cells | {"estimator": self.estimator or None, "checks": checks, "warning": warning}
@@ -173,8 +181,8 @@ class Conditions:
 
 def source_of(fields: Mapping[str, Any]) -> Source:
     """Return a source, given lists in place of its tuples."""
-    qubits, couplers = fields.get("physical_qubits"), fields.get("couplers") or ()
-    tuples = {"physical_qubits": qubits and tuple(qubits), "couplers": tuple(map(tuple, couplers))}
+    tuples: dict[str, Any] = {"couplers": tuple(map(tuple, fields.get("couplers") or ()))}
+    tuples |= {n: tuple(fields.get(n) or ()) or None for n in ("physical_qubits", "routed_from")}
     return Source(**{**fields, **tuples})
 
 

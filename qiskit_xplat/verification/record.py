@@ -51,7 +51,8 @@ class MeasurementRecord(Reportable, metaclass=PrivateConstructor):
         name: How tables and figures call it.
         kind: "state", or "process" for the Choi state of a gate: outputs first, then inputs.
         backend: The backend's name, if known.
-        qubits: The physical qubits on which the sites began, if known.
+        qubits: The physical qubits on which the sites began, if known. Routing can move them;
+            `conditions` names those on which they were read.
         date: When the run began, in ISO 8601, if known.
         calibration: The readout calibration by which estimates are corrected, if any.
         leaked_shots: Shots left out because a qutrit was read outside its three levels.
@@ -77,6 +78,8 @@ class MeasurementRecord(Reportable, metaclass=PrivateConstructor):
     def __post_init__(self) -> None:
         # `dataclasses.replace` changes the attributes, which the plain data must follow.
         own = {name: getattr(self, name) for name in _ATTRIBUTES}
+        if self.qubits != self._data.qubits:
+            own["reported"] = replace(self._data.reported, readout_qubits=None)
         vars(self)["_data"] = replace(self._data, settings=settings_data(self.settings), **own)
 
     @classmethod

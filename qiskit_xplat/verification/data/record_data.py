@@ -109,15 +109,17 @@ class RecordData:
         if isinstance(self.outcomes, ExactState):
             return Source(self.name, readout=EXACT)
         shots, own = round(self.outcomes.totals.sum()), self.reported
-        place = self.backend, own.simulated, tuple(self.qubits or ()) or None, self.date
+        began, read = tuple(self.qubits or ()) or None, own.readout_qubits
+        moved = began and read and len(began) == len(read) and began != read
+        place = self.backend, own.simulated, read if moved else began, self.date
         readout = RAW if self.calibration is None else CORRECTED
-        return Source(self.name, *place, shots, readout, own.couplers)
+        return Source(self.name, *place, shots, readout, own.couplers, began if moved else None)
 
     def calibrated(self, tallies: Any, correlated: Any) -> RecordData:
         """Return the record with a calibration that was measured in its own run."""
         # Only qubits can be routed, and end on others than those on which they began.
-        qubits = self.reported.readout_qubits if self.settings.dimension == 2 else self.qubits
-        source = replace(self.source, physical_qubits=qubits)
+        known = self.reported.readout_qubits or self.settings.dimension > 2
+        source = self.source if known else replace(self.source, physical_qubits=None)
         return replace(self, calibration=calibration_of(tallies, correlated, source))
 
     def counts(self) -> list[dict[str, int]] | None:

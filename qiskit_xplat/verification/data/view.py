@@ -97,8 +97,15 @@ class View:
         )
 
     def qubits_of(self, site: int) -> tuple[int, ...]:
-        """Return a site's physical qubits, if known. A process has each as output and input."""
-        qubits, width = self.source.physical_qubits or (), self.settings.num_sites
+        """Return the qubits on which a site was read, or a process's input prepared, if known."""
+        is_input = self.rows_per_setting > 1 and 2 * site >= self.settings.num_sites
+        return self._first_qubits(site) if is_input else self._of(site, self.source.physical_qubits)
+
+    def _first_qubits(self, site: int) -> tuple[int, ...]:
+        return self._of(site, self.source.routed_from or self.source.physical_qubits)
+
+    def _of(self, site: int, of_all: tuple[int, ...] | None) -> tuple[int, ...]:
+        qubits, width = of_all or (), self.settings.num_sites
         if 2 * len(qubits) == width:
             return (qubits[site % len(qubits)],)
         size = 0 if len(qubits) % width else len(qubits) // width
@@ -111,7 +118,9 @@ class View:
         sites = self.sites if places is None else [self.sites[place] for place in places]
         qubits = tuple(dict.fromkeys(qubit for site in sites for qubit in self.qubits_of(site)))
         readout = RAW if self.calibration is None else CORRECTED
-        return replace(self.source, name=self.name, physical_qubits=qubits or None, readout=readout)
+        began = tuple(dict.fromkeys(qubit for site in sites for qubit in self._first_qubits(site)))
+        own = replace(self.source, name=self.name, physical_qubits=qubits or None, readout=readout)
+        return replace(own, routed_from=None if began == qubits else began)
 
     def part(self, places: Sequence[int]) -> View:
         """Return the view of the sites at some places of this one."""

@@ -1,0 +1,37 @@
+"""Conditions say where the data came from, and no more than is known."""
+
+import pytest
+from qiskit import QuantumCircuit
+from qiskit_aer.noise import NoiseModel
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+
+import qiskit_xplat as xp
+from tests.oracles import finished, lopsided_circuit
+from tests.results.test_report import written
+
+Record, Settings = xp.MeasurementRecord, xp.MeasurementSettings
+CIRCUIT, SETTINGS = lopsided_circuit(2), Settings.complete(2)
+pytestmark = pytest.mark.filterwarnings("ignore:Readout errors count")
+
+
+def test_routed_sites_are_named_by_the_qubits_that_were_read(tmp_path):
+    circuit, settings, backend = QuantumCircuit(3), Settings.complete(3), FakeManilaV2()
+    circuit.x(0)
+    circuit.cx(0, 2)
+    record = xp.measure(circuit, settings, backend, physical_qubits=[1, 2, 3], shots=1000)
+    theory = Record.from_state(settings, circuit)
+    found = xp.compare_subsystems(record, theory, [[0], [1], [2]])
+    table = found.to_dataframe().query("quantity == 'fidelity_max'")
+    worst = table.loc[table.value.idxmin()]
+    # Qubit 2 has by far the worst readout.
+    assert worst.physical_qubits == (2,) != worst.routed_from
+    assert record.qubits == (1, 2, 3)
+    assert "routed there from 1,2,3" in str(found)
+    assert xp.compare(record, theory, window=3).qubits[0][worst.sites[0]] == "2"
+
+    read = record.conditions.sources[0].physical_qubits
+    part = xp.RandomizedMeasurement(
+        circuit, SETTINGS, physical_qubits=[1, 2, 3], measured_qubits=[0, 2]
+    )
+    data = finished(part.run(backend, shots=200, noise_model=NoiseModel()))
+    assert f"qubits {read[0]},{read[2]}; routed there from 1,3" in written(data, tmp_path).text
