@@ -21,7 +21,7 @@ _READOUT = {
 _SOURCE_COLUMNS: tuple[str, ...]
 _SOURCE_COLUMNS = "backend", "simulated", "physical_qubits", "date", "shots", "readout"
 # Columns only of the rows that have them.
-_RARE_COLUMNS = ("routed_from",)
+_RARE_COLUMNS = "routed_from", "last_date"
 _SOURCE_COLUMNS += _RARE_COLUMNS
 _SUFFIXES = "", "_b"
 COLUMNS = {name + suffix for name in ("record", *_SOURCE_COLUMNS) for suffix in _SUFFIXES}
@@ -42,6 +42,7 @@ class Source:
         readout: "corrected"; "raw"; "cancels" if the method needs no correction; or "exact".
         couplers: The pairs of qubits that the whole chip couples.
         routed_from: Where the sites began, if routing moved any of them.
+        last_date: When the last run began, if several were merged; `date` is then the first's.
     """
 
     name: str = ""
@@ -53,6 +54,7 @@ class Source:
     readout: str | None = None
     couplers: tuple[tuple[int, int], ...] = field(default=(), repr=False)
     routed_from: tuple[int, ...] | None = None
+    last_date: str | None = None
 
     @property
     def title(self) -> str:
@@ -63,9 +65,8 @@ class Source:
         """Return one line of text."""
         if self.readout == EXACT:
             return f"{self.name or 'theory'}: exact, without shots"
-        qubits, date = self.physical_qubits, self.date
-        with suppress(ValueError):
-            date = date and f"{datetime.fromisoformat(date):%Y-%m-%d %H:%M %Z}".strip()
+        qubits, dates = self.physical_qubits, filter(None, [self.date, self.last_date])
+        date = " to ".join(dict.fromkeys(map(_to_the_minute, dates)))
         parts = [
             qubits and f"qubit{'s' * (len(qubits) > 1)} {listed(qubits, most_qubits)}",
             self.routed_from and f"routed there from {listed(self.routed_from, most_qubits)}",
@@ -177,6 +178,27 @@ class Conditions:
             return cls()
         checks = Diagnostics(Check(**check) for check in document["checks"])
         return cls(document["estimator"], checks, tuple(map(source_of, document["sources"])))
+
+
+def _to_the_minute(date: str) -> str:
+    with suppress(ValueError):
+        return f"{datetime.fromisoformat(date):%Y-%m-%d %H:%M %Z}".strip()
+    return date
+
+
+def common_source(a: Source, b: Source) -> Source:
+    """Return the backend, qubits and dates of two sources' data together, as far as they agree."""
+    found = Source()
+    for names in [("backend",), ("simulated",), ("couplers",), ("physical_qubits", "routed_from")]:
+        if all(getattr(a, name) == getattr(b, name) for name in names):
+            found = replace(found, **{name: getattr(a, name) for name in names})
+    if a.date and b.date:
+        dates = [*{a.date, b.date, a.last_date or a.date, b.last_date or b.date}]
+        with suppress(ValueError, OverflowError):
+            if len(dates) > 1:
+                dates.sort(key=lambda date: (datetime.fromisoformat(date).timestamp(), date))
+            found = replace(found, date=dates[0], last_date=dates[-1] if dates[1:] else None)
+    return found
 
 
 def source_of(fields: Mapping[str, Any]) -> Source:

@@ -80,6 +80,8 @@ class MeasurementRecord(Reportable, metaclass=PrivateConstructor):
         own = {name: getattr(self, name) for name in _ATTRIBUTES}
         if self.qubits != self._data.qubits:
             own["reported"] = replace(self._data.reported, readout_qubits=None)
+        if self.date != self._data.date:
+            own["last_date"] = None
         vars(self)["_data"] = replace(self._data, settings=settings_data(self.settings), **own)
 
     @classmethod
@@ -323,6 +325,8 @@ class MeasurementRecord(Reportable, metaclass=PrivateConstructor):
 
     def merge(self, other: MeasurementRecord, *, more: str = "shots") -> MeasurementRecord:
         """Return this record joined with another of the same state on the same platform.
+
+        It has this one's name, and only those conditions that are known to hold for both.
 
         Args:
             other: The later record.

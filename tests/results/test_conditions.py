@@ -1,5 +1,7 @@
 """Conditions say where the data came from, and no more than is known."""
 
+from dataclasses import replace
+
 import pytest
 from qiskit import QuantumCircuit
 from qiskit_aer.noise import NoiseModel
@@ -35,3 +37,21 @@ def test_routed_sites_are_named_by_the_qubits_that_were_read(tmp_path):
     )
     data = finished(part.run(backend, shots=200, noise_model=NoiseModel()))
     assert f"qubits {read[0]},{read[2]}; routed there from 1,3" in written(data, tmp_path).text
+
+
+def test_a_merged_record_has_the_conditions_that_all_its_shots_share(tmp_path):
+    early, late = (
+        replace(xp.measure(CIRCUIT, SETTINGS, FakeManilaV2(), shots=500), date=date)
+        for date in ["2026-01-02T01:00+05:00", "2026-01-01T22:00+00:00"]
+    )
+    imported = Record.from_counts(SETTINGS, late.counts)
+    for merged in (early.merge(imported), imported.merge(early)):
+        assert "backend, qubits, date not recorded" in str(merged.conditions)
+        assert "simulated" not in str(merged.conditions)
+        found = xp.compare(merged, Record.from_state(SETTINGS, CIRCUIT))
+        assert found.conditions.checks["raw readout"].startswith("not made")
+    assert early.merge(late).conditions == late.merge(early).conditions
+    late.merge(early).save(tmp_path / "a.json")
+    text = str(Record.load(tmp_path / "a.json").conditions)
+    assert "fake_manila (simulated): qubits 0,1; 9,000 shots; 2026-01-02 01:00" in text
+    assert "to 2026-01-01 22:00 UTC" in text

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +12,10 @@ from ...core.digest import digest
 from ...core.errors import XplatError
 from ...core.outcomes import OutcomeTable
 from ...readout.calibration import calibration_of, confusion_of
+from ...results.conditions import common_source
 from ..bases.ensembles import basis_counts, difference
 from ..bases.settings_data import SettingsData
-from .record_data import RecordData
+from .record_data import BackendReport, RecordData
 
 # With this many counts free to vary, two runs agree by chance less than once in a million.
 _DISTINCTIVE = 20
@@ -30,7 +32,7 @@ def sources(record: RecordData) -> frozenset[str]:
 
 
 def merged(a: RecordData, b: RecordData, more: str) -> RecordData:
-    """Return one record of both, with the first one's name and date."""
+    """Return one record of both, with the first one's name and the conditions that they share."""
     checks.one_of(more, "more", ("shots", "settings"))
     both = f"Records {a.name!r} and {b.name!r}"
     first, second = a.outcomes, b.outcomes
@@ -70,14 +72,42 @@ def merged(a: RecordData, b: RecordData, more: str) -> RecordData:
     )
     calibration = a.calibration
     if calibration is not None and b.calibration is not None and calibration != b.calibration:
-        [source] = calibration.conditions.sources
+        source = common_source(*calibration.conditions.sources, *b.calibration.conditions.sources)
         one, two = confusion_of(calibration), confusion_of(b.calibration)
         calibration = calibration_of(
             one.tallies + two.tallies, one.correlated + two.correlated or None, source
         )
-    joined = replace(a, settings=settings, outcomes=table, calibration=calibration)
+    joined = replace(
+        _with_common_conditions(a, b), settings=settings, outcomes=table, calibration=calibration
+    )
     leaked = a.leaked_shots + b.leaked_shots
     return replace(joined, leaked_shots=leaked, merged_from=sources(a) | sources(b))
+
+
+def _with_common_conditions(a: RecordData, b: RecordData) -> RecordData:
+    source = common_source(a.source, b.source)
+    known = source.physical_qubits and a.reported.readout_qubits and b.reported.readout_qubits
+
+    def mean(name: str) -> Any:
+        """Return figures of the backend's as they hold for all the shots together."""
+        first, second = getattr(a.reported, name), getattr(b.reported, name)
+        if not (first and second) or np.shape(first) != np.shape(second):
+            return None
+        shots = [a.source.shots or 1, b.source.shots or 1]
+        return np.average([first, second], axis=0, weights=shots).tolist()
+
+    reported = BackendReport.checked({name: mean(name) for name in ["readout_errors"]})
+    read = source.physical_qubits if known else None
+    return replace(
+        a,
+        backend=source.backend,
+        qubits=source.routed_from or source.physical_qubits,
+        date=source.date,
+        last_date=source.last_date,
+        reported=replace(
+            reported, simulated=source.simulated, couplers=source.couplers, readout_qubits=read
+        ),
+    )
 
 
 def _joined(a: SettingsData, b: SettingsData, both: str) -> SettingsData:

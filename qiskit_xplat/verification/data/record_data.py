@@ -62,6 +62,7 @@ class RecordData:
 
     Attributes:
         outcomes: The counts, or an exact state.
+        last_date: When the last of the runs began that were merged into this one.
         merged_from: The fingerprints of the counts that were merged into these.
         circuit: What was to be prepared, if it is known and shallow enough to keep.
         light_cone: The most sites in a row that one depends on, if the circuit is known.
@@ -76,6 +77,7 @@ class RecordData:
     date: str | None = None
     calibration: ReadoutCalibration | None = None
     leaked_shots: int = 0
+    last_date: str | None = None
     merged_from: frozenset[str] = frozenset()
     light_cone: int | None = None
     reported: BackendReport = BackendReport()
@@ -113,7 +115,8 @@ class RecordData:
         moved = began and read and len(began) == len(read) and began != read
         place = self.backend, own.simulated, read if moved else began, self.date
         readout = RAW if self.calibration is None else CORRECTED
-        return Source(self.name, *place, shots, readout, own.couplers, began if moved else None)
+        rare = began if moved else None, self.last_date
+        return Source(self.name, *place, shots, readout, own.couplers, *rare)
 
     def calibrated(self, tallies: Any, correlated: Any) -> RecordData:
         """Return the record with a calibration that was measured in its own run."""

@@ -33,6 +33,8 @@ def document_of(record: RecordData) -> dict[str, Any]:
         "calibration": calibration.get("tallies"),
         "settings": settings,
     }
+    if record.last_date is not None:
+        document["last_date"] = record.last_date
     if "correlated" in calibration:
         document["correlated_readout"] = calibration["correlated"]
     if record.reported != BackendReport():
@@ -97,6 +99,7 @@ def record_of(document: Any) -> RecordData:
         qubits=None if qubits is None else checks.indices(map(files.whole, qubits), "qubits"),
         date=files.optional_field(document, "date", str),
         circuit=circuit_steps.optional_state(document, "prepared_by", settings),
+        last_date=files.optional_field(document, "last_date", str),
         reported=BackendReport.checked(files.optional_field(document, "reported", dict) or {}),
         leaked_shots=checks.whole_number(leaked, "leaked_shots", 0),
         light_cone=files.optional_field(document, "light_cone", int),
