@@ -19,7 +19,7 @@ from ..core.outcomes import OutcomeTable
 from .experiment import TemplateExperiment, has_qutrits
 from .platforms.device import Device
 from .runs.composite import analyse, leaves
-from .runs.plan import dated, empty_data, finalized
+from .runs.plan import dated, empty_data, finalized, own_metadata
 
 _SITE_0_ON_THE_LEFT = {"braket": "Braket", "cirq": "Cirq", "pytket": "pytket"}
 
@@ -29,7 +29,8 @@ def analyze_counts(
 ) -> ExperimentData:
     """Analyse the counts of an experiment's circuits, wherever they were run.
 
-    It waits for the analysis, so its warnings and errors come from this call.
+    It waits for the analysis, so its warnings and errors come from this call. The results name
+    a backend only if the counts do, as a Qiskit ``Result`` does.
 
     Args:
         experiment: One of this package's, or a composite of them. In another process, build it
@@ -72,7 +73,12 @@ def analyze_counts(
         width > 1 + of_qutrits for width, of_qutrits in zip(widths, qutrits, strict=True)
     ):
         _warn_of_the_tools_order(given)
+    # The backend that an experiment was built for says nothing of where its circuits ran.
+    _forget_backend(experiment)
     data = dated(empty_data(experiment), None)
+    if isinstance(name := getattr(given, "backend_name", None), str):
+        for own in own_metadata(data):
+            own["backend"] = name or None
     data.add_data(
         [
             {"counts": own, "metadata": label, "shots": sum(own.values()), "meas_level": 2}
@@ -80,6 +86,12 @@ def analyze_counts(
         ]
     )
     return _analysed(data) if experiment.analysis else data
+
+
+def _forget_backend(experiment: BaseExperiment) -> None:
+    experiment._backend = None  # Its setter takes nothing but a backend.
+    for child in getattr(experiment, "component_experiment", list)():
+        _forget_backend(child)
 
 
 def _program(experiment: BaseExperiment) -> Program:

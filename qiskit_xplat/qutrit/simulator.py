@@ -41,6 +41,11 @@ class _QutritPlatform(Aer):
 
     has_qutrits = numbers_qubits = True
 
+    @property
+    def _noise(self) -> QutritNoiseModel:
+        noise: QutritNoiseModel = self.backend._noise
+        return noise
+
     def lowered(self, circuit: QuantumCircuit) -> QuantumCircuit:
         return self.backend._lowered(circuit)
 
@@ -48,13 +53,13 @@ class _QutritPlatform(Aer):
         errors = np.zeros(self.backend.num_qubits)
         for item, qubits in nested(circuit):
             event, sites = _EVENTS.get(item.name, ""), [qubit // 2 for qubit in qubits[::2]]
-            for channel, qutrits in channels_after(self.backend._noise, event, sites):
+            for channel, qutrits in channels_after(self._noise, event, sites):
                 traces = np.trace(channel.operators, axis1=1, axis2=2) / 3**channel.width
                 errors[2 * np.array(qutrits)] += (1 - np.sum(np.abs(traces) ** 2)) / len(qutrits)
         return errors
 
     def aer_options(self) -> dict[str, Any]:
-        return {**super().aer_options(), "method": _method(self.backend._noise)}
+        return {**super().aer_options(), "method": _method(self._noise)}
 
 
 class QutritSimulator(AerSimulator):

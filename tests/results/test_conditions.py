@@ -4,11 +4,14 @@ from dataclasses import replace
 
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.circuit.library import CXGate
+from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
+from qiskit_experiments.framework import BatchExperiment
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qiskit_xplat as xp
-from tests.oracles import finished, lopsided_circuit
+from tests.oracles import finished, lopsided_circuit, result
 from tests.results.test_report import written
 
 Record, Settings = xp.MeasurementRecord, xp.MeasurementSettings
@@ -55,3 +58,18 @@ def test_a_merged_record_has_the_conditions_that_all_its_shots_share(tmp_path):
     text = str(Record.load(tmp_path / "a.json").conditions)
     assert "fake_manila (simulated): qubits 0,1; 9,000 shots; 2026-01-02 01:00" in text
     assert "to 2026-01-01 22:00 UTC" in text
+
+
+@pytest.mark.parametrize("batch", [False, True])
+def test_counts_from_elsewhere_are_not_the_builders_backends(batch):
+    options = {"depths": [2, 4], "num_randomizations": 2, "seed": 1, "backend": FakeManilaV2()}
+    cycles = xp.CycleBenchmarking(CXGate(), **options)
+    cycles.analysis.set_options(plot=False)
+    experiment = BatchExperiment([cycles]) if batch else cycles
+    found = AerSimulator().run(experiment.circuits(), shots=50).result()
+    for counts, backend in [(found.get_counts(), None), (found, "aer_simulator")]:
+        rates = result(xp.analyze_counts(experiment, counts), "error_rates")
+        assert rates.conditions.sources[0].backend == backend
+        assert set(rates.to_dataframe().backend) == {backend}
+        assert "reported_gate_error" not in rates.to_dataframe()
+    assert cycles.backend.name == "fake_manila"

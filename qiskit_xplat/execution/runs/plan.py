@@ -82,12 +82,17 @@ def empty_data(experiment: BaseExperiment) -> ExperimentData:
 
 def dated(data: ExperimentData, date: datetime | None) -> ExperimentData:
     """Give the data of an earlier run that run's date, or none, in place of today's."""
-    waiting = [data.metadata]
-    for metadata in waiting:
-        waiting += metadata.get("component_metadata", [])
-        if "design" in metadata:
-            metadata["date"] = date and date.isoformat(timespec="milliseconds")
+    for metadata in own_metadata(data):
+        metadata["date"] = date and date.isoformat(timespec="milliseconds")
     return data
+
+
+def own_metadata(data: ExperimentData) -> list[dict[str, Any]]:
+    """Return the metadata of each of this package's experiments in some data."""
+    found = [data.metadata]
+    for metadata in found:
+        found += metadata.get("component_metadata", [])
+    return [metadata for metadata in found if "design" in metadata]
 
 
 def _warn_of_the_device(plan: Plan) -> None:
