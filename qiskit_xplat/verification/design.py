@@ -129,12 +129,13 @@ class MeasurementDesign:
             "calibration_repeats": self.repeats,
         }
 
-    def reported_readout(self, device: Device) -> dict[str, Any]:
+    def reported_readout(self, device: Device, backend_run: bool) -> dict[str, Any]:
         """Return the qubits that are read once the circuit is routed, and their reported errors."""
         places = device.route(self.circuit)[1]
         places = [places[qubit] for qubit in self.measured]
         qubits = [device.qubits[place] for place in places]
-        return {"readout_qubits": qubits, "readout_errors": device.readout_errors(places)}
+        errors, flips = device.readout_errors(places), device.readout_flips(places, backend_run)
+        return {"readout_qubits": qubits, "readout_errors": errors, "readout_flips": flips}
 
     def program(self, device: Device) -> Program:
         """Return the circuits."""

@@ -87,7 +87,7 @@ class RandomizedMeasurement(TemplateExperiment[MeasurementDesign]):
         return MeasurementDesign(self._circuit, "state", options)
 
     def _reported_errors(self, device: Device) -> dict[str, object]:
-        return self._design.reported_readout(device)
+        return self._design.reported_readout(device, bool(self._backend_run))
 
 
 class RandomizedProcessMeasurement(TemplateExperiment[MeasurementDesign]):
@@ -138,4 +138,4 @@ class RandomizedProcessMeasurement(TemplateExperiment[MeasurementDesign]):
         return MeasurementDesign(self._circuit, "process", options)
 
     def _reported_errors(self, device: Device) -> dict[str, object]:
-        return self._design.reported_readout(device)
+        return self._design.reported_readout(device, bool(self._backend_run))

@@ -9,7 +9,7 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import DensityMatrix, state_fidelity
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel, ReadoutError, pauli_error
+from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error, pauli_error
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qiskit_xplat as xp
@@ -142,3 +142,49 @@ def test_measure_says_why_a_run_failed(monkeypatch):
     monkeypatch.setattr("qiskit_xplat.simulation.simulator._simulate", fail)
     with pytest.raises(xp.XplatError, match="the fridge is warm"):
         xp.measure(CIRCUIT, SETTINGS, AerSimulator())
+
+
+def lopsided_readout(flips, depolarised=0.0):
+    """Return a record of |11>, the same with only mean errors, and theory."""
+    model, (zero, one) = NoiseModel(), flips
+    model.add_all_qubit_readout_error(ReadoutError([[1 - zero, zero], [one, 1 - one]]))
+    model.add_all_qubit_quantum_error(depolarizing_error(depolarised, 2), "cx")
+    circuit, settings = QuantumCircuit(2), xp.MeasurementSettings.complete(2)
+    circuit.x(0)
+    circuit.cx(0, 1)
+    both = xp.measure(circuit, settings, AerSimulator(noise_model=model), shots=10_000)
+    document, decoded = both.__json_encode__(), xp.MeasurementRecord.__json_decode__
+    both = decoded(document)
+    assert np.allclose(document["reported"].pop("readout_flips"), [flips] * 2)
+    return both, decoded(document), xp.MeasurementRecord.from_state(settings, circuit)
+
+
+def test_unequal_misreading():
+    both, mean, theory = lopsided_readout([0.005, 0.06], 0.25)
+    with pytest.warns(xp.XplatWarning, match=r"is 0\.\d{4} .* about 0\.\d{4} without") as caught:
+        xp.compare(both, theory)
+    assert promised(caught) == pytest.approx(0.8125, abs=0.01)
+    assert xp.compare(mean, theory).conditions.checks["raw readout"].startswith("not made: it dep")
+
+    both, mean, theory = lopsided_readout([0, 0.12])
+    with pytest.warns(xp.XplatWarning, match="explain much") as caught:
+        xp.compare(both, theory)
+    assert promised(caught) == pytest.approx(1, abs=0.01)
+    with pytest.warns(xp.XplatWarning, match=r"to (0\.99|1\.00)\d+ if 0 and 1 are misread"):
+        xp.compare(mean, theory)
+
+
+def test_an_ibm_device_reports_both_rates():
+    fake, circuit = FakeManilaV2(), QuantumCircuit(1)
+    known = fake.properties().qubit_property(2)
+    rates = [known["prob_meas1_prep0"][0], known["prob_meas0_prep1"][0]]
+    for backend, options, expected in [
+        (StandIn(fake).backend, {}, rates),
+        (fake, {"backend_run": True}, rates),
+        (fake, {}, [np.mean(rates)] * 2),
+    ]:
+        experiment = xp.RandomizedMeasurement(
+            circuit, xp.MeasurementSettings.complete(1), physical_qubits=[2]
+        )
+        data = finished(experiment.run(backend, analysis=None, shots=5, **options))
+        assert data.metadata["readout_flips"] == [pytest.approx(expected)]

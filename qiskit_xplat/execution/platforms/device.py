@@ -112,6 +112,12 @@ class Device:
         errors = self._platform.readout_errors([self.qubits[place] for place in places])
         return errors if any(errors) or self._platform.reports_all_errors else None
 
+    def readout_flips(self, places: Sequence[int], backend_run: bool) -> list[list[float]] | None:
+        """Return how often the backend misreads 0 and 1 on some qubits, if it reports both."""
+        if self._platform is None or self.readout_errors(places) is None:
+            return None
+        return self._platform.readout_flips([self.qubits[place] for place in places], backend_run)
+
     def qubit_errors(self, circuit: QuantumCircuit) -> FloatArray:
         """Return each qubit's share of a routed circuit's errors, by the backend's own figures."""
         if self._platform is None:

@@ -141,6 +141,10 @@ class Platform:
         """Return the readout error that the backend reports for each qubit, or else zero."""
         return [reported_error(self.target, "measure", (qubit,)) for qubit in qubits]
 
+    def readout_flips(self, qubits: Sequence[int], backend_run: bool) -> list[list[float]] | None:
+        """Return how often each qubit's 0 and its 1 are misread, unless only the mean is known."""
+        return None
+
     # Limits and time
 
     @property

@@ -96,7 +96,7 @@ def _with_common_conditions(a: RecordData, b: RecordData) -> RecordData:
         shots = [a.source.shots or 1, b.source.shots or 1]
         return np.average([first, second], axis=0, weights=shots).tolist()
 
-    reported = BackendReport.checked({name: mean(name) for name in ["readout_errors"]})
+    reported = BackendReport.checked({n: mean(n) for n in ("readout_errors", "readout_flips")})
     read = source.physical_qubits if known else None
     return replace(
         a,

@@ -25,13 +25,15 @@ class BackendReport:
 
     Attributes:
         readout_qubits: Those that were read, which routing can make others than a record's.
-        readout_errors: Of each of them.
+        readout_errors: Of each of them, on average over 0 and 1.
+        readout_flips: How often each misreads 0, and how often 1.
     """
 
     simulated: bool | None = None
     couplers: tuple[tuple[int, int], ...] = ()
     readout_qubits: tuple[int, ...] | None = None
     readout_errors: tuple[float, ...] | None = None
+    readout_flips: tuple[tuple[float, ...], ...] | None = None
 
     @classmethod
     def checked(cls, fields: Mapping[str, Any]) -> BackendReport:
@@ -46,14 +48,25 @@ class BackendReport:
         ]
         if any(len(pair) != 2 for pair in pairs):
             raise XplatError("The field 'couplers' must list pairs of qubits.")
+        flips = tuple(
+            _rates(checks.instance(own, "Each of 'readout_flips'", list))
+            for own in files.optional_field(fields, "readout_flips", list) or ()
+        )
+        if flips and list(map(len, flips)) != [2] * len(errors or ()):
+            raise XplatError(
+                "The field 'readout_flips' must have two rates for each readout error."
+            )
         return cls(
             files.optional_field(fields, "simulated", bool),
             tuple((pair[0], pair[1]) for pair in pairs),
             checks.indices(map(files.whole, qubits), "readout_qubits") if qubits else None,
-            tuple(checks.real_number(e, "A readout error", 0, 1) for e in errors)
-            if errors
-            else None,
+            _rates(errors) if errors else None,
+            flips or None,
         )
+
+
+def _rates(values: Sequence[object]) -> tuple[float, ...]:
+    return tuple(checks.real_number(value, "A readout error", 0, 1) for value in values)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -103,7 +116,8 @@ class RecordData:
         confusion = None if used is None else confusion_of(used)
         circuit = self.outcomes if isinstance(self.outcomes, WideState) else self.circuit
         known = self.light_cone, self.source, self.reported.readout_errors, circuit
-        return View(self.name, self.settings, sites, self.outcomes, confusion, *known)
+        view = View(self.name, self.settings, sites, self.outcomes, confusion, *known)
+        return replace(view, reported_flips=self.reported.readout_flips)
 
     @cached_property
     def source(self) -> Source:

@@ -32,6 +32,7 @@ class View:
         source: Of all the record's sites.
         reported_errors: The readout errors of the first sites, by the backend's own figures.
         circuit: What was to be prepared, if it is known and shallow enough to keep.
+        reported_flips: Those of 0 and of 1 apart, if it reported both.
         light_cone: The most sites in a row that one depends on, if the circuit is known.
     """
 
@@ -45,6 +46,7 @@ class View:
     reported_errors: tuple[float, ...] | None = None
     circuit: WideState | None = None
     inverses: FloatArray | None = None
+    reported_flips: tuple[tuple[float, ...], ...] | None = None
 
     @property
     def counts(self) -> OutcomeTable | None:

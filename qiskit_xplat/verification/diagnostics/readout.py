@@ -18,6 +18,7 @@ from ..overlaps.fidelities import ratio
 
 SAME_CORRECTION = "same correction"
 _WORST_ERROR = 0.45
+_ONLY_MEANS = "it depends on whether 0 or 1 is misread more, which was not reported"
 _NAMES = {"max": "F_max", "gm": "F_GM", "pure": "the fidelity"}
 
 
@@ -73,39 +74,64 @@ def raw_readout_checks(
         return [[]] * len(values)
     if any(view.reported_errors is None for view in raw):
         return [[Check(RAW_READOUT, not_made=UNREPORTED)]] * len(values)
-    # An error e on one site changes an overlap by a share of 2e at most, and a purity by 4e.
-    most = 4 * sum(sum(view.reported_errors or ()) for view in raw)
-    worth_it = any(most > max(e, (1 - v) / 4) for v, e in zip(values, errors, strict=True))
-    without = values
-    if worth_it:
-        overlap, *purities = estimated([_as_reported(v) if v in raw else v for v in views])
+    # A rate e on one site changes an overlap by a share of 2e at most, and a purity by 4e.
+    most = 4 * sum(_flips(view, 1).max(axis=1).sum() for view in raw)
+    if all(not most > max(e, (1 - v) / 4) for v, e in zip(values, errors, strict=True)):
+        return [[Check(RAW_READOUT)]] * len(values)
+
+    def without(skew: float) -> FloatArray:
+        others = [_as_reported(view, skew) if view in raw else view for view in views]
+        overlap, *purities = estimated(others)
         # Figures that overstate the errors give purities above 1, which show no difference.
         capped = np.minimum(purities, np.maximum(linear[1:].max(axis=0), 1))
         # The overlap is overstated with them, by the root of each one's excess.
         overlap = overlap * np.sqrt(np.prod(capped.clip(1) / np.maximum(purities, 1), axis=0))
-        without = values + ratio(kind, overlap, *capped) - ratio(kind, *linear)
+        own = values + ratio(kind, overlap, *capped) - ratio(kind, *linear)
+        return np.asarray(np.minimum(own, np.maximum(values, 1)))
+
+    skews = [0] if all(view.reported_flips for view in raw) else [0, -1, 1]
     quantity = f"{_NAMES[kind]} of {' against '.join(repr(view.name) for view in views)}"
-    rows = zip(values, errors, np.minimum(without, np.maximum(values, 1)), strict=True)
-    return [[Check(RAW_READOUT, _warning(quantity, *own))] for own in rows]
+    rows = zip(values, errors, np.transpose(list(map(without, skews))), strict=True)
+    return [[_check(quantity, *own)] for own in rows]
 
 
-def _as_reported(view: View) -> View:
+def _flips(view: View, skew: float) -> FloatArray:
+    """Return the rates of 0 and 1. Of a mean alone, skew -1 gives all to 0, and +1 all to 1."""
+    if view.reported_flips:
+        return np.array(view.reported_flips)
+    return np.outer(view.reported_errors or (), [1 - skew, 1 + skew])
+
+
+def _as_reported(view: View, skew: float) -> View:
     """Return a view that is corrected by the backend's own figures."""
-    flips = np.minimum(view.reported_errors or (), _WORST_ERROR)[:, None, None]
-    return replace(view, inverses=np.linalg.inv(np.eye(2) + flips * np.array([[-1, 1], [1, -1]])))
+    flips = _flips(view, skew)
+    flips /= np.maximum(flips.mean(axis=1, keepdims=True) / _WORST_ERROR, 1)
+    matrices = np.eye(2) + flips[:, None, :] * np.array([[-1, 1], [1, -1]])
+    return replace(view, inverses=np.linalg.inv(matrices))
 
 
-def _warning(quantity: str, value: float, error: float, without: float) -> str | None:
+def _effect(value: float, error: float, without: float) -> str | None:
     # Readout errors draw both states towards the fully mixed one, and so can hide a difference too.
-    hides = (
-        explains_much(value - without, 1 - without, error) and value - without > RESOLVED * error
+    if explains_much(value - without, 1 - without, error) and value - without > RESOLVED * error:
+        return "hide much of a difference"
+    explains = explains_much(without - value, 1 - value, error)
+    return "explain much of the difference" if explains else None
+
+
+def _check(quantity: str, value: float, error: float, without: FloatArray) -> Check:
+    """Judge a fidelity by its values without readout errors: the likeliest, then extremes."""
+    effect, *extremes = (_effect(value, error, own) for own in without)
+    if effect is None:
+        return Check(RAW_READOUT, not_made=_ONLY_MEANS if any(extremes) else None)
+    likeliest, low, high = (
+        format_estimate(estimate(min(float(own), 1), error)).partition(" ")[0]
+        for own in (without[0], np.nanmin(without), np.nanmax(without))
     )
-    if not (hides or explains_much(without - value, 1 - value, error)):
-        return None
-    effect = "hide much of a difference" if hides else "explain much of the difference"
-    return (
+    span = f" ({low} to {high} if 0 and 1 are misread unequally)" * (low != high)
+    return Check(
+        RAW_READOUT,
         f"Readout errors count as the state's here. By the backend's own figures they {effect}: "
         f"{quantity} is {format_estimate(estimate(value, error))}, and would be about "
-        f"{min(without, 1):.{2 + (error < 0.003)}f} without them. Measure with "
-        "readout_calibration=True, or pass readout_correction=False if they are meant to count."
+        f"{likeliest} without them{span}. Measure with readout_calibration=True, or pass "
+        "readout_correction=False if they are meant to count.",
     )

@@ -7,10 +7,12 @@ from collections.abc import Sequence, Set
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Gate, Instruction
+from qiskit.circuit import CircuitInstruction, Gate, Instruction, Measure
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.primitives import BaseSamplerV2
+from qiskit.quantum_info import SuperOp
 from qiskit.transpiler import CouplingMap
 
 from ....circuits.program import Program
@@ -18,6 +20,8 @@ from ....circuits.structure import NOISE_NAMES, names_in, nested
 from ....core.errors import XplatError
 from ....simulation.noise_models import (
     Used,
+    assignment_matrix,
+    error_of,
     noise_digest,
     noise_from_target,
     readout_errors,
@@ -64,6 +68,10 @@ class FakeDevice(IbmRules):
         """Return the noise that the stock route would simulate on some qubits."""
         return noise_from_target(self.target, qubits, used)
 
+    def readout_flips(self, qubits: Sequence[int], backend_run: bool) -> list[list[float]] | None:
+        """Return equal rates, as they are simulated from a target."""
+        return [[error, error] for error in self.readout_errors(qubits)]
+
     def lowered(self, circuit: QuantumCircuit) -> QuantumCircuit:
         """Return a circuit with the backend's custom operations as Aer's own."""
         return circuit
@@ -79,6 +87,10 @@ class FakeIbmDevice(FakeDevice):
         if self.backend.sim is None:
             self.backend._setup_sim()
         return restricted(self.backend.options.noise_model, qubits)
+
+    def readout_flips(self, qubits: Sequence[int], backend_run: bool) -> list[list[float]] | None:
+        """Return those of the model that `noise_on` gives."""
+        return (IbmRules if backend_run else FakeDevice).readout_flips(self, qubits, backend_run)
 
 
 class Aer(FakeDevice):
@@ -144,6 +156,16 @@ class Aer(FakeDevice):
     def readout_errors(self, qubits: Sequence[int]) -> list[float]:
         """Return those of the noise model, for a simulator ignores the errors in its target."""
         return readout_errors(self.backend.options.noise_model, qubits)
+
+    def readout_flips(self, qubits: Sequence[int], backend_run: bool) -> list[list[float]] | None:
+        """Return those of the noise model, with its errors just before a measurement."""
+        model, found = self.backend.options.noise_model, []
+        for qubit in qubits:
+            error = error_of(model, CircuitInstruction(Measure()), (qubit,))
+            before = np.eye(2) if error is None else SuperOp(error).data[::3, ::3].real
+            read = before.T @ assignment_matrix(model, qubit)
+            found.append(read[[0, 1], [1, 0]].clip(0, 1).tolist())
+        return found
 
     @property
     def default_shots(self) -> int:

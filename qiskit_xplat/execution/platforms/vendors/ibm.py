@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from contextlib import suppress
 from numbers import Real
 from typing import Any
 
@@ -42,6 +44,15 @@ class IbmRules(Platform):
                     f"The circuit has an rzz gate of angle {item.params[0]}, outside the range 0 "
                     "to pi/2 of IBM's devices. Use a backend without fractional gates."
                 )
+
+    def readout_flips(self, qubits: Sequence[int], backend_run: bool) -> list[list[float]] | None:
+        """Return those in the device's properties, for its target has only their mean."""
+        with suppress(Exception):  # Not every device has these, and a run needs none.
+            known = self.backend.properties().qubit_property
+            names = "prob_meas1_prep0", "prob_meas0_prep1"
+            flips = [[float(known(qubit, name)[0]) for name in names] for qubit in qubits]
+            return flips if all(0 <= rate <= 1 for own in flips for rate in own) else None
+        return None
 
     @property
     def default_shots(self) -> int:
