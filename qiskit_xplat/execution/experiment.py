@@ -184,7 +184,12 @@ class TemplateExperiment(BaseExperiment, Generic[_DesignT]):
         if self.backend is None:
             return {}
         device = Device(self.physical_qubits, self.backend, dict(self.transpile_options.items()))
-        reported = {} if self._has_qutrits else self._reported_errors(device)
+        if self._has_qutrits:
+            # The errors of qubits say nothing of the qutrits' levels, unless there are none.
+            errors = device.readout_errors(range(len(device.qubits)))
+            reported: dict[str, Any] = {} if any(errors or ()) else {"readout_errors": errors}
+        else:
+            reported = self._reported_errors(device)
         if self.run_options.get("noise_model") is not None:
             # Such a model takes the place of the errors that the backend reports.
             reported = {"readout_qubits": reported.get("readout_qubits")}

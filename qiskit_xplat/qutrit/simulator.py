@@ -58,6 +58,13 @@ class _QutritPlatform(Aer):
                 errors[2 * np.array(qutrits)] += (1 - np.sum(np.abs(traces) ** 2)) / len(qutrits)
         return errors
 
+    def readout_errors(self, qubits: Sequence[int]) -> list[float]:
+        circuit = QuantumCircuit(self.backend.num_qubits)
+        for qutrit in {qubit // 2 for qubit in qubits}:
+            circuit.append(Instruction(READOUT, 2, 0, []), [2 * qutrit, 2 * qutrit + 1])
+        errors = self.custom_errors(circuit).round(12)
+        return [float(errors[qubit - qubit % 2]) for qubit in qubits]
+
     def aer_options(self) -> dict[str, Any]:
         return {**super().aer_options(), "method": _method(self._noise)}
 

@@ -188,3 +188,14 @@ def test_an_ibm_device_reports_both_rates():
         )
         data = finished(experiment.run(backend, analysis=None, shots=5, **options))
         assert data.metadata["readout_flips"] == [pytest.approx(expected)]
+
+
+def test_qutrits_that_are_read_without_error_need_no_correction():
+    circuit = xp.QutritCircuit(1).h(0)
+    settings = xp.MeasurementSettings.complete(1, dimension=3)
+    a = xp.measure(circuit, settings, xp.QutritSimulator(1), readout_calibration=True)
+    b = xp.measure(circuit, settings, xp.QutritSimulator(1))
+    assert xp.compare(a, b).conditions.checks["same correction"] == "passed"
+    noisy = xp.QutritSimulator(1, noise=xp.QutritNoiseModel.transmon())
+    with pytest.warns(xp.XplatWarning, match="Readout is corrected in"):
+        xp.compare(a, xp.measure(circuit, settings, noisy))
