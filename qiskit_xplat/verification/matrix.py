@@ -24,7 +24,7 @@ from .data.record_data import RecordData
 from .data.view import View
 from .diagnostics.bit_order import best_case, bit_order_check
 from .diagnostics.estimates import DRIFT, overlap_checks
-from .diagnostics.readout import raw_readout_checks, same_correction_checks
+from .diagnostics.readout import raw_readout_checks, same_correction_checks, waived_checks
 from .diagnostics.shots import shots_check
 from .overlaps.choice import estimate_overlaps
 from .overlaps.fidelities import fidelities, fidelity
@@ -163,7 +163,7 @@ def _directly(
     shots = shots_check([views[i], views[j]], size, worst[i, j], *purities, estimator)
     both = f"Records {views[i].name!r} and {views[j].name!r}"
     results.append(replace(shots, warning=shots.warning and f"{both}: {shots.warning}"))
-    results += same_correction_checks(views)
+    results += same_correction_checks(views) if options.readout_correction else waived_checks(views)
     raw = [k for k, view in enumerate(views) if options.readout_correction and not view.calibration]
     for i, j in combinations(raw, 2):
         numbers = values[i, j, None], errors[i, j, None], linear[0][:, i, j, None]

@@ -21,7 +21,7 @@ from .data.record_data import RecordData
 from .data.view import View
 from .diagnostics.bit_order import best_case, bit_order_check
 from .diagnostics.estimates import DRIFT, of_largest, overlap_checks
-from .diagnostics.readout import raw_readout_checks
+from .diagnostics.readout import raw_readout_checks, waived_checks
 from .diagnostics.shots import shots_check
 from .overlaps.choice import differing, estimate_overlaps, subsystem_list
 from .overlaps.fidelities import fidelities
@@ -193,6 +193,9 @@ def compare_directly(
     found.check_bit_order()
     if options.readout_correction:
         found.check_raw_readout()
+    else:
+        for results in found.diagnostics:
+            results += waived_checks(views)
     if any(view.calibration for view in views):
         found.raw = PairEstimates(
             _views((a, b), (used, used_b), False), chosen, bias_correction, rng
@@ -227,7 +230,7 @@ def compare_by_window(
         shared = (check for check in found.conditions.diagnostics if check.name in found.checks)
         found = replace(found, raw=with_checks(raw, shared))
     if not options.readout_correction:
-        return found
+        return with_checks(found, waived_checks(views))
 
     def linear(own: Comparison) -> FloatArray:
         return np.array([[own.overlap.n], [own.purity_a.n], [own.purity_b.n]])

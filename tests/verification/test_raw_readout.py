@@ -199,3 +199,11 @@ def test_qutrits_that_are_read_without_error_need_no_correction():
     noisy = xp.QutritSimulator(1, noise=xp.QutritNoiseModel.transmon())
     with pytest.warns(xp.XplatWarning, match="Readout is corrected in"):
         xp.compare(a, xp.measure(circuit, settings, noisy))
+
+
+@pytest.mark.filterwarnings("ignore:.*window")
+def test_a_check_that_is_waived_says_so():
+    a, b, raw = record(), record(0.05, 0.05, 0.05), {"readout_correction": False}
+    matrix = xp.fidelity_matrix([a, b], **raw)
+    for found in (xp.compare(a, b, **raw), xp.compare(a, b, window=2, **raw), matrix):
+        assert found.conditions.checks["raw readout"] == "not made: raw results were asked for"

@@ -52,6 +52,11 @@ def same_correction_checks(views: Sequence[View]) -> list[Check]:
     return [Check(SAME_CORRECTION, warning if raw else None)]
 
 
+def waived_checks(views: Sequence[View]) -> list[Check]:
+    """Return what stands for `raw_readout_checks` if readout errors are meant to count."""
+    return [Check(RAW_READOUT, not_made="raw results were asked for")] if _raw(views) else []
+
+
 def raw_readout_checks(
     views: Sequence[View],
     kind: str,
