@@ -59,6 +59,8 @@ class Source:
     @property
     def title(self) -> str:
         """The record's name and the backend's, as far as they are known and differ."""
+        if self.name.rpartition(" #")[0] == self.backend:
+            return self.name
         return " on ".join(dict.fromkeys(filter(None, [self.name, self.backend])))
 
     def described(self, most_qubits: int | None = None) -> str:

@@ -37,6 +37,12 @@ def format_estimate(value: UFloat) -> str:
     return f"{value.nominal_value:.{decimals}f} +/- {value.std_dev:.{decimals}f}"
 
 
+def distinct_names(names: Sequence[str]) -> list[str]:
+    """Return names in which those that recur are numbered by their places, from 1."""
+    found = [f"{name} #{k}" if names.count(name) > 1 else name for k, name in enumerate(names, 1)]
+    return found if len(set(found)) == len(found) else distinct_names(found)
+
+
 def qubit_label(qubits: Sequence[int]) -> str:
     """Return the physical qubit of a site, or the pair that holds a qutrit."""
     return "+".join(map(str, qubits)) or "?"

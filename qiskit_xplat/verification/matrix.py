@@ -19,7 +19,7 @@ from ..results.conditions import Conditions
 from ..results.diagnostics import Diagnostics
 from ..results.figures import Panel
 from ..results.result import Number, Result
-from ..results.text import Table, format_estimate
+from ..results.text import Table, distinct_names, format_estimate
 from .data.record_data import RecordData
 from .data.view import View
 from .diagnostics.bit_order import best_case, bit_order_check
@@ -121,8 +121,8 @@ def fidelity_matrix(
         raise XplatError("fidelity_matrix needs a list of records.")
     subsystem = None if subsystem is None else checks.indices(subsystem, "subsystem")
     views = []
-    for place, record in enumerate(members):
-        name = record.name or f"record {place}"
+    names = distinct_names([own.name or f"record {k}" for k, own in enumerate(members)])
+    for name, record in zip(names, members, strict=True):
         try:
             views.append(replace(record.view(subsystem, readout_correction), name=name))
         except XplatError as error:
@@ -130,7 +130,6 @@ def fidelity_matrix(
     for i, j in combinations(range(len(members)), 2):
         if i == 0 or members[i].merged_from or members[j].merged_from:
             check_comparable([members[i], members[j]], [views[i], views[j]])
-    names = [view.name for view in views]
     if used_window(window, views[0], graph) is None:
         values, errors, conditions = _directly(views, kind, options)
     else:

@@ -16,6 +16,7 @@ from ..core.errors import XplatError
 from ..core.resampling import estimate
 from ..results.conditions import Conditions
 from ..results.diagnostics import Diagnostics
+from ..results.text import distinct_names
 from .data.merging import sources
 from .data.record_data import RecordData
 from .data.view import View
@@ -150,9 +151,10 @@ def check_comparable(records: Sequence[RecordData], views: Sequence[View]) -> No
 
 
 def _views(records: Sequence[RecordData], sites: Sequence[Any], corrected: bool) -> list[View]:
+    names = distinct_names([own.name or label for own, label in zip(records, "ab", strict=True)])
     views = [
-        replace(record.view(own, corrected), name=record.name or label)
-        for record, own, label in zip(records, sites, "ab", strict=True)
+        replace(record.view(own, corrected), name=name)
+        for record, own, name in zip(records, sites, names, strict=True)
     ]
     check_comparable(records, views)
     return views

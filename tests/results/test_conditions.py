@@ -73,3 +73,12 @@ def test_counts_from_elsewhere_are_not_the_builders_backends(batch):
         assert set(rates.to_dataframe().backend) == {backend}
         assert "reported_gate_error" not in rates.to_dataframe()
     assert cycles.backend.name == "fake_manila"
+
+
+def test_records_of_one_name_are_told_apart():
+    a, b = (xp.measure(CIRCUIT, SETTINGS, AerSimulator(), shots=300) for _ in range(2))
+    found = xp.compare(a, b)
+    assert found.names == ("aer_simulator #1", "aer_simulator #2")
+    assert "\naer_simulator #2 (simulated): qubits" in str(found)
+    matrix = xp.fidelity_matrix([a, b, replace(a, name="aer_simulator #2"), replace(b, name="c")])
+    assert (len(set(matrix.names)), matrix.names[3]) == (4, "c")

@@ -227,7 +227,7 @@ def test_bad_comparisons_are_refused():
     whole = record(MeasurementSettings.random(2, 20, ensemble="global", seed=1))
     for call, message in [
         (lambda: compare(a, a, [0], subsystem_b=[1]), "different settings.*setting 0, site 0"),
-        (lambda: fidelity_matrix([a, a, whole]), "'a' and 'b'"),
+        (lambda: fidelity_matrix([a, a, whole]), "'a #1' and 'b'"),
         (lambda: compare(whole, record(whole.settings[:5])), "20 and 5 settings"),
         (lambda: compare(a, record(MeasurementSettings.random(2, 20, dimension=3))), "dimensions"),
         (lambda: compare(a, whole), "ensembles"),
