@@ -95,6 +95,8 @@ class Conditions:
     estimator: str = ""
     diagnostics: Diagnostics = field(default_factory=Diagnostics)
     sources: tuple[Source, ...] = ()
+    # In a matrix, the checks of each two sources alone, under their places.
+    _by_pair: Mapping[tuple[int, int], Diagnostics] = field(default_factory=dict, compare=False)
 
     @property
     def checks(self) -> dict[str, str]:
@@ -113,8 +115,19 @@ class Conditions:
 
     def reworded(self, change: Callable[[str], str]) -> Conditions:
         """Return the conditions with their warnings in other words."""
-        own = (replace(c, warning=c.warning and change(c.warning)) for c in self.diagnostics)
-        return replace(self, diagnostics=Diagnostics(own))
+
+        def changed(found: Diagnostics) -> Diagnostics:
+            return Diagnostics(replace(c, warning=c.warning and change(c.warning)) for c in found)
+
+        by_pair = {pair: changed(own) for pair, own in self._by_pair.items()}
+        return replace(self, diagnostics=changed(self.diagnostics), _by_pair=by_pair)
+
+    def of_pair(self, first: int, second: int) -> Conditions:
+        """Return the conditions of two of a matrix's sources, with their own checks alone."""
+        sources = self.sources[first : second + 1 : second - first]
+        return Conditions(
+            self.estimator, self._by_pair.get((first, second), self.diagnostics), sources
+        )
 
     def qubits_by_site(self, num_sites: int, source: int = 0) -> list[tuple[int, ...]]:
         """Return each site's physical qubits, which are none if they are not known."""

@@ -16,15 +16,20 @@ from ..core.checks import SeedLike
 from ..core.errors import XplatError
 from ..core.resampling import estimate
 from ..results.conditions import Conditions
-from ..results.diagnostics import Diagnostics
+from ..results.diagnostics import Check, Diagnostics
 from ..results.figures import Panel
 from ..results.result import Number, Result
 from ..results.text import Table, distinct_names, format_estimate
 from .data.record_data import RecordData
 from .data.view import View
 from .diagnostics.bit_order import best_case, bit_order_check
-from .diagnostics.estimates import DRIFT, overlap_checks
-from .diagnostics.readout import raw_readout_checks, same_correction_checks, waived_checks
+from .diagnostics.estimates import DRIFT, overlap_checks, record_checks
+from .diagnostics.readout import (
+    SAME_CORRECTION,
+    raw_readout_checks,
+    same_correction_checks,
+    waived_checks,
+)
 from .diagnostics.shots import shots_check
 from .overlaps.choice import estimate_overlaps
 from .overlaps.fidelities import fidelities, fidelity
@@ -74,12 +79,9 @@ class FidelityMatrix(Result):
 
     def _numbers(self) -> Iterator[Number]:
         for i, j in combinations(range(len(self.names)), 2):
-            sources = self.conditions.sources[i : j + 1 : j - i]
             value = estimate(self.values[i, j], self.std_errors[i, j])
             labels = {"record": self.names[i], "record_b": self.names[j]}
-            yield Number(
-                f"fidelity_{self.kind}", value, labels, replace(self.conditions, sources=sources)
-            )
+            yield Number(f"fidelity_{self.kind}", value, labels, self.conditions.of_pair(i, j))
 
     def _tables(self) -> list[Table]:
         rows = [[_NAMES[self.kind], *self.names]]
@@ -153,23 +155,32 @@ def _directly(
     kinds = fidelities([*linear, deviations], options.bias_correction, (pure[:, None], pure))
     values, errors = kinds[int(kind == "gm")]
     [results], estimator = overlap_checks(found), found.methods[0].estimator
-    fits = best_case(*fidelity("gm", *linear, deviations, False)) * (not results.failed(DRIFT))
-    for view, fit in zip(views[1:], fits[0, 1:], strict=True):
-        results.append(bit_order_check(views[0], view, fit, estimator))
-    worst = np.nan_to_num(errors, nan=np.inf)
-    i, j = divmod(int(worst.argmax()), len(views))
-    size, purities = len(views[0].sites), (linear[0][1:, i, j], linear[1][1:, i, j])
-    shots = shots_check([views[i], views[j]], size, worst[i, j], *purities, estimator)
-    both = f"Records {views[i].name!r} and {views[j].name!r}"
-    results.append(replace(shots, warning=shots.warning and f"{both}: {shots.warning}"))
-    results += same_correction_checks(views) if options.readout_correction else waived_checks(views)
-    raw = [k for k, view in enumerate(views) if options.readout_correction and not view.calibration]
-    for i, j in combinations(raw, 2):
-        numbers = values[i, j, None], errors[i, j, None], linear[0][:, i, j, None]
-        estimated = partial(overlap_and_purities, [views[i].sites])
-        [more] = raw_readout_checks([views[i], views[j]], kind, numbers, estimated)
-        results += more
-    return values, errors, Conditions(estimator, results)
+    fits = best_case(*fidelity("gm", *linear, deviations, False))
+    worst, singles = np.nan_to_num(errors, nan=np.inf), range(len(views))
+
+    def shots(i: int, j: int) -> Check:
+        size, purities = len(views[0].sites), (linear[0][1:, i, j], linear[1][1:, i, j])
+        check = shots_check([views[i], views[j]], size, worst[i, j], *purities, estimator)
+        both = f"Records {views[i].name!r} and {views[j].name!r}"
+        return replace(check, warning=check.warning and f"{both}: {check.warning}")
+
+    alone, by_pair, readouts = [record_checks(found, k) for k in singles], {}, []
+    for i, j in combinations(singles, 2):
+        pair, checked = [views[i], views[j]], Diagnostics(alone[i] + alone[j])
+        order_check = bit_order_check(
+            views[i], views[j], fits[i, j] * (not checked.failed(DRIFT)), estimator
+        )
+        results += [order_check] * (i == 0)
+        readout = waived_checks(pair)
+        if options.readout_correction:
+            numbers = values[i, j, None], errors[i, j, None], linear[0][:, i, j, None]
+            estimated = partial(overlap_and_purities, [views[i].sites])
+            [readout] = raw_readout_checks(pair, kind, numbers, estimated)
+        readouts += [check for check in readout if check.name != SAME_CORRECTION]
+        by_pair[i, j] = Diagnostics([*checked, order_check, shots(i, j), *readout])
+    results.append(shots(*divmod(int(worst.argmax()), len(views))))
+    results += same_correction_checks(views) + readouts
+    return values, errors, Conditions(estimator, results, (), by_pair)
 
 
 def _by_window(
@@ -178,9 +189,11 @@ def _by_window(
     """Compare pair by pair: all at once would keep an effect of every shot on every pair."""
     values, errors = np.ones((len(records),) * 2), np.zeros((len(records),) * 2)
     estimator, results = f"windows of {window}", Diagnostics()
+    by_pair = {}
     for i, j in combinations(range(len(records)), 2):
         if found := compare_by_window(records[i], records[j], options, window, sites):
             entry, estimator = getattr(found, f"fidelity_{kind}"), found.estimator
             values[[i, j], [j, i]], errors[[i, j], [j, i]] = entry.nominal_value, entry.std_dev
             results += found.conditions.diagnostics
-    return values, errors, Conditions(estimator, results)
+            by_pair[i, j] = found.conditions.diagnostics
+    return values, errors, Conditions(estimator, results, (), by_pair)

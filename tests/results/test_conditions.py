@@ -1,6 +1,7 @@
 """Conditions say where the data came from, and no more than is known."""
 
 from dataclasses import replace
+from itertools import combinations
 
 import pytest
 from qiskit import QuantumCircuit
@@ -82,3 +83,20 @@ def test_records_of_one_name_are_told_apart():
     assert "\naer_simulator #2 (simulated): qubits" in str(found)
     matrix = xp.fidelity_matrix([a, b, replace(a, name="aer_simulator #2"), replace(b, name="c")])
     assert (len(set(matrix.names)), matrix.names[3]) == (4, "c")
+
+
+@pytest.mark.filterwarnings("ignore::qiskit_xplat.XplatWarning")
+@pytest.mark.parametrize("window", [None, 2])
+def test_a_row_of_a_matrix_has_its_own_pairs_checks(window):
+    circuit, settings = lopsided_circuit(3), Settings.complete(3)
+    records = [
+        xp.measure(circuit, settings, FakeManilaV2(), name=n, shots=k, readout_calibration=n < "r")
+        for n, k in [("a", 1000), ("b", 1000), ("raw", 1000), ("few", 3)]
+    ]
+    records.append(Record.from_state(settings, circuit, name="theory"))
+    table = xp.fidelity_matrix(records, window=window).to_dataframe()
+    for row, pair in zip(table.itertuples(), combinations(records, 2), strict=True):
+        checks = dict(entry.split(": ", 1) for entry in row.checks.split("; "))
+        assert checks == xp.compare(*pair, window=window).conditions.checks
+        assert not any(repr(own.name) in str(row.warning) for own in records if own not in pair)
+    assert table.checks.nunique() > 2

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from ...results.diagnostics import Diagnostics
-from ..overlaps.choice import Method, Overlaps, Sample
+from ..overlaps.choice import Method, Overlaps, Sample, random_samples
+from ..overlaps.same_settings import SAME_SETTINGS
 from .purity import purity_warnings
 from .readout import readout_checks
 from .settings import SETTINGS, settings_warning
@@ -41,6 +43,22 @@ def overlap_checks(found: Overlaps) -> list[Diagnostics]:
         for place, (result, part) in enumerate(zip(results, found.places, strict=True)):
             result.add("purity range", warnings.get(place))
             result += readout_checks(view, [view.sites[k] for k in part])
+    return results
+
+
+def record_checks(found: Overlaps, member: int) -> Diagnostics:
+    """Return those of the first subsystem's `overlap_checks` that concern one view."""
+    method, own = found.methods[0], found.index[member, member]
+    # A view that was given twice is estimated once.
+    place = int(np.searchsorted(np.unique(np.diag(found.index)), own))
+    view, shared = found.views[place], method.estimator == SAME_SETTINGS
+    samples = [one for one in method.samples if shared or one in random_samples([view], [None])]
+    drift = method.drift and {k: text for k, text in method.drift.items() if k == place}
+    results = method_checks(replace(method, samples=samples, drift=drift))
+    sizes = np.array(list(map(len, found.places)))
+    warnings = dict(purity_warnings(view, sizes, found.values[own], found.errors[own]))
+    results.add("purity range", warnings.get(0))
+    results += readout_checks(view, [view.sites[k] for k in found.places[0]])
     return results
 
 
