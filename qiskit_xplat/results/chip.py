@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -75,6 +76,18 @@ def _by_distances(couplers: Sequence[tuple[int, int]], nodes: list[int]) -> dict
         points = inverse @ (np.diag(pull.sum(axis=1)) - pull) @ points
     apart = np.linalg.norm(points[:, None] - points, axis=2)[wanted > 0]
     return dict(zip(nodes, points / max(apart.min(), 0.3), strict=True))
+
+
+def chip_places(source: Source, sites: Sequence[tuple[int, ...]]) -> list[tuple[int, ...]]:
+    """Return where a value of one site or of two coupled ones is drawn, given each one's qubits."""
+    if len(sites) not in (1, 2) or not all(sites):
+        return []
+    if len(sites) == 1:
+        return [*dict.fromkeys([sites[0], *((qubit,) for qubit in sites[0])])]
+    links = list(product(*sites))
+    if not source.couplers:
+        return [min(links, key=lambda link: abs(link[0] - link[1]))]
+    return [link for link in links if link in source.couplers or link[::-1] in source.couplers]
 
 
 def chip_panel(source: Source, label: str, values: Mapping[Any, float]) -> Panel:

@@ -101,7 +101,8 @@ class Result(Reportable):
             raise XplatError(
                 f"This {type(self).__name__} has no values of single physical qubits or of pairs. "
                 "They need data that names its qubits; for states, also a window, or "
-                "compare_subsystems with subsystems of one or two sites."
+                "compare_subsystems with subsystems of one or two sites; for processes, "
+                "subsystems of one or two outputs together with their inputs."
             )
         return figure_of(self._title(), panels, self.conditions, ax)
 

@@ -8,11 +8,12 @@ from functools import cached_property
 from ..core.checks import SeedLike
 from ..core.constructors import PrivateConstructor
 from ..readout.raw import RAW_READOUT
-from ..results.chip import chip_panel
+from ..results.chip import chip_panel, chip_places
 from ..results.conditions import Conditions, listed
 from ..results.figures import Panel, Series, figure_text
 from ..results.result import Number, Result
 from ..results.text import Table, format_estimate
+from .data.view import View
 from .diagnostics.settings import SETTINGS
 from .diagnostics.shots import SHOTS
 from .pair import (
@@ -91,16 +92,23 @@ class SubsystemComparisons(
         return [size_panel("Fidelity", parts, fidelities), size_panel("Purity", parts, purities)]
 
     def _chip_panels(self) -> list[Panel]:
-        small, panels = [self[sites] for sites in self if len(sites) <= 2], []
-        for side, source in enumerate(self.conditions.sources):
-            pairs = {*source.couplers, *(pair[::-1] for pair in source.couplers)}
-            values = {}
-            for result in small:
-                key = result.conditions.sources[side].physical_qubits or ()
-                if key and (len(result.subsystem) == 1 or key in pairs or not pairs):
-                    values[key] = 1 - result.fidelity_max.nominal_value
+        views, panels = self._estimates.views, []
+        for view, source in zip(views, self.conditions.sources, strict=True):
+            values, theirs = {}, dict(zip(views[0].sites, view.sites, strict=True))
+            for sites in self:
+                for key in chip_places(source, _qubit_groups(view, [theirs[k] for k in sites])):
+                    values[key] = 1 - self[sites].fidelity_max.nominal_value
             panels += [chip_panel(source, "1 - F_max", values)] if values else []
         return panels
+
+
+def _qubit_groups(view: View, sites: Sequence[int]) -> list[tuple[int, ...]]:
+    """Return each site's qubits. Only outputs with their own inputs show what a process does."""
+    if view.rows_per_setting > 1:
+        width = view.settings.num_sites // 2
+        outputs = {site % width for site in sites}
+        sites = sorted(outputs) if len(sites) == 2 * len(outputs) else []
+    return list(map(view.qubits_of, sites))
 
 
 def compare(

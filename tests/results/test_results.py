@@ -10,7 +10,7 @@ import pytest
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import CXGate, CZGate
+from qiskit.circuit.library import CXGate, CZGate, XGate, ZGate
 from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, pauli_error
@@ -225,3 +225,29 @@ def test_help_shows_no_private_constructor():
         assert f"|  {kind.__name__}(" not in text
         assert "_data'" not in text
     assert "from_counts(" in pydoc.plain(pydoc.render_doc(xp.MeasurementRecord))
+
+
+def disc_colours(axis):
+    pairs = zip(axis.texts, axis.patches, strict=False)
+    return {int(text.get_text()): disc.get_facecolor() for text, disc in pairs}
+
+
+def test_the_map_of_a_process_shows_a_wrong_gate():
+    settings = xp.MeasurementSettings.complete(2)
+    experiment = xp.RandomizedProcessMeasurement(XGate(), settings, physical_qubits=[3])
+    record = xp.MeasurementRecord.from_experiment_data(run(experiment, AerSimulator()))
+    theory = xp.MeasurementRecord.from_channel(settings, ZGate())
+    [_, bar] = xp.compare_subsystems(record, theory, "all").plot_chip().axes
+    assert bar.get_ylim()[1] == pytest.approx(1, abs=0.05)
+    with pytest.raises(xp.XplatError, match="outputs together with their inputs"):
+        xp.compare_subsystems(record, theory, [[0], [1]]).plot_chip()
+
+
+@pytest.mark.filterwarnings("ignore::qiskit_xplat.XplatWarning")
+def test_a_pair_of_qutrits_is_drawn_on_the_coupler_between_them():
+    circuit, settings = xp.QutritCircuit(2).h(0), xp.MeasurementSettings.complete(2, dimension=3)
+    backends = fake_provider.FakeManilaV2(), xp.QutritSimulator(2)
+    records = [xp.measure(circuit, settings, backend, shots=50) for backend in backends]
+    for axis in xp.compare_subsystems(*records, "all").plot_chip().axes[:2]:
+        drawn = {tuple(line.get_xdata()) for line in axis.lines}
+        assert drawn == {(0, 1), (1, 2), (2, 3)}
