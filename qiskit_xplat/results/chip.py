@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MARGIN, _SMOOTHING_STEPS = 2.1, 300
+_WITHOUT_VALUE = 0.72, 0.72, 0.72, 1.0
 
 
 def chip_layout(
@@ -90,22 +93,39 @@ def chip_places(source: Source, sites: Sequence[tuple[int, ...]]) -> list[tuple[
     return [link for link in links if link in source.couplers or link[::-1] in source.couplers]
 
 
+@dataclass(frozen=True)
+class ChipPanel(Panel):
+    """A map, whose `draw` also takes the values that its colours span."""
+
+    draw: Callable[..., object]
+    values: Sequence[float] = ()
+
+
+def on_one_scale(panels: Sequence[Panel]) -> list[Panel]:
+    """Return maps in all of which a colour means the same."""
+    span = [value for own in panels if isinstance(own, ChipPanel) for value in own.values]
+    return [
+        replace(own, draw=partial(own.draw, span=span)) if isinstance(own, ChipPanel) else own
+        for own in panels
+    ]
+
+
 def chip_panel(source: Source, label: str, values: Mapping[Any, float]) -> Panel:
     """Return a map of the values under tuples of one physical qubit, or of several in a row."""
-    used = {qubit for key in values for qubit in key}
+    used = {qubit for key in values for qubit in key}.union(source.physical_qubits or ())
     points = chip_layout(source.couplers, sorted(used))
     own = np.array([points[qubit] for qubit in used])
     low, high = own.min(axis=0) - _MARGIN, own.max(axis=0) + _MARGIN
     near = {q: point for q, point in points.items() if ((low <= point) & (point <= high)).all()}
-    low, high = np.min([*near.values()], axis=0) - 0.6, np.max([*near.values()], axis=0) + 0.6
+    low, high = np.min([*near.values()], axis=0) - 0.75, np.max([*near.values()], axis=0) + 0.6
     inches = min(0.5, 6 / max(high - low))
 
-    def draw(axis: Axes) -> None:
+    def draw(axis: Axes, span: Iterable[float] = values.values()) -> None:
         from matplotlib import cm, colormaps, colors
         from matplotlib.collections import LineCollection
         from matplotlib.patches import Circle
 
-        finite = [value for value in values.values() if math.isfinite(value)] or [0]
+        finite = [value for value in span if math.isfinite(value)] or [0]
         top = max(map(abs, finite)) or 1
         signed = min(finite) < -top / 10
         scale = colors.Normalize(-top if signed else 0, top)
@@ -114,20 +134,31 @@ def chip_panel(source: Source, label: str, values: Mapping[Any, float]) -> Panel
         axis.add_collection(LineCollection(lines, colors="0.8", linewidths=1, zorder=1))
         size = 72 * min(inches, *(np.array(axis.bbox.size) / axis.figure.dpi / (high - low)))
         for key, value in values.items():
-            chain = np.transpose([points[qubit] for qubit in key])
+            chain = np.transpose(_path([points[qubit] for qubit in key], bool(source.couplers)))
             for width, colour in [(0.3, "0.3"), (0.25, palette(scale(value)))] * (len(key) > 1):
                 axis.plot(*chain, color=colour, lw=width * size, solid_capstyle="butt", zorder=2)
         for qubit, (x, y) in near.items():
-            face = palette(scale(values[qubit,])) if (qubit,) in values else (1, 1, 1, 1)
+            face = _WITHOUT_VALUE if qubit in used else (1.0, 1.0, 1.0, 1.0)
+            face = palette(scale(values[qubit,])) if (qubit,) in values else face
             ink = "0.6" if qubit not in used else "black" if sum(face[:3]) > 1.3 else "white"
             edge = "0.3" if qubit in used else "0.8"
             axis.add_patch(Circle((x, y), 0.33, fc=face, ec=edge, lw=0.6, zorder=3))
             axis.text(x, y, str(qubit), ha="center", va="center", color=ink, fontsize=0.27 * size)
         axis.set(xlim=(low[0], high[0]), ylim=(high[1], low[1]), aspect="equal")
         axis.set(xticks=[], yticks=[], frame_on=False)
+        if any((qubit,) not in values for qubit in used):
+            axis.set_xlabel("grey: measured, with no value of its own", fontsize=8, color="0.3")
         axis.set_title(figure_text(source.title, 36), fontsize=10)
         bar = cm.ScalarMappable(scale, palette)
         axis.figure.colorbar(bar, ax=axis, label=figure_text(label, 30), shrink=0.7)
 
     width, height = inches * (high - low)
-    return Panel(draw, max(width, 3.4) + 1.3, max(height, 2.6) + 0.4)
+    return ChipPanel(draw, max(width, 3.4) + 1.3, max(height, 2.6) + 0.6, [*values.values()])
+
+
+def _path(points: list[FloatArray], has_layout: bool) -> list[FloatArray]:
+    """Return a line through points. In mere rows, it arches over the qubits between two."""
+    if has_layout or len(points) != 2 or np.linalg.norm(points[1] - points[0]) < 1.5:
+        return points
+    start, end = points
+    return [start + t * (end - start) - [0, 2.2 * t * (1 - t)] for t in np.linspace(0, 1, 20)]

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from uncertainties import UFloat
 
 from ..core.errors import XplatError
+from .chip import on_one_scale
 from .conditions import Conditions
 from .figures import AxesLike, Panel, figure_of
 from .html import Section, section_html
@@ -104,11 +105,11 @@ class Result(Reportable):
                 "compare_subsystems with subsystems of one or two sites; for processes, "
                 "subsystems of one or two outputs together with their inputs."
             )
-        return figure_of(self._title(), panels, self.conditions, ax)
+        return figure_of(self._title(), on_one_scale(panels), self.conditions, ax)
 
     def _section(self) -> Section:
         def panels() -> list[Panel]:
-            return [*self._panels(), *self._chip_panels()]
+            return [*self._panels(), *on_one_scale(self._chip_panels())]
 
         texts = self._title(), self._answer(), self._tables()
         return Section(*texts, self.conditions, panels, meaning=self._MEANING)

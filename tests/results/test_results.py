@@ -251,3 +251,16 @@ def test_a_pair_of_qutrits_is_drawn_on_the_coupler_between_them():
     for axis in xp.compare_subsystems(*records, "all").plot_chip().axes[:2]:
         drawn = {tuple(line.get_xdata()) for line in axis.lines}
         assert drawn == {(0, 1), (1, 2), (2, 3)}
+
+
+def test_the_maps_of_two_chips_with_other_couplers_share_their_scale():
+    settings, turned = xp.MeasurementSettings.complete(3), QuantumCircuit(3)
+    turned.ry(0.8, [0, 2])
+    a = xp.measure(turned, settings, fake_provider.FakeManilaV2(), shots=300)
+    b = xp.measure(QuantumCircuit(3), settings, AerSimulator(), shots=300)
+    found = xp.compare_subsystems(a, b, [[0], [0, 2]], readout_correction=False)
+    [chip, _, left, right] = found.plot_chip().axes
+    assert left.get_ylim() == right.get_ylim() == (0, 1 - found[0, 2].fidelity_max.n)
+    colours = disc_colours(chip)
+    assert colours[2] not in (colours[0], colours[3])
+    assert "measured, with no value" in chip.get_xlabel()
