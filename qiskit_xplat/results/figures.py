@@ -27,9 +27,11 @@ AxesLike: TypeAlias = "Axes | Iterable[Axes] | None"
 COLOURS = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000", "#999999"
 MARKERS = "os^Dv"
 _WARNED = "#a33b00"
-_CAPTION_POINTS = 7
+_CAPTION_POINTS, _FITTING_STEPS = 7, 4
 # The widest that an average letter is, as a share of the font's size.
 _LETTER = 0.64
+# Text is this much larger at some resolutions than at others.
+_TEXT_SLACK = 0.12
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,7 @@ def figure_of(
 
 def _on_axes(panels: Sequence[Panel], conditions: Conditions | None, given: Any) -> Figure:
     from matplotlib.axes import Axes
+    from matplotlib.layout_engine import ConstrainedLayoutEngine, TightLayoutEngine
 
     axes = list(np.ravel(np.array(given, dtype=object)))
     if len(axes) != len(panels) or not all(isinstance(axis, Axes) for axis in axes):
@@ -83,12 +86,43 @@ def _on_axes(panels: Sequence[Panel], conditions: Conditions | None, given: Any)
         )
     for panel, axis in zip(panels, axes, strict=True):
         panel.draw(axis)
-    first = axes[0]
-    caption = _caption(conditions, first.bbox.width / first.figure.dpi)
-    place = {"xycoords": (first, first.xaxis.label), "textcoords": "offset points", "va": "top"}
-    first.annotate(caption.pop("s"), (0, 0), (0, -4), **place, **caption)
+    first, dpi = axes[0], axes[0].figure.dpi
     figure: Figure = first.figure.figure
+    managed = isinstance(figure.get_layout_engine(), ConstrainedLayoutEngine | TightLayoutEngine)
+    own = [] if managed else axes
+    _make_room(own)
+    # Where the axes' place is settled, the caption can begin under their labels.
+    labels = 0 if managed else (first.bbox.x0 - first.get_tightbbox().x0) / dpi
+    caption = _caption(conditions, first.bbox.width / dpi + labels)
+    place = {"xycoords": (first, first.xaxis.label), "textcoords": "offset points", "va": "top"}
+    first.annotate(caption.pop("s"), (0, 0), (-72 * labels, -4), **place, **caption)
+    _make_room(own)
     return figure
+
+
+def _make_room(axes: Sequence[Axes]) -> None:
+    """Shrink axes until their texts fit beside their neighbours."""
+    from matplotlib.transforms import Bbox
+
+    for axis in axes:
+        canvas, in_layout = axis.figure, axis.get_in_layout()
+        frame = np.array(axis.get_position(original=True).transformed(canvas.transSubfigure))
+        (low, high), least = np.array(canvas.bbox.padded(-3)), (frame[1] - frame[0]) / 4
+        for other in canvas.axes:
+            start, end = np.array(other.bbox)
+            # Each keeps to its half of the gap between two frames that face each other.
+            facing = ((start < frame[1]) & (end > frame[0]))[::-1]
+            low = np.where(facing & (end <= frame[0]), np.maximum(low, (end + frame[0]) / 2), low)
+            above = facing & (start >= frame[1])
+            high = np.where(above, np.minimum(high, (start + frame[1]) / 2), high)
+        # Ticks change with the size, and axes of a fixed aspect move within their frame.
+        for _ in range(_FITTING_STEPS):
+            whole = np.array(axis.get_tightbbox())
+            start, end = whole + _TEXT_SLACK * (whole - np.array(axis.bbox))
+            frame[0] += (low - start).clip(0).clip(max=(frame[1] - frame[0] - least).clip(0))
+            frame[1] -= (end - high).clip(0).clip(max=(frame[1] - frame[0] - least).clip(0))
+            axis.set_position(Bbox(frame).transformed(canvas.transSubfigure.inverted()))
+        axis.set_in_layout(in_layout)
 
 
 def _caption(conditions: Conditions | None, inches: float) -> dict[str, Any]:

@@ -264,3 +264,15 @@ def test_the_maps_of_two_chips_with_other_couplers_share_their_scale():
     colours = disc_colours(chip)
     assert colours[2] not in (colours[0], colours[3])
     assert "measured, with no value" in chip.get_xlabel()
+
+
+@pytest.mark.parametrize("kind", ["comparison", "subsystems", "calibration", "rates"])
+def test_labels_and_caption_fit_on_plain_axes(kind):
+    size = len(gallery()[kind].plot().axes)
+    figure = Figure(figsize=(6.4 * size, 4.8))
+    axes = figure.subplots(1, size, squeeze=False)[0]
+    gallery()[kind].plot(axes).savefig(io.BytesIO(), format="png")
+    boxes = [axis.get_tightbbox() for axis in axes]
+    assert all(figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max) for box in boxes)
+    assert boxes[0].padded(-1).count_overlaps(boxes[1:]) == 0
+    assert figure.get_layout_engine() is None
