@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import warnings
+from datetime import UTC
 from html.parser import HTMLParser
 
 import numpy as np
@@ -12,7 +13,8 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
 from qiskit_experiments.framework import BatchExperiment
-from qiskit_ibm_runtime.fake_provider import FakeKingston, FakeMarrakesh
+from qiskit_experiments.library import T1, StandardRB, StateTomography
+from qiskit_ibm_runtime.fake_provider import FakeKingston, FakeManilaV2, FakeMarrakesh
 
 import qiskit_xplat as xp
 from tests.execution import experiments
@@ -176,3 +178,22 @@ def test_a_browser_asks_for_nothing_and_nothing_overflows(browser, tmp_path):
         text = browser.execute_script("return document.body.innerText")
         assert all(name in text for name in NAMES)
         browser.save_screenshot(tmp_path / f"{width}.png")
+
+
+def test_stock_experiments_have_their_answers_and_conditions(tmp_path):
+    decay = T1([1], [1e-6, 1e-4, 2e-4, 4e-4])
+    stock = [StandardRB([0], [1, 20, 60, 150], num_samples=2, seed=1), decay]
+    stock.append(StateTomography(QuantumCircuit(1), physical_qubits=[3]))
+    for experiment in stock:
+        experiment.analysis.set_options(plot=False)
+    data = [finished(own.run(FakeManilaV2(), shots=100)) for own in stock]
+    text = written(data, tmp_path).text
+    assert re.search(r"Results\s+StandardRB\s+EPC: ", text)
+    date = f"{data[1].start_datetime.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
+    assert f"fake_manila (simulated): qubit 1; 400 shots; {date}" in text
+    assert re.search(r"StateTomography\s+state_fidelity: [01]", text)
+    assert "a density matrix of purity" in text
+    assert "not recorded" not in text
+    assert "ndarray" not in text
+    counts = [datum["counts"] for datum in data[1].data()]
+    assert "date not recorded" in written(xp.analyze_counts(decay, counts), tmp_path).text

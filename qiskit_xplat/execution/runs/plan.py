@@ -82,6 +82,7 @@ def empty_data(experiment: BaseExperiment) -> ExperimentData:
 
 def dated(data: ExperimentData, date: datetime | None) -> ExperimentData:
     """Give the data of an earlier run that run's date, or none, in place of today's."""
+    data.start_datetime = date
     for metadata in own_metadata(data):
         metadata["date"] = date and date.isoformat(timespec="milliseconds")
     return data

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from datetime import datetime
 from itertools import product
 from typing import Any, Literal, TypeAlias
 
@@ -141,6 +142,9 @@ def resume_experiment(
     # What the backend reports today does not stand in for what an earlier release did not store.
     data.metadata.clear()
     data.metadata.update(stored.metadata)
+    # Nor did the run begin today.
+    date = stored.metadata.get("date")
+    data.start_datetime = date and datetime.fromisoformat(date)
     data._db_data.backend = stored.backend_name
     return collect(data, [jobs[number] for number in sorted(jobs)])
 
