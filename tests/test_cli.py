@@ -12,6 +12,7 @@ from qiskit.primitives import StatevectorSampler
 
 from qiskit_xplat import MeasurementRecord, MeasurementSettings, compare
 from qiskit_xplat.cli import main
+from qiskit_xplat.cli.flags import with_flags
 from tests.oracles import lopsided_circuit
 
 
@@ -176,3 +177,10 @@ def test_a_reader_that_stops_early_gets_no_traceback(tmp_path):
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == (b"", 0)
+
+
+@pytest.mark.parametrize("name", ["num_sites", "Ann's num_settings", "'\" give a window"])
+def test_flags_leave_a_records_name_alone(name):
+    text = f"The state's record {name!r}: pass %s, or ensemble='haar', as {name!r} can't."
+    expected = (text % "--raw").replace("ensemble='haar'", "--ensemble haar")
+    assert with_flags(text % "readout_correction=False") == expected

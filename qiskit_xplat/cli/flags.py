@@ -34,9 +34,11 @@ _FLAGS = {
     "Use 'haar'": "Use --ensemble haar",
     "ensemble='haar'": "--ensemble haar",
 }
-_PATTERN = re.compile("|".join(map(re.escape, _FLAGS)))
+# What stands in quotes is a name of the user's, and stays.
+_QUOTED = r"""(?<!\w)(['"])(?:\\.|(?!\1)[^\\])*\1"""
+_PATTERN = re.compile("|".join([*map(re.escape, _FLAGS), _QUOTED]))
 
 
 def with_flags(message: str) -> str:
     """Return a warning or an error whose remedy can be typed."""
-    return _PATTERN.sub(lambda found: _FLAGS[found[0]], message)
+    return _PATTERN.sub(lambda found: _FLAGS.get(found[0], found[0]), message)
