@@ -145,7 +145,8 @@ def qubit_blocks(circuit: QuantumCircuit) -> list[Block]:
         for item, own in zip(ideal.data, wires, strict=True):
             if own and own[0] in sites:
                 part.append(item.operation, [sites.index(wire) for wire in own])
-        name = "+".join(part.count_ops()) or "idle"
+        gates = (f"{n}*" * (n > 1) + gate for gate, n in part.count_ops().items())
+        name = "+".join(gates) or "idle"
         joining = [own for own in wires if len(own) == len(sites) and own[0] in sites]
         order = tuple(joining[0]) if len(joining) == 1 else ()
         blocks.append(replace(Block.of(sites, name, unitary_of(part), 2), order=order))

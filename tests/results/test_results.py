@@ -276,3 +276,12 @@ def test_labels_and_caption_fit_on_plain_axes(kind):
     assert all(figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max) for box in boxes)
     assert boxes[0].padded(-1).count_overlaps(boxes[1:]) == 0
     assert figure.get_layout_engine() is None
+
+
+def test_a_block_of_several_gates_is_not_named_as_one():
+    layer = QuantumCircuit(3)
+    layer.cx([0, 1], [1, 2])
+    experiment = xp.CycleBenchmarking(layer, depths=[4, 8], num_randomizations=2, seed=1)
+    experiment.analysis.set_options(plot=False)
+    rates = result(run(experiment, AerSimulator(), 10), "error_rates")
+    assert set(rates.to_dataframe().gate) == {"2*cx 0,1,2"}
