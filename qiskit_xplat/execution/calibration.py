@@ -26,6 +26,17 @@ def calibration_repeats(option: object, num_rows: int) -> int:
     return whole_number(option, "readout_calibration, unless True or False,", 0)
 
 
+def repeats_for_shots(num_rows: int, num_sites: int, shots: int) -> int:
+    """Return how often the calibration must run for rows of some shots, if it is to keep up.
+
+    Its errors add over the sites, so each level gets 3 sqrt(sites x all shots), but at most a
+    quarter of all shots. Shots count as the nearest power of two, so that `recover_experiment`
+    has few designs to try.
+    """
+    needed = 3 * math.sqrt(num_rows * num_sites / 2 ** round(math.log2(shots)))
+    return max(calibration_repeats(True, num_rows), round(min(num_rows / 4, needed)))
+
+
 def _order(num_rows: int, num_levels: int, repeats: int) -> IntArray:
     """Return the rows in the order in which they run; calibration rows count from `num_rows`."""
     places = ((np.arange(repeats) + 0.5) * num_rows / max(repeats, 1)).astype(int)

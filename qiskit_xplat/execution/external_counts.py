@@ -18,8 +18,8 @@ from ..core.errors import XplatError, XplatWarning, warn
 from ..core.outcomes import OutcomeTable
 from .experiment import TemplateExperiment, has_qutrits
 from .platforms.device import Device
-from .runs.composite import analyse, leaves
 from .runs.plan import dated, empty_data, finalized, own_metadata
+from .runs.composite import analyse, leaves, set_options_for
 
 _SITE_0_ON_THE_LEFT = {"braket": "Braket", "cirq": "Cirq", "pytket": "pytket"}
 
@@ -58,6 +58,11 @@ def analyze_counts(
     rows = counts_list(given)
     experiment = finalized(experiment.copy())
     program = _program(experiment)
+    if len(rows) != len(program) and (shots := _shots(rows)):
+        # They may be of a run, whose calibration was fitted to its shots.
+        as_run = set_options_for(experiment.copy(), shots)
+        if len(rows) == len(longer := _program(as_run)):
+            experiment, program = as_run, longer
     if len(rows) != len(program):
         raise XplatError(
             f"There are counts of {len(rows):,} circuits, but the {experiment.experiment_type} has "
@@ -98,6 +103,14 @@ def _program(experiment: BaseExperiment) -> Program:
     if isinstance(experiment, TemplateExperiment):
         return experiment._labelled(Device(experiment.physical_qubits))
     return Program.from_circuits(experiment.circuits())
+
+
+def _shots(rows: Sequence[Mapping[Any, Any]]) -> int:
+    """Return the shots of the first circuit, or 0 if it has no counts."""
+    try:
+        return max(0, int(sum(rows[0].values())))
+    except (IndexError, OverflowError, TypeError, ValueError):
+        return 0
 
 
 def _is_of_qutrits(experiment: BaseExperiment, metadata: Mapping[str, Any]) -> bool:

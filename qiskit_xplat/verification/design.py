@@ -16,7 +16,12 @@ from ..core import checks
 from ..core.arrays import FloatArray, IntArray, all_outcomes, nearest_unitaries
 from ..core.digest import digest
 from ..core.errors import XplatError
-from ..execution.calibration import calibration_repeats, qubit_calibration, with_calibration
+from ..execution.calibration import (
+    calibration_repeats,
+    qubit_calibration,
+    repeats_for_shots,
+    with_calibration,
+)
 from ..execution.platforms.device import Device
 from ..qutrit.circuit import QutritCircuit, cycles_of
 from ..qutrit.cycles import QutritDevice
@@ -101,6 +106,7 @@ class MeasurementDesign:
                 f"of {_MAX_PROCESS_ROWS:,}. Use fewer qubits or settings."
             )
         self.repeats = calibration_repeats(options.readout_calibration, self.num_rows)
+        self._automatic = isinstance(options.readout_calibration, bool | np.bool_) and self.repeats
         self.reference, self.theory = options.reference, None
         if is_circuit(self.reference):
             self.reference = read_circuit(self.reference, self.width).circuit
@@ -112,6 +118,12 @@ class MeasurementDesign:
             )
         gates = cycles_of(self.circuit).name if dimension == 3 else circuit_digest(self.circuit)
         self.name = digest(kind, gates, self._settings.array, self.measured, self.repeats)
+
+    def options_for(self, shots: int) -> dict[str, int]:
+        """Return the options that must change for circuits of some shots."""
+        repeats = repeats_for_shots(self.num_rows, len(self.measured), shots)
+        changed = self._automatic and repeats != self.repeats
+        return {"readout_calibration": repeats} if changed else {}
 
     def description(self) -> dict[str, Any]:
         """Return what the analysis needs besides the counts."""

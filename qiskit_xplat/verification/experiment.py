@@ -27,7 +27,8 @@ class RandomizedMeasurement(TemplateExperiment[MeasurementDesign]):
         settings: One site for each measured qubit or qutrit.
         reference: A record, a state or a circuit to compare with.
         measured_qubits: The circuit's qubits or qutrits that are the sites; by default all.
-        readout_calibration: True to add calibration circuits, or how often to repeat them.
+        readout_calibration: True to add as many calibration circuits as the run's shots call for,
+            or how often to repeat them.
         backend: Where to run.
         physical_qubits: One for each of the circuit's qubits, or two for each qutrit.
 
@@ -99,7 +100,8 @@ class RandomizedProcessMeasurement(TemplateExperiment[MeasurementDesign]):
         circuit: A circuit, a gate, an operator or, on a simulator, a channel on n qubits.
         settings: Local settings on 2n sites: the outputs, then the inputs.
         reference: A record of a process, or a circuit, gate, operator or channel to compare with.
-        readout_calibration: True to add calibration circuits, or how often to repeat them.
+        readout_calibration: True to add as many calibration circuits as the run's shots call for,
+            or how often to repeat them.
         backend: Where to run.
         physical_qubits: One for each of the circuit's qubits.
 

@@ -36,6 +36,44 @@ def leaves(experiment: BaseExperiment) -> Iterator[BaseExperiment]:
         yield from leaves(child)
 
 
+def designs(experiment: BaseExperiment) -> list[Any]:
+    """Return the design of each of the `leaves`; None for a stock experiment."""
+    return [getattr(leaf, "_design", None) for leaf in leaves(experiment)]
+
+
+def options_for(experiment: BaseExperiment, shots: int) -> list[dict[str, int]]:
+    """Return the options that each of the `leaves` must change, to run with some shots."""
+    found = designs(experiment)
+    return [own.options_for(shots) if hasattr(own, "options_for") else {} for own in found]
+
+
+def set_options_for(experiment: BaseExperiment, shots: int) -> BaseExperiment:
+    """Fit a private copy of an experiment to its shots, and return it.
+
+    The numbers become ordinary options, so its stored configuration gives the same rows.
+    """
+    changes = options_for(experiment, shots)
+    for leaf, options in zip(leaves(experiment), changes, strict=True):
+        if options:
+            leaf.set_experiment_options(**options)
+    if any(changes):
+        _store_children(experiment)
+    return experiment
+
+
+def _store_children(experiment: BaseExperiment) -> None:
+    """Make a composite's configuration name its own children, not those that it was copied from."""
+    if not hasattr(experiment, "component_experiment"):
+        return
+    children = experiment.component_experiment()
+    for name in ("__init_args__", "__init_kwargs__"):
+        stored = getattr(experiment, name)
+        if "experiments" in stored:
+            setattr(experiment, name, stored | {"experiments": children})
+    for child in children:
+        _store_children(child)
+
+
 def program_to_send(experiment: BaseExperiment, platform: Platform) -> Program:
     """Return an experiment's rows as they are submitted."""
     program = program_of(experiment)

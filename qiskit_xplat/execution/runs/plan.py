@@ -21,7 +21,7 @@ from ..platforms.platform import Platform
 from ..platforms.reported_errors import best_line, broken_parts
 from ..platforms.request import Request
 from ..platforms.samplers import sampler_backend
-from .composite import job_boundaries, leaves, program_to_send
+from .composite import designs, job_boundaries, program_to_send, set_options_for
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,8 @@ def make_plan(
     sampler: BaseSamplerV2 | None,
     run_options: Mapping[str, Any],
     backend_run: bool | None = None,
+    *,
+    fit_to_shots: bool = True,
 ) -> Plan:
     """Transpile an experiment's skeletons and split its rows into jobs."""
     experiment = instance(experiment, "experiment", BaseExperiment).copy()
@@ -56,6 +58,8 @@ def make_plan(
         experiment._backend_run = backend_run
     options = dict(finalized(experiment).run_options.items())
     request = platform.request(options, sampler, bool(experiment._backend_run))
+    if fit_to_shots:
+        set_options_for(experiment, request.shots)
     program = program_to_send(experiment, platform)
     limit = experiment.experiment_options.max_circuits
     if limit is not None:
@@ -106,8 +110,7 @@ def _warn_of_the_device(plan: Plan) -> None:
             line = f" A good line of qubits is {qubits}."
         warn(f"{platform.name!r} reports broken parts: {'; '.join(broken)}.{line}")
     remedy = platform.barrier_remedy(plan.request)
-    designs = [getattr(leaf, "_design", None) for leaf in leaves(plan.experiment)]
-    if remedy and any(design.needs_barriers for design in designs if design is not None):
+    if remedy and any(own.needs_barriers for own in designs(plan.experiment) if own is not None):
         warn(
             f"{platform.name!r} is not sent the barriers, so its compiler may merge a process "
             f"with the gates around it, or undo twirls and folds. {remedy}"

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from datetime import UTC
-from itertools import accumulate
+from itertools import accumulate, groupby
+from typing import Any
 
-from qiskit.providers import Backend, JobV1
+from qiskit.providers import Backend
 from qiskit_experiments.framework import BaseExperiment, ExperimentData
 
 from ...circuits.program import Program
@@ -18,10 +19,17 @@ from ..platforms.jobs import ID_JOINER, CountsJob, Row, pooled
 from ..platforms.lookup import platform_of
 from ..platforms.retries import despite_faults
 from ..platforms.routes import ProviderRoute, choose_route, label
-from .composite import program_to_send
+from .composite import options_for, program_to_send, set_options_for
 from .plan import chosen_backend, dated, empty_data, finalized
 from .running import collect
 from .submission import Service, retrieved
+
+# Past 2^24 shots of each circuit, no option depends on them.
+_POWERS_OF_SHOTS = 25
+
+
+class _OtherExperimentError(XplatError):
+    """A job is not of the rows that were tried."""
 
 
 def recover_experiment(
@@ -45,39 +53,82 @@ def recover_experiment(
     route = choose_route(platform, platform.request({}, None, False))
     if platform.local or not isinstance(route, ProviderRoute):
         raise XplatError(f"The jobs of {platform.name!r} end with their process. Run it again.")
-    program = program_to_send(finalized(experiment, platform), platform)
-    found: dict[range, dict[str, CountsJob]] = {}
-    rows, dates = range(0), []
+    results, dates = [], []
     for joined in dict.fromkeys([job_ids] if isinstance(job_ids, str) else job_ids):
-        start = rows.stop
+        pieces = {}
         for job_id in instance(joined, "Each job id", str).split(ID_JOINER):
-            try:
+            with _naming(job_id):
                 remote = retrieved(platform, service, job_id)
-                rows, counts = _fetched(remote, route, program, start)
-            except Exception as error:
-                raise XplatError(f"Job {job_id} cannot be recovered: {error}") from error
+                if remote is None:
+                    raise XplatError("it failed.")
+                pieces[job_id] = despite_faults(remote.result, remote, threading.Event())
             with suppress(Exception):  # Not every provider says when a job was made.
-                dates.append(remote.creation_date.astimezone(UTC))  # type: ignore[union-attr]
-            found.setdefault(rows, {})[job_id] = CountsJob.finished(job_id, counts)
+                dates.append(remote.creation_date.astimezone(UTC))
+        results.append(pieces)
+    refusals = []
+    for own, fits in _as_it_may_have_run(finalized(experiment, platform)):
+        try:
+            jobs = _jobs(results, route, program_to_send(own, platform), fits)
+        except XplatError as error:
+            refusals.append(error)
+        else:
+            return collect(dated(empty_data(own), min(dates, default=None)), jobs)
+    raise min(refusals, key=lambda error: isinstance(error.__cause__, _OtherExperimentError))
+
+
+@contextmanager
+def _naming(job_id: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        raise XplatError(f"Job {job_id} cannot be recovered: {error}") from error
+
+
+def _as_it_may_have_run(experiment: BaseExperiment) -> Iterator[tuple[BaseExperiment, range]]:
+    """Yield an experiment as it is, and then as runs change it, with about their shots."""
+    yield experiment, range(2**63)
+    powers = range(_POWERS_OF_SHOTS)
+    for changes, group in groupby(powers, lambda power: options_for(experiment, 2**power)):
+        own = [2**power for power in group]
+        if any(changes):
+            yield set_options_for(experiment.copy(), own[0]), range(own[0] // 2, 2 * own[-1] + 1)
+
+
+def _jobs(
+    results: list[dict[str, Any]], route: ProviderRoute, program: Program, shots: range
+) -> list[CountsJob]:
+    """Return the jobs of all a program's rows, from the results of each job's pieces."""
+    found: dict[range, dict[str, list[Row]]] = {}
+    rows = range(0)
+    for pieces in results:
+        start = rows.stop
+        for job_id, result in pieces.items():
+            with _naming(job_id):
+                rows, counts = _read(result, route, program, start)
+            found.setdefault(rows, {})[job_id] = counts
     missing = sorted(set(range(len(program))).difference(*found))
     if missing:
         raise XplatError(
             f"The jobs lack {len(missing)} of the experiment's {len(program)} circuits: "
             f"{shown(missing)}. Give the ids of all its jobs."
         )
-    jobs = [pooled(list(pieces.values())) for pieces in found.values()]
-    return collect(dated(empty_data(experiment), min(dates, default=None)), jobs)
+    # Without labels, some of a run's jobs could pass for all those of a run with more shots.
+    taken = sum(sum(own[0]["counts"].values()) for own in found[rows].values())
+    if not _is_labelled(route, result) and int(taken) not in shots:
+        raise XplatError("The jobs lack some of the run's circuits. Give the ids of all its jobs.")
+    return [pooled([CountsJob.finished(*own) for own in job.items()]) for job in found.values()]
 
 
-def _fetched(
-    remote: JobV1 | None, route: ProviderRoute, program: Program, start: int
+def _is_labelled(route: ProviderRoute, result: Any) -> bool:
+    return all(name and name.startswith("xplat_") for name, _ in route.labels(result))
+
+
+def _read(
+    result: Any, route: ProviderRoute, program: Program, start: int
 ) -> tuple[range, list[Row]]:
     """Return a job's rows and their counts. A job without labels begins at `start`."""
-    if remote is None:
-        raise XplatError("it failed.")
-    result = despite_faults(remote.result, remote, threading.Event())
     names, sizes = zip(*route.labels(result), strict=True)
-    labelled = all(name and name.startswith("xplat_") for name in names)
+    labelled = _is_labelled(route, result)
     start = int(names[0].split("_")[1]) if labelled else start
     rows = range(start, start + sum(sizes))
     order = route.order(program, rows) if rows.stop <= len(program) else None
@@ -85,7 +136,7 @@ def _fetched(
     if order is None or (
         labelled and [*names] != [label(program, rows, int(order[k])) for k in firsts]
     ):
-        raise XplatError(
+        raise _OtherExperimentError(
             "it ran another experiment. Build this one with the same arguments and seed, or "
             "from the first one's config()."
         )

@@ -209,7 +209,8 @@ class _Rounds:
         # Planning each run now shows any mistake before a shot is spent.
         pairs = zip(listed, backends, strict=True)
         self._experiments = [
-            make_plan(e, backend, None, options).experiment for e, backend in pairs
+            make_plan(e, backend, None, options, fit_to_shots=False).experiment
+            for e, backend in pairs
         ]
         self._budget, self._used = budget, 0
         self.spent = 0
@@ -236,6 +237,8 @@ class _Rounds:
         own = experiment.copy()
         own.set_experiment_options(settings=MeasurementSettings(settings), reference=None)
         design = own._design
+        # The budget counts these circuits, and the rounds' calibrations add up.
+        own.set_experiment_options(readout_calibration=design.repeats)
         return own, design.num_rows + design.repeats * settings.dimension
 
     def affordable(self, settings: SettingsData) -> int:
