@@ -36,6 +36,15 @@ def proportion(hits: float, shots: float) -> UFloat:
     return estimate(share, max(np.sqrt(share * (1 - share) / shots), 1 / shots))
 
 
+def unseen_variance(change: float) -> float:
+    """Return the variance to add for rare shots, each of which would move a mean by `change`.
+
+    Where nearly all shots agree, their scatter understates how often one differs. With two such
+    shots added, three errors cover in 98% of runs or more, however rare they are.
+    """
+    return 2 * change**2
+
+
 def student_factor(num_samples: int) -> float:
     """Return what widens a standard error found from few samples, so that it still covers 68%."""
     return float(special.stdtrit(num_samples - 1, special.ndtr(1)))

@@ -7,29 +7,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...core.arrays import place_values, transform_sites
 from ..bases.ensembles import basis_counts, frames_of, unfair_sites
-from ..bases.pauli_frames import PauliFrame
+from ..bases.fairness import is_hand_picked, pauli_settings_needed
 from ..bases.settings_data import SettingsData
 from ..data.view import View
 from ..overlaps.shot_noise import product_moments
 from .shots import TOLERATED_ERROR
 
 SETTINGS = "settings"
-# A GHZ state's phase shows in (2/3)^n / 2 of the Pauli bases: this many give ten that see it.
-_PAULI_SETTINGS = 20
 # With fewer Haar settings, opposite GHZ states are over three errors off in 2% of draws or more.
 _HAAR_SETTINGS, _HAAR_GROWTH, _FEWEST = 12, 25 / 24, {1: 10, 2: 12, 3: 20}
 # The same for the purity of a product state, in which nothing cancels.
 _PURITY_SETTINGS, _PURITY_GROWTH = 14, 17 / 15
-_MAX_PATTERN_SITES = 16
-_PATTERN_SCORE, _EMPTY_CELL = 8, 25
 
 
 def settings_needed(ensemble: str, width: int, dimension: int) -> int:
     """Return the fewest random settings that meet the rare ones which show a state's features."""
     if ensemble == "pauli":
-        return math.ceil(_PAULI_SETTINGS * ((dimension + 1) / dimension) ** min(width, 150))
+        return pauli_settings_needed(width, dimension)
     if ensemble == "global":
         return 2
     growth = (product_moments(dimension)[0] * _HAAR_GROWTH) ** min(width, 150)
@@ -41,11 +36,8 @@ def settings_warning(settings: SettingsData, sites: Sequence[int]) -> str | None
     width, dimension, size = len(sites), settings.dimension, len(settings)
     frames = None if settings.is_global else frames_of(settings, sites)
     if frames is None:
-        if unfair := unfair_sites(settings, sites):
-            return (
-                f"The settings on sites {unfair} are not uniform and independent, so their mean "
-                "is no overlap. Use MeasurementSettings.random or MeasurementSettings.complete."
-            )
+        if is_hand_picked(settings, sites):
+            return _hand_picked(settings, sites)
         needed = settings_needed("global" if settings.is_global else "haar", width, dimension)
         return _too_few(size, width, needed) if size < needed else None
     counts = basis_counts(settings, sites)
@@ -61,14 +53,25 @@ def settings_warning(settings: SettingsData, sites: Sequence[int]) -> str | None
             f"{size:,} Pauli settings are too few for {width} site{'s' * (width > 1)}: they can "
             f"miss the few bases in which states differ. {remedy}"
         )
-    if _patterned(frames, dimension) or (
-        width > _MAX_PATTERN_SITES and unfair_sites(settings, sites)
-    ):
+    if is_hand_picked(settings, sites):
         return (
             "The Pauli settings are not uniform and independent, and leave bases out, so they "
             f"miss part of the state. {remedy}"
         )
     return None
+
+
+def _hand_picked(settings: SettingsData, sites: Sequence[int]) -> str:
+    if settings.is_global:
+        return (
+            "The global settings measure the same Paulis again and again, so they are no random "
+            "sample, and their mean is no overlap. Draw them with MeasurementSettings.random."
+        )
+    return (
+        f"The settings on sites {unfair_sites(settings, sites) or list(sites[:2])} are not uniform "
+        "and independent, so their mean is no overlap. Use MeasurementSettings.random or "
+        "MeasurementSettings.complete."
+    )
 
 
 def _too_few(size: int, width: int, needed: int) -> str:
@@ -87,23 +90,3 @@ def skew_warning(view: View, width: int, relative_error: float) -> str | None:
     if width < 4 or settings.is_global or len(settings) >= needed:
         return None
     return _too_few(len(settings), width, needed) if relative_error > TOLERATED_ERROR else None
-
-
-def _patterned(frames: Sequence[PauliFrame], dimension: int) -> bool:
-    """Say whether a list of Pauli bases is clearly no random sample."""
-    bases = [frame.bases for frame in frames[:_MAX_PATTERN_SITES]]
-    size, width, chance = len(bases[0]), len(bases), 1 / (dimension + 1)
-    expected = -math.expm1(-size * chance**width) / chance**width
-    if len(np.unique(place_values(bases, dimension + 1))) < 0.75 * expected:
-        return True
-    scores = np.array([[1, 1], [-(dimension**-0.5), dimension**0.5]])
-    sizes = np.bitwise_count(np.arange(2**width))
-    cells = size * chance**sizes * (1 - chance) ** (width - sizes)
-    # One rare setting can give a score of many sites a large value, so those are not judged.
-    judged = (sizes > 0) & (float(dimension) ** sizes < size)
-    for basis in range(dimension + 1):
-        found = np.bincount(place_values([own == basis for own in bases], 2), minlength=2**width)
-        moments = transform_sites(found[None] / math.sqrt(size), [scores] * width)[0]
-        if (abs(moments[judged]) > _PATTERN_SCORE).any() or (cells[found == 0] > _EMPTY_CELL).any():
-            return True
-    return False

@@ -15,6 +15,7 @@ from ...core.arrays import FloatArray, IntArray
 from ...core.errors import XplatError
 from ...core.resampling import matrix_root
 from ..bases.ensembles import basis_counts, difference, unfair_sites
+from ..bases.fairness import is_hand_picked
 from ..bases.settings_data import SettingsData
 from ..data.view import View
 from . import shadows
@@ -23,7 +24,7 @@ from .components import ComponentOverlaps
 from .covariance import Covariance
 from .pooled import Pool
 from .same_settings import NUM_RESAMPLES, SAME_SETTINGS, SameSettings, normal_draws
-from .shot_noise import product_moments
+from .shot_noise import product_moments, rare_shot_variance
 
 Sample = tuple[SettingsData, tuple[int, ...]]
 
@@ -230,6 +231,8 @@ def estimate_overlaps(
         noise = Covariance(len(pairs))
         found.add_to(noise, np.eye(len(pairs))[..., None])
         covariance = noise.matrix() + np.diag([one_shot_variance(own[i], own[j]) for i, j in pairs])
+        for k, (i, j) in enumerate(pairs):
+            covariance[k, k] += rare_shot_variance(own[i], own[j], found.values[k, 0])
         draws = normal_draws(len(pairs), rng) if draws is None else draws
         values[:, place], errors[:, place] = found.values[:, 0], np.sqrt(np.diag(covariance))
         deviations[..., place] = draws @ matrix_root(covariance).T
@@ -243,6 +246,9 @@ def estimate_overlaps(
         else:
             values[:, rest], errors[:, rest], deviations[..., rest] = solved
     in_order = [methods[place] for place in range(len(places))]
+    undetermined = {m for m in set(in_order) if any(is_hand_picked(*own) for own in m.samples)}
+    lost = [place for place, method in methods.items() if method in undetermined]
+    values[:, lost] = errors[:, lost] = np.nan
     return Overlaps(aligned.index, values, errors, deviations, aligned.views, places, in_order)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.arrays import FloatArray
 from ...core.outcomes import OutcomeTable
-from ...core.resampling import shot_fluctuation
+from ...core.resampling import shot_fluctuation, unseen_variance
 from ..data.view import View
 from .kernel import kernel_sums, signal_of
 
@@ -81,6 +81,19 @@ def variance_floor(a: View, b: View, sizes: FloatArray) -> FloatArray:
     pairings = 2 if a.shares_shots(b) else 1
     per_pair = np.mean(1 / (a.shots * b.shots)) / len(a.settings)
     return np.asarray(_FLOOR_SHARE * pairings * per_pair * growth ** np.minimum(sizes, 150))
+
+
+def rare_shot_variance(a: View, b: View, overlap: float) -> float:
+    """Return what shots too rare to be seen add to the variance of an overlap with theory.
+
+    All shots can agree with a stabilizer state. One that did not would change the sign of a Pauli,
+    which is 1/d^n of the overlap and may be measured in only one of (d + 1)^n bases.
+    """
+    counted = [view.counts for view in (a, b) if view.counts is not None]
+    if len(counted) != 1:
+        return 0
+    growth = (1 + 1 / a.settings.dimension) ** len(a.sites)
+    return unseen_variance(2 * overlap * growth / counted[0].totals.sum())
 
 
 def product_moments(d: int) -> FloatArray:
