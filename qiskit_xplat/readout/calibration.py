@@ -14,7 +14,7 @@ from ..core.arrays import FloatArray, all_outcomes, slices, transform_sites
 from ..core.checks import complex_array, one_of, shown
 from ..core.count_formats import counts_list
 from ..core.counts import Counts, CountsLike, key_width, read_counts
-from ..core.errors import XplatError
+from ..core.errors import XplatError, warn
 from ..core.outcomes import DIGITS, labels
 from ..core.resampling import proportion
 from ..results.chip import chip_panel
@@ -23,7 +23,7 @@ from ..results.diagnostics import Diagnostics
 from ..results.figures import Panel, Series, site_panel
 from ..results.result import Number, Result
 from ..results.text import Table, format_estimate, qubit_label
-from .confusion import Confusion, site_tallies
+from .confusion import READOUT_CONTRAST, Confusion, dead_warning, site_tallies
 from .correlations import INDEPENDENT, correlated_pairs, correlation_warning
 from .published import published_tallies
 
@@ -36,6 +36,7 @@ class ReadoutCalibration(Result):
 
     Sites are taken to have independent errors, and preparation errors count as readout errors.
     Build one with :meth:`from_counts`. Its table and figures show each level's readout error.
+    A dead or stuck site, whose readout does not tell the levels apart, is left uncorrected.
 
     Example:
         >>> calibration = ReadoutCalibration.from_counts([{"0": 90, "1": 10}, {"0": 20, "1": 80}])
@@ -54,7 +55,10 @@ class ReadoutCalibration(Result):
                 "A calibration needs whole, non-negative counts, and shots for every level."
             )
         self._confusion = Confusion(array)
-        self.conditions = Conditions("counts", sources=(Source(shots=round(array[0].sum())),))
+        found, dead = Diagnostics(), self._confusion.dead
+        if dead:
+            found.add(READOUT_CONTRAST, dead_warning(dead))
+        self.conditions = Conditions("counts", found, (Source(shots=round(array[0].sum())),))
 
     @classmethod
     def from_counts(
@@ -79,7 +83,9 @@ class ReadoutCalibration(Result):
         if shots is not None:
             tallies = published_tallies(counts, shots, dimension)
             joint = np.ndim(counts) == 2  # type: ignore[arg-type]
-            return cls(tallies[::-1] if joint and bit_order == "big" else tallies)
+            published = cls(tallies[::-1] if joint and bit_order == "big" else tallies)
+            published.conditions.diagnostics.warn()
+            return published
         rows = counts_list(counts)
         if not 2 <= len(rows) <= len(DIGITS):
             raise XplatError(
@@ -116,6 +122,8 @@ class ReadoutCalibration(Result):
         shape = self.num_sites, self.dimension
         table = read_counts(counts_list([counts]), *shape, bit_order=bit_order, whole=False)
         table, inverses = table.frequencies(), self._confusion.inverses
+        if self._confusion.dead:
+            warn(dead_warning(self._confusion.dead))
         if self.dimension**self.num_sites <= _MAX_DENSE_OUTCOMES:
             values = transform_sites(table.dense(), inverses)[0]
             outcomes = all_outcomes(self.num_sites, self.dimension)[values != 0]
@@ -197,7 +205,8 @@ def calibration_of(
     tallies: ArrayLike, correlated: Iterable[Sequence[int]] | None, source: Source | None = None
 ) -> ReadoutCalibration:
     """Return a calibration, given the pairs with correlated errors if they were looked for."""
-    calibration, found = ReadoutCalibration(tallies), Diagnostics()
+    calibration = ReadoutCalibration(tallies)
+    found = calibration.conditions.diagnostics
     pairs = confusion_of(calibration).correlated = sorted({(a, b) for a, b in correlated or ()})
     if correlated is not None:
         found.add(INDEPENDENT, correlation_warning(pairs) if pairs else None)

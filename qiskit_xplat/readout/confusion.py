@@ -6,13 +6,16 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..core.arrays import FloatArray, read_only
+from ..core.arrays import BoolArray, FloatArray, read_only
 from ..core.errors import XplatError
 from ..core.outcomes import OutcomeTable
 from ..core.resampling import STEP, matrix_root
 
+READOUT_CONTRAST = "readout contrast"
 _MAX_DIRECTIONS = 64
 _SMALLEST_SINGULAR_VALUE = 1e-6
+# A contrast of fewer standard errors than this may be none at all.
+_RESOLVED = 3.5
 
 
 class Confusion:
@@ -21,23 +24,36 @@ class Confusion:
     Attributes:
         tallies: Counts of shape (sites, measured, prepared).
         correlated: The pairs of sites whose joint counts show correlated errors.
+        dead: The sites whose readout does not tell the levels apart. They are left uncorrected.
     """
 
     def __init__(self, tallies: FloatArray) -> None:
         self.tallies, self.num_sites = read_only(tallies), len(tallies)
         self.correlated: list[tuple[int, int]] = []
         self.matrices = read_only(tallies / tallies.sum(axis=1, keepdims=True))
-        self.inverses = invert_confusion(self.matrices)
+        self.dead: list[int] = np.flatnonzero(_lacks_contrast(tallies)).tolist()
+        self.inverses = self._inverted(self.matrices)
+
+    def _inverted(self, matrices: FloatArray) -> FloatArray:
+        usable = matrices.copy()
+        usable[self.dead] = np.eye(matrices.shape[1])
+        return np.linalg.inv(usable)
+
+    def refuse_dead_sites(self) -> None:
+        """Refuse a dead site, on behalf of a result that needs them all."""
+        if self.dead:
+            raise _singular(self.matrices, self.dead[0])
 
     def shifted_inverses(self, sites: Sequence[int]) -> Iterator[FloatArray]:
         """Yield all inverses, after `STEP` standard errors in each direction of some sites."""
-        return map(np.linalg.inv, shifted_confusion(self.tallies, sites))
+        return map(self._inverted, shifted_confusion(self.tallies, sites))
 
     def site_errors(self, site: int) -> FloatArray:
         """Return what one error in each direction does to a site's corrected outcomes."""
         tallies = self.tallies[site : site + 1]
         shifted = np.reshape([*shifted_confusion(tallies, [0])], (-1, *tallies.shape[1:]))
-        return np.asarray(self.inverses[site] @ (self.matrices[site] - shifted) / STEP)
+        errors = self.inverses[site] @ (self.matrices[site] - shifted) / STEP
+        return np.asarray(errors * (site not in self.dead))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Confusion) and np.array_equal(self.tallies, other.tallies)
@@ -57,15 +73,41 @@ def site_tallies(table: OutcomeTable, num_levels: int) -> FloatArray:
     return np.reshape(tallies, (table.num_sites, table.dimension, num_levels)).astype(float)
 
 
+def _lacks_contrast(tallies: FloatArray) -> BoolArray:
+    """Say for each site whether its confusion matrix is singular, within its shot noise."""
+    shots = tallies.sum(axis=1)
+    matrices = tallies / shots[:, None]
+    left, values, right = np.linalg.svd(matrices)
+    readings = left[:, :, -1:]
+    spread = (readings**2 * matrices).sum(axis=1) - (readings * matrices).sum(axis=1) ** 2
+    errors = np.sqrt((right[:, -1] ** 2 * np.maximum(spread, 0) / shots).sum(axis=1))
+    return np.asarray(values[:, -1] < np.maximum(_RESOLVED * errors, _SMALLEST_SINGULAR_VALUE))
+
+
+def dead_warning(sites: Sequence[int], qubits: Sequence[int] = ()) -> str:
+    """Return the warning for some dead sites, and their physical qubits if these are known."""
+    named = f"site{'s' * (len(sites) > 1)} {', '.join(map(str, sites))}"
+    if qubits:
+        named += f" (qubit{'s' * (len(qubits) > 1)} {', '.join(map(str, qubits))})"
+    return (
+        f"The readout of {named} does not tell the levels apart, as if dead or stuck. It is left "
+        "uncorrected, and a result that includes it does not describe the state. Take a subsystem "
+        "without it, or use other qubits."
+    )
+
+
+def _singular(matrices: FloatArray, site: int) -> XplatError:
+    return XplatError(
+        f"The confusion matrix of site {site} is singular: {matrices[site].round(3).tolist()}. "
+        "Its readout does not tell the levels apart; use another site."
+    )
+
+
 def invert_confusion(matrices: FloatArray) -> FloatArray:
     """Return the inverse of each site's confusion matrix."""
     smallest = np.linalg.svd(matrices, compute_uv=False)[:, -1]
     if smallest.min() < _SMALLEST_SINGULAR_VALUE:
-        site = int(smallest.argmin())
-        raise XplatError(
-            f"The confusion matrix of site {site} is singular: {matrices[site].round(3).tolist()}. "
-            "Its readout does not tell the levels apart; use another site."
-        )
+        raise _singular(matrices, int(smallest.argmin()))
     return np.linalg.inv(matrices)
 
 
@@ -80,7 +122,9 @@ def shifted_confusion(tallies: FloatArray, sites: Sequence[int]) -> Iterator[Flo
     directions = []
     for site in sites:
         for level in range(tallies.shape[2]):
-            column = matrices[site, :, level]
+            # That a reading never occurred does not show that it cannot: it counts as seen once.
+            column = np.maximum(tallies[site, :, level], 1)
+            column = column / column.sum()
             covariance = (np.diag(column) - np.outer(column, column)) / shots[site, 0, level]
             for vector in matrix_root(covariance).T[1:]:
                 if vector.any():

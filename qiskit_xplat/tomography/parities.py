@@ -17,5 +17,6 @@ def bit_values(calibration: ReadoutCalibration | None, num_qubits: int) -> Float
     inverses: list[FloatArray] = [np.tile(np.eye(2), (num_qubits, 1, 1))]
     if calibration is not None:
         confusion = confusion_of(calibration)
+        confusion.refuse_dead_sites()
         inverses = [confusion.inverses, *confusion.shifted_inverses(range(num_qubits))]
     return np.asarray(np.array([1.0, -1.0]) @ np.array(inverses))

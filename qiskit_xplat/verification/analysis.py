@@ -97,6 +97,7 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
         if record.settings.dimension == 3:
             shots = record.leaked_shots + view.shots.sum()
             leakage = proportion(record.leaked_shots, shots)
+            corrected = corrected and not (view.calibration and view.calibration.dead)
             levels, calibration = experiment_tables(data)
             own = Conditions("counts", sources=(view.source_of(),))
             if corrected and calibration is not None:

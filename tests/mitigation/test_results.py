@@ -235,11 +235,17 @@ def test_outcomes_on_which_all_shots_agree_keep_the_error_of_one_shot():
     )
     data = experiment.run(backend, shots=50, seed_simulator=1)
     rows = result_rows(data, "expectation_value")
+    # A calibration that saw no misreading in 50 shots has an error of its own.
+    assert rows.value.iloc[0].s > 1 / 50
+    assert result(data, "leakage").s >= result(data, "raw_leakage").s == pytest.approx(0.01)
+    experiment.set_experiment_options(readout_calibration=False)
+    data = experiment.run(backend, shots=50, seed_simulator=1)
+    rows = result_rows(data, "expectation_value")
     assert [value.s for value in rows.value] == pytest.approx([0.01, 0.01, 0.01, 0.04])
-    shares = [result(data, "leakage"), result(data, "raw_leakage"), rows.imaginary.iloc[2]]
+    shares = [result(data, "leakage"), rows.imaginary.iloc[2]]
     shares += [*result(data, "probabilities").values(), *result(data, "rc_probabilities").values()]
     shares += [result(QutritReadoutCalibration(1).run(backend, shots=20), "leakage")]
-    assert [share.s for share in shares] == pytest.approx([0.01] * 21 + [1 / 60])
+    assert [share.s for share in shares] == pytest.approx([0.01] * 20 + [1 / 60])
 
 
 def test_a_circuit_with_no_hard_cycle():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from qiskit_xplat import ReadoutCalibration, XplatError
+from qiskit_xplat import ReadoutCalibration, XplatError, XplatWarning, estimate_chi
 from tests.oracles import json_copy, kron
 
 
@@ -35,5 +35,10 @@ def test_wide_registers_are_corrected_on_observed_outcomes():
 
 
 def test_singular_confusion_names_its_site():
-    with pytest.raises(XplatError, match="site 1 is singular"):
-        ReadoutCalibration.from_counts([{"00": 5}, {"01": 5}])
+    with pytest.warns(XplatWarning, match="site 1 does not tell"):
+        calibration = ReadoutCalibration.from_counts([{"00": 90, "01": 10}, {"01": 100}])
+    with pytest.warns(XplatWarning, match="site 1 .* left uncorrected"):
+        assert calibration.correct({"00": 9, "01": 11}) == pytest.approx({"00": 0.5, "01": 0.5})
+    rows = [(state, basis, [5, 5]) for state in "01+-rl" for basis in "XYZ"]
+    with pytest.raises(XplatError, match="site 0 is singular"):
+        estimate_chi(rows, calibration=ReadoutCalibration([[[5, 5], [0, 0]]]))

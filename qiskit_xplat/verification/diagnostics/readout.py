@@ -15,6 +15,7 @@ from ...results.diagnostics import Check
 from ...results.text import format_estimate
 from ..data.view import View
 from ..overlaps.fidelities import ratio
+from .dead_sites import dead_site_checks
 
 SAME_CORRECTION = "same correction"
 _WORST_ERROR = 0.45
@@ -23,12 +24,13 @@ _NAMES = {"max": "F_max", "gm": "F_GM", "pure": "the fidelity"}
 
 
 def readout_checks(view: View, sites: Sequence[int] | None = None) -> list[Check]:
-    """Check that a correction can hold: it cannot if sites have correlated readout errors."""
+    """Check that no site is dead, and that a correction can hold: errors must be independent."""
+    dead = dead_site_checks(view, sites or view.sites)
     if view.calibration is None:
-        return []
+        return dead
     pairs = [pair for pair in view.calibration.correlated if set(pair) <= set(sites or view.sites)]
     warning = f"Record {view.name!r}: {correlation_warning(pairs)}" if pairs else None
-    return [Check(INDEPENDENT, warning)]
+    return [*dead, Check(INDEPENDENT, warning)]
 
 
 def _raw(views: Sequence[View]) -> list[View]:

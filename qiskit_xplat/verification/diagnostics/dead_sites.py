@@ -1,0 +1,42 @@
+"""Sites whose readout says nothing of the state."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...readout.confusion import READOUT_CONTRAST, dead_warning
+from ...results.diagnostics import Check
+from ..bases.fairness import is_hand_picked
+from ..data.view import View
+
+_CHANCE = 1e-9
+_FIRST_ENTRIES = 64
+_GLOBAL_SETTINGS = 40
+
+
+def dead_site_checks(view: View, sites: Sequence[int]) -> list[Check]:
+    """Return a failed check if the calibration or the counts show any of some sites to be dead."""
+    known = [] if view.calibration is None else view.calibration.dead
+    dead = [site for site in sites if site in known or _is_stuck(view, site)]
+    if not dead:
+        return []
+    qubits = [qubit for site in dead for qubit in view.qubits_of(site)]
+    return [Check(READOUT_CONTRAST, f"Record {view.name!r}: {dead_warning(dead, qubits)}")]
+
+
+def _is_stuck(view: View, site: int) -> bool:
+    """Say whether a site always gave one reading, in bases where no state would."""
+    table, settings = view.counts, view.settings
+    if table is None:
+        return False
+    reading = table.digits[0, site]
+    if any((table.digits[:stop, site] != reading).any() for stop in (_FIRST_ENTRIES, None)):
+        return False
+    if settings.is_global:
+        return len(settings) >= _GLOBAL_SETTINGS and not is_hand_picked(settings, view.sites)
+    rows = settings.site_unitaries([site])[:, 0, reading]
+    # The mean projector's largest eigenvalue bounds the geometric mean of the probabilities.
+    best = np.linalg.eigvalsh((rows.conj().T * view.shots) @ rows / view.shots.sum())[-1]
+    return bool(view.shots.sum() * np.log(min(best + 1e-5, 1)) < np.log(_CHANCE))
