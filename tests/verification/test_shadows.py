@@ -144,8 +144,9 @@ def test_bad_observables_and_targets():
     record = measure(
         MeasurementSettings.from_paulis(["XZ"]), two_states(2)[0], 9, np.random.default_rng(1)
     )
+    with pytest.warns(XplatWarning, match="No setting"):
+        assert np.isnan(record.expectation_value("ZZ").n)
     for call, message in [
-        (lambda: record.expectation_value("ZZ"), "No setting"),
         (lambda: record.expectation_value("Z"), "on 1 qubits"),
         (lambda: record.expectation_value("AB"), "label such as"),
         (lambda: record.expectation_value("iXZ"), "Hermitian"),

@@ -6,9 +6,11 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from uncertainties import UFloat
 
 from ...core.arrays import FloatArray
 from ...results.diagnostics import Check
+from ...results.text import format_estimate
 from ..data.view import View
 from ..overlaps.components import POOLED
 from ..overlaps.same_settings import SAME_SETTINGS
@@ -17,6 +19,9 @@ SHOTS = "shots"
 _WANTED_ERROR = 0.05
 TOLERATED_ERROR = 0.1
 """The error from shots, relative to the purity, past which they count as too few."""
+
+MEANINGLESS_ERROR = 0.25
+"""The error, relative to a result's largest possible size, that is warned of whatever its cause."""
 
 _ABSURD_SHOTS = 10**6
 WIDE_REMEDY = (
@@ -36,6 +41,8 @@ def shots_check(
     """Check a result's relative `error`, given its purities and their errors."""
     if error <= TOLERATED_ERROR or len(views[0].settings) < 2:
         return Check(SHOTS)
+    if np.isnan(purities).all():
+        return Check(SHOTS, not_made="the purities are undefined")
     view = min(views, key=lambda view: view.shots.min())
     lowest = float(view.settings.dimension) ** -min(size, 150)
     guesses = np.clip(np.fmax(purities, errors), lowest, 1)
@@ -55,7 +62,15 @@ def shots_check(
         )
     needed = shots_needed(view, size, error, float(np.exp(np.log(guesses).mean())))
     if needed is None:
-        return Check(SHOTS)
+        if view.counts is None or error <= MEANINGLESS_ERROR:
+            return Check(SHOTS)
+        calibrated = any(own.calibration is not None for own in views)
+        return Check(
+            SHOTS,
+            f"The error of the result on {size} site{'s' * (size > 1)} is too large for it to mean "
+            "much, and more shots of these settings will not do. Measure more settings"
+            f"{', or calibrate the readout with more shots' * calibrated}.",
+        )
     warning = (
         f"Too few shots for {size} site{'s' * (size > 1)}: {np.median(view.shots):,.0f} per "
         f"setting leave the result unreliable. Take about {needed:,}, or a smaller subsystem."
@@ -63,6 +78,22 @@ def shots_check(
     if needed > _ABSURD_SHOTS:
         warning = f"Too few shots for {size} sites, whose cost grows exponentially. {WIDE_REMEDY}"
     return Check(SHOTS, warning, None, needed)
+
+
+def precision_check(
+    quantity: str, found: UFloat, tolerated: float, from_calibration: float = 0
+) -> Check:
+    """Check that a mean's error is at most `tolerated`, given the variance of its calibration."""
+    if not found.s > tolerated:
+        return Check(SHOTS)
+    growth = math.ceil(min(2 * found.s / tolerated, 1e6) ** 2)
+    remedy = f"Take up to {growth:,} times the shots, best in further settings."
+    if from_calibration > found.s**2 / 2:
+        remedy = f"Most of it is the readout calibration's: give that {growth:,} times the shots."
+    value = format_estimate(found)
+    return Check(
+        SHOTS, f"Too few shots for {quantity}: the error of {value} leaves it unreliable. {remedy}"
+    )
 
 
 def shots_needed(view: View, size: int, error: float, purity: float) -> int | None:

@@ -11,11 +11,12 @@ from uncertainties import UFloat
 from ...core.arrays import FloatArray
 from ...core.errors import XplatError
 from ...core.outcomes import OutcomeTable
-from ...core.resampling import STEP, estimate, student_factor
+from ...core.resampling import STEP, estimate, student_factor, unseen_variance
 from ...results.diagnostics import Check
 from ..bases.target_paulis import TargetPaulis
 from ..data.view import View
 from ..diagnostics.settings import SETTINGS
+from ..diagnostics.shots import TOLERATED_ERROR, precision_check
 from ..overlaps.per_setting import overlaps
 from ..theory.states import ExactState
 
@@ -45,8 +46,8 @@ def _parities(table: OutcomeTable, drawn: TargetPaulis) -> Callable[[FloatArray]
 
 def direct_fidelity(
     view: View, table: OutcomeTable, drawn: TargetPaulis, target: Clifford | ExactState
-) -> tuple[UFloat, Check]:
-    """Return the fidelity, and the check that the settings are enough for its error."""
+) -> tuple[UFloat, list[Check]]:
+    """Return the fidelity, and the checks that the settings and the shots are enough."""
     paulis = drawn.paulis(np.asarray(view.settings.bases))
     if isinstance(target, Clifford):
         expected = stabilizer_signs(target, paulis)
@@ -73,13 +74,15 @@ def direct_fidelity(
     values = samples(view)
     mean, size = float(values.mean()), len(values)
     variance = values.var(ddof=1) / size * student_factor(size) ** 2 if size > 1 else np.nan
-    variance += float(table.totals.sum()) ** -2
+    variance += unseen_variance(2 / float(table.totals.sum()))
+    readout = 0.0
     if view.calibration is not None:
         for inverses in view.calibration.shifted_inverses(view.sites):
-            variance += ((samples(view.with_inverses(inverses)).mean() - mean) / STEP) ** 2
+            readout += ((samples(view.with_inverses(inverses)).mean() - mean) / STEP) ** 2
     warning = (
         f"Too few settings: {size} can miss the errors that few of the target's Paulis show. "
         f"Measure {_FEWEST_SETTINGS} or more; many settings of few shots are best."
     )
     check = Check(SETTINGS, warning if size < _FEWEST_SETTINGS else None)
-    return estimate(mean, np.sqrt(variance)), check
+    found = estimate(mean, np.sqrt(variance + readout))
+    return found, [check, precision_check("the fidelity", found, TOLERATED_ERROR, readout)]

@@ -7,43 +7,58 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from qiskit.quantum_info import DensityMatrix, Operator, Pauli, Statevector
+from qiskit.quantum_info import DensityMatrix, Operator, Pauli, SparsePauliOp, Statevector
 from uncertainties import UFloat
 
 from ...circuits.exact import MAX_ENTRIES
 from ...core import checks
 from ...core.arrays import FloatArray
 from ...core.errors import XplatError
-from ...core.resampling import estimate
+from ...core.outcomes import OutcomeTable
+from ...core.resampling import estimate, unseen_variance
 from ...results.conditions import Conditions
 from ...results.diagnostics import Diagnostics
+from ..bases.fairness import is_hand_picked
 from ..data.record_data import RecordData
 from ..data.view import View
 from ..diagnostics.bit_order import bit_order_check
 from ..diagnostics.estimates import method_checks
 from ..diagnostics.readout import raw_readout_checks, readout_checks
+from ..diagnostics.shots import MEANINGLESS_ERROR, TOLERATED_ERROR, precision_check
 from ..overlaps.choice import Method, one_shot_variance
 from ..overlaps.components import ComponentOverlaps
 from ..overlaps.covariance import Covariance
 from ..overlaps.pooled import Pool
 from ..overlaps.same_settings import SAME_SETTINGS, SameSettings
+from ..overlaps.shot_noise import rare_shot_variance
 from ..theory.states import ExactState, choi_state, exact_state
 from ..theory.wide_state import WideState, theory_state
 from .direct_fidelity import direct_fidelity
 from .observables import checked_observable, expectation_value
+
+_MOST_EXPANDED_SITES = 8
 
 
 def mean_of(view: View, observable: Any) -> UFloat:
     """Return the mean of a sum of Paulis, or of a Hermitian matrix on all sites."""
     width, dimension = len(view.sites), view.settings.dimension
     if isinstance(observable, np.ndarray | Operator | list | tuple) or dimension != 2:
-        found, conditions = _overlap(view, _hermitian(observable, width, dimension), None)
-        conditions.diagnostics.warn()
-        return found
-    terms = checked_observable(observable, width)
-    if isinstance(view.data, ExactState):
-        return estimate(sum(_exact_mean(view.data, *term) for term in terms.to_sparse_list()), 0)
-    return expectation_value(view, view.data, terms)
+        matrix = _hermitian(observable, width, dimension)
+        found, conditions = _overlap(view, matrix, None)
+        results, readout = conditions.diagnostics, 0.0
+        # No eigenvalue is further from their mean than this.
+        centred = matrix.data - np.eye(len(matrix.data)) * np.diag(matrix.data).mean()
+        scale = np.abs(centred).sum(axis=1).max() or np.inf
+    else:
+        terms = checked_observable(observable, width)
+        if isinstance(view.data, ExactState):
+            listed = terms.to_sparse_list()
+            return estimate(sum(_exact_mean(view.data, *term) for term in listed), 0)
+        found, results, readout = expectation_value(view, view.data, terms)
+        scale = np.abs(terms.coeffs) @ (terms.paulis.x | terms.paulis.z).any(axis=1) or np.inf
+    results.append(precision_check("the mean", found, MEANINGLESS_ERROR * scale, readout))
+    results.warn()
+    return found
 
 
 def _exact_mean(state: ExactState, label: str, sites: list[int], weight: complex) -> float:
@@ -120,12 +135,14 @@ def _fidelity(view: View, target: Any, kind: str) -> tuple[UFloat, Conditions]:
                 f"A fidelity of {width} sites needs MeasurementSettings.for_target. For a shallow "
                 "circuit, compare with MeasurementRecord.from_state and a window instead."
             )
-        return _overlap(view, pure_target(target, width, settings.dimension, kind), 1.0)
+        found, conditions = _overlap(view, pure_target(target, width, settings.dimension, kind), 1)
+        conditions.diagnostics.append(precision_check("the fidelity", found, TOLERATED_ERROR))
+        return found, conditions
     state = target if isinstance(target, ExactState) else theory_state(target, width, settings)
     clifford = state.clifford if isinstance(state, WideState) else None
     known = pure_target(state, width, 2) if clifford is None else clifford
-    found, check = direct_fidelity(view, view.counts, settings.target, known)
-    return found, Conditions("target's Paulis", Diagnostics([check, *readout_checks(view)]))
+    found, results = direct_fidelity(view, view.counts, settings.target, known)
+    return found, Conditions("target's Paulis", Diagnostics(results + readout_checks(view)))
 
 
 def _overlap(view: View, other: ExactState, purity: float | None) -> tuple[UFloat, Conditions]:
@@ -138,10 +155,12 @@ def _overlap(view: View, other: ExactState, purity: float | None) -> tuple[UFloa
         masks, noise = [2 ** len(view.sites) - 1], Covariance(1)
         pooled = ComponentOverlaps([view, theory], [pool, None], [(0, 1)], masks)
         pooled.add_to(noise, np.ones((1, 1, 1)))
-        found = estimate(
-            pooled.values[0, 0], np.sqrt(noise.matrix()[0, 0] + one_shot_variance(view, theory))
-        )
+        value = pooled.values[0, 0]
+        rare = one_shot_variance(view, theory) + rare_shot_variance(view, theory, value)
+        found = estimate(value, np.sqrt(noise.matrix()[0, 0] + rare))
         method = Method(pooled.estimator, [], pooled.drift)
+    elif is_hand_picked(view.settings, view.sites):
+        return _term_by_term(view, view.data, other)
     else:
         problem = SameSettings([view, theory], [(0, 1), (1, 1)], [view.sites])
         values, errors, deviations = (
@@ -150,9 +169,24 @@ def _overlap(view: View, other: ExactState, purity: float | None) -> tuple[UFloa
         found = estimate(values[0], errors[0])
         if purity is not None:
             ratio = purity * values[0] / values[1]
-            found = estimate(ratio, np.std(deviations @ [purity, -ratio]) / values[1])
+            # For a stabilizer state in global settings, every right shot gives the same ratio.
+            variance = np.var(deviations @ [purity, -ratio]) / values[1] ** 2
+            found = estimate(ratio, np.sqrt(variance + unseen_variance(2 / view.shots.sum())))
         method = Method(SAME_SETTINGS, [(view.settings, view.sites)])
     results = Diagnostics(method_checks(method) + readout_checks(view))
     if purity is not None:
         results.insert(0, bit_order_check(theory, view, found.n + found.s, method.estimator))
     return found, Conditions(method.estimator, results)
+
+
+def _term_by_term(view: View, table: OutcomeTable, other: ExactState) -> tuple[UFloat, Conditions]:
+    """Return Tr[rho other] from hand-picked settings: NaN unless they measure all its Paulis."""
+    results = method_checks(Method("", [(view.settings, view.sites)]))
+    found = estimate(np.nan, np.nan)
+    if view.settings.dimension == 2 and len(view.sites) <= _MOST_EXPANDED_SITES:
+        matrix = other.data if other.data.ndim == 2 else np.outer(other.data, other.data.conj())
+        scale = np.abs(matrix).max() or 1
+        terms = scale * SparsePauliOp.from_operator(matrix / scale, atol=1e-9, rtol=1e-9)
+        found, own, _ = expectation_value(view, table, terms)
+        results = results if np.isnan(found.n) else own
+    return found, Conditions("measured Paulis", Diagnostics(results + readout_checks(view)))

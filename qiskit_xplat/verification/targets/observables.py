@@ -22,20 +22,33 @@ from scipy import special
 from uncertainties import UFloat
 
 from ...core import checks
-from ...core.arrays import FloatArray
-from ...core.errors import XplatError, warn
+from ...core.arrays import FloatArray, IntArray
+from ...core.errors import XplatError
 from ...core.outcomes import OutcomeTable
-from ...core.resampling import STEP, estimate, student_factor
+from ...core.resampling import STEP, estimate, student_factor, unseen_variance
+from ...results.diagnostics import Diagnostics
+from ..bases.fairness import is_hand_picked
 from ..bases.pauli_frames import TOLERANCE
 from ..data.view import View
-from ..diagnostics.settings import settings_warning
+from ..diagnostics.dead_sites import dead_site_checks
+from ..diagnostics.estimates import DRIFT
+from ..diagnostics.settings import SETTINGS, settings_warning
+from ..overlaps.drift import disagreement
 from ..overlaps.operators import contrast_vectors
+from ..overlaps.pooled import Pool
 
 Observable: TypeAlias = str | Pauli | SparsePauliOp | SparseObservable | Operator | ArrayLike
 
 _MOST_EXPANDED = 2**12
 _LEAST_SHOTS = 20
 _FALSE_ALARMS = 1e-3
+# A chi-squared needs about five shots of the rarer outcome; fewer are taken as that many.
+_RARE_SHOTS = 5
+# One Haar-random basis in 10^8 is this close to a given one.
+_PARALLEL = 1e-4
+# Observables are asked for in lists, so each gets only a share of the false alarms.
+_OBSERVABLES = 10
+_FEW_SETTINGS, _MOST_POOLED_SITES = 3, 6
 
 
 def is_list_of_observables(given: object) -> bool:
@@ -107,18 +120,30 @@ def _term(view: View, pauli: Pauli, weight: float) -> _Term:
         scales = np.array([0.0 if p.x.any() else 1 - p.phase for p in images])
         return _Term(weight, scales, np.array([p.z for p in images]), False)
     support = pauli.x | pauli.z
-    scales, aligned = np.ones(len(settings)), True
-    for site in np.flatnonzero(support).tolist():
-        letter = 3 if not pauli.x[site] else 1 + int(pauli.z[site])
+    sites = np.flatnonzero(support).tolist()
+    scales, direct, aligned = np.ones(len(settings)), np.ones(len(settings), bool), True
+    for site in sites:
+        letter = 2 if not pauli.x[site] else int(pauli.z[site])
         frame = settings.frame(site)
         if frame is not None and frame.outcomes is None:
-            along = contrast_vectors(frame.unitaries)[frame.bases, 1, letter]
+            axes = contrast_vectors(frame.unitaries)[:, 1, 1:]
+            rows: IntArray | slice = frame.bases
         else:
-            along = contrast_vectors(settings.site_unitaries([site])[:, 0])[:, 1, letter]
+            axes, rows = (
+                contrast_vectors(settings.site_unitaries([site])[:, 0])[:, 1, 1:],
+                slice(None),
+            )
+        along = axes[rows, letter]
         aligned &= bool(np.abs(along - np.rint(along)).max() < 10 * TOLERANCE)
+        direct &= (np.abs(np.delete(axes, letter, axis=1)).max(axis=1) < _PARALLEL)[rows]
         scales *= along
-    scales = np.rint(scales) if aligned else scales * 3.0 ** support.sum()
-    return _Term(weight, scales, support, not aligned)
+    if aligned:
+        return _Term(weight, np.rint(scales), support, False)
+    if direct.any() or is_hand_picked(settings, sites):
+        return _Term(weight, np.rint(scales) * direct, support, False)
+    # A shadow divides by 3^-n, the expected mean square. The one that was drawn is as unbiased,
+    # and leaves no error from how many settings happen to lie near the Pauli.
+    return _Term(weight, scales / (np.mean(scales**2) or 1), support, True)
 
 
 def parities(table: OutcomeTable, chosen: np.ndarray, inverses: FloatArray) -> FloatArray:
@@ -138,16 +163,23 @@ def _shares(view: View, table: OutcomeTable, term: _Term) -> FloatArray:
     return np.asarray((rows / table.totals)[table.rows] * table.weights)
 
 
-def expectation_value(view: View, table: OutcomeTable, observable: SparsePauliOp) -> UFloat:
-    """Return an observable's mean, from the counts of a view of all sites."""
-    terms = []
+def expectation_value(
+    view: View, table: OutcomeTable, observable: SparsePauliOp
+) -> tuple[UFloat, Diagnostics, float]:
+    """Return an observable's mean, its checks, and the variance that is the calibration's.
+
+    The counts are of a view of all sites. The mean is NaN if they cannot determine it.
+    """
+    terms, found = [], Diagnostics()
     for pauli, weight in zip(observable.paulis, observable.coeffs.real, strict=True):
         terms.append(_term(view, pauli, weight))
         if not terms[-1].scales.any():
-            raise XplatError(
-                f"No setting of record {view.name!r} measures {checks.shown(pauli.to_label())}. "
-                "Add one that does, or ask for a Pauli on fewer sites."
+            found.add(
+                SETTINGS,
+                f"No setting of record {view.name!r} measures {checks.shown(pauli.to_label())}, so "
+                "the result is undefined. Add one that does, or use MeasurementSettings.complete.",
             )
+            return estimate(np.nan, np.nan), found, 0
     settings = table.rows // view.rows_per_setting
 
     def means(inverses: FloatArray) -> Iterator[tuple[_Term, FloatArray, FloatArray]]:
@@ -155,42 +187,83 @@ def expectation_value(view: View, table: OutcomeTable, observable: SparsePauliOp
             values = term.weight * term.scales[settings] * parities(table, term.parity, inverses)
             yield term, _shares(view, table, term), values
 
-    value, floor, effects = 0.0, 0.0, np.zeros(len(table.weights))
+    value, variance, any_sampled = 0.0, 0.0, any(term.sampled for term in terms)
+    effects, flips = np.zeros(len(table.weights)), np.zeros(len(view.settings))
     for term, shares, values in means(view.corrections):
         mean, shots = float(shares @ values), float(table.weights[shares > 0].sum())
         value += mean
-        effects += shares * (values - mean) * np.sqrt(shots / max(shots - 1, 1))
-        floor += bool(term.parity.any()) * (term.weight / shots) ** 2
-    variance = floor + _variance(view, table, effects, [term for term in terms if term.sampled])
+        if term.sampled:
+            # A setting pulls the mean towards itself, which hides this much of its deviation.
+            pull = (term.scales**2 / (term.scales @ term.scales))[settings]
+            effects += shares * (values - mean * pull * len(flips)) / np.maximum(1 - pull, 1e-9)
+        else:
+            own = shares * (values - mean) * np.sqrt(shots / max(shots - 1, 1))
+            effects += own
+            # The scatter between settings hides the shots of a term that only few of them measure.
+            variance += any_sampled * float((own**2 / table.weights).sum())
+        if term.parity.any():
+            # One outcome is rare only as far as the mean is near its limit.
+            limit = np.clip(abs(mean), abs(term.weight) / 3, abs(term.weight))
+            variance += unseen_variance(2 * limit / shots)
+            flips += (2 * term.weight * term.scales / shots) ** 2
+    variance += _variance(view, table, effects, flips, terms, found)
+    used = np.any([np.atleast_2d(term.parity).any(axis=0) for term in terms], axis=0)
+    found += dead_site_checks(view, np.flatnonzero(used).tolist())
+    readout = 0.0
     if view.calibration is not None:
-        used = np.any([np.atleast_2d(term.parity).any(axis=0) for term in terms], axis=0)
         sites = np.flatnonzero(used[: view.calibration.num_sites]).tolist()
         for inverses in view.calibration.shifted_inverses(sites):
             moved = means(view.with_inverses(inverses).corrections)
             change = sum(float(shares @ values) for _, shares, values in moved) - value
-            variance += (change / STEP) ** 2
-    return estimate(value, np.sqrt(variance))
+            readout += (change / STEP) ** 2
+    return estimate(value, np.sqrt(variance + readout)), found, readout
 
 
-def _variance(view: View, table: OutcomeTable, effects: FloatArray, sampled: list[_Term]) -> float:
-    """Return the variance that the entries' effects add up to, and warn of what they show."""
+def _variance(
+    view: View,
+    table: OutcomeTable,
+    effects: FloatArray,
+    flips: FloatArray,
+    terms: list[_Term],
+    found: Diagnostics,
+) -> float:
+    """Return the variance that the entries' effects add up to, and note what they show.
+
+    `flips` has, for each setting, the squared effect of one shot of the other parity.
+    """
     settings, size = table.rows // view.rows_per_setting, len(view.settings)
     totals = np.bincount(settings, effects, size)
-    if sampled:
-        widest = max((term.parity for term in sampled), key=np.sum)
-        if warning := settings_warning(view.settings, np.flatnonzero(widest).tolist()):
-            warn(warning)
-        return float(totals @ totals * student_factor(size) ** 2 * size / max(size - 1, 1))
+    if sampled := [term.parity for term in terms if term.sampled]:
+        widest = np.flatnonzero(max(sampled, key=np.sum)).tolist()
+        found.add(SETTINGS, settings_warning(view.settings, widest))
+        return float(totals @ totals * student_factor(size) ** 2)
     noise = np.bincount(settings, effects**2 / table.weights, size)
-    tested = (noise > 0) & (view.shots >= _LEAST_SHOTS)
+    tested = (flips > 0) & (view.shots >= _LEAST_SHOTS)
     count = int(tested.sum())
     if count > 1:
         # The noise of all settings stands in for that of one whose shots happen to agree.
         typical = np.maximum(noise[tested], np.mean(noise[tested]))
+        typical = np.maximum(typical, _RARE_SHOTS * flips[tested])
         if special.chdtrc(count, (totals[tested] ** 2 / typical).sum()) < _FALSE_ALARMS:
-            warn(
+            found.add(
+                DRIFT,
                 f"In record {view.name!r}, the settings that measure this observable disagree "
-                "beyond shot noise. The result is of the average state, with a wider error."
+                "beyond shot noise. The result is of the average state, with a wider error.",
             )
             return float(noise.sum() + totals @ totals * count / (count - 1))
-    return float(noise.sum())
+    rarest = min(terms, key=lambda term: np.count_nonzero(term.scales))
+    return float(noise.sum()) + _drift_of_others(view, rarest, found)
+
+
+def _drift_of_others(view: View, term: _Term, found: Diagnostics) -> float:
+    """Return a term's variance from drift, if only the other Paulis on its sites can show any."""
+    count, sites = np.count_nonzero(term.scales), np.flatnonzero(term.parity).tolist()
+    if view.settings.is_global or count > _FEW_SETTINGS or not 0 < len(sites) <= _MOST_POOLED_SITES:
+        return 0
+    pool = Pool.of(view.part(sites))
+    drift = pool and disagreement(pool, _OBSERVABLES)
+    if not drift:
+        return 0
+    found.add(DRIFT, drift.warning(view.name))
+    # A component is a Pauli's mean over 2^(n/2).
+    return float(term.weight**2 * 2 ** len(sites) * drift.variance / count)
