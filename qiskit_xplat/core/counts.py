@@ -45,6 +45,18 @@ def key_width(counts: Sequence[Mapping[Any, Any]], dimension: int = 2) -> int:
     )
 
 
+def levels_read(counts: Sequence[Mapping[Any, Any]], num_qubits: int) -> int:
+    """Return 3 if counts of qubits name a third level, if only with no shots; otherwise 2."""
+    if any(isinstance(row, TableRow) and len(row) == 3**num_qubits for row in counts):
+        return 3
+    for key in set(chain.from_iterable(counts)):
+        # Of several qubits, the number 2 stands for the bits 10.
+        spelled = isinstance(key, str) and not key.startswith("0x")
+        if "2" in key if spelled else key == 2 and num_qubits == 1:
+            return 3
+    return 2
+
+
 def read_counts(
     counts: Sequence[Mapping[Any, Any]],
     num_sites: int,

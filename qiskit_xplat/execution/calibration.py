@@ -81,7 +81,12 @@ def with_calibration(
 
 
 def measured_tables(
-    data: ExperimentData, num_rows: int, num_bits: int, num_levels: int, calibrated: int = 0
+    data: ExperimentData,
+    num_rows: int,
+    num_bits: int,
+    num_levels: int,
+    calibrated: int = 0,
+    dimension: int = 2,
 ) -> tuple[OutcomeTable, OutcomeTable | None]:
     """Return the bits of an experiment's own rows, and those of its calibration if it has one.
 
@@ -92,7 +97,8 @@ def measured_tables(
     ordered = [counts[row] for row in np.argsort(order)]
 
     def table(rows: list[Any], width: int) -> OutcomeTable:
-        return read_counts(rows, width + data.metadata.get("own_bits", 0), 2).select(range(width))
+        size = width + data.metadata.get("own_bits", 0)
+        return read_counts(rows, size, dimension).select(range(width))
 
     further = ordered[num_rows:]
     calibration = table(further, calibrated or num_bits) if further else None

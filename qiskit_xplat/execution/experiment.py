@@ -51,6 +51,10 @@ class Design(Protocol):
         """Return all that the analysis needs besides the counts."""
 
 
+class CountsLeakage:
+    """Marks an experiment on qubits whose analysis takes shots in a third level."""
+
+
 _DesignT = TypeVar("_DesignT", bound=Design)
 
 

@@ -13,10 +13,10 @@ from qiskit_experiments.framework import AnalysisStatus, BaseExperiment, Experim
 from ..circuits.program import Program
 from ..core.checks import instance, one_of
 from ..core.count_formats import TableRow, counts_list
-from ..core.counts import CountsLike, key_width, read_counts
+from ..core.counts import CountsLike, key_width, levels_read, read_counts
 from ..core.errors import XplatError, XplatWarning, warn
 from ..core.outcomes import OutcomeTable
-from .experiment import TemplateExperiment, has_qutrits
+from .experiment import CountsLeakage, TemplateExperiment, has_qutrits
 from .platforms.device import Device
 from .runs.plan import dated, empty_data, finalized, own_metadata
 from .runs.composite import analyse, leaves, set_options_for
@@ -72,7 +72,8 @@ def analyze_counts(
     metadata = list(map(program.metadata, range(len(program))))
     widths = [program.skeletons[kind].num_clbits for kind in program.skeleton_of_row]
     qutrits = [_is_of_qutrits(experiment, own) for own in metadata]
-    bits = _as_bits(rows, widths, qutrits, bit_order)
+    levels = levels_read(rows, max(widths)) if isinstance(experiment, CountsLeakage) else 2
+    bits = _as_bits(rows, widths, qutrits, bit_order, levels)
     _check_labels(given, metadata)
     if bit_order == "little" and any(
         width > 1 + of_qutrits for width, of_qutrits in zip(widths, qutrits, strict=True)
@@ -121,13 +122,17 @@ def _is_of_qutrits(experiment: BaseExperiment, metadata: Mapping[str, Any]) -> b
 
 
 def _as_bits(
-    rows: Sequence[Mapping[Any, Any]], widths: list[int], qutrits: list[bool], bit_order: str
+    rows: Sequence[Mapping[Any, Any]],
+    widths: list[int],
+    qutrits: list[bool],
+    bit_order: str,
+    qubit_levels: int,
 ) -> list[dict[str, int]]:
     """Return the counts as a run gives them: strings of bits, the first on the right."""
     first = qutrits.index(True) if any(qutrits) else None
     levels = first is not None and _has_levels(rows[first], widths[first] // 2, first)
     shapes = [
-        (width // 2, 3) if levels and of_qutrits else (width, 2)
+        (width // 2, 3) if levels and of_qutrits else (width, qubit_levels)
         for width, of_qutrits in zip(widths, qutrits, strict=True)
     ]
     found: dict[int, dict[str, int]] = {}
@@ -136,7 +141,7 @@ def _as_bits(
         # Other circuits keep their places, so that a message has the right number.
         filled = [row if kept else {"0" * sites: 1} for row, kept in zip(rows, own, strict=True)]
         table = read_counts(filled, sites, dimension, bit_order=bit_order)
-        spelled = (_on_pairs(table) if dimension == 3 else table).to_counts()
+        spelled = (_on_pairs(table) if dimension > qubit_levels else table).to_counts()
         found |= {place: spelled[place] for place in np.flatnonzero(own).tolist()}
     return [found[place] for place in range(len(rows))]
 

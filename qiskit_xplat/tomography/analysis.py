@@ -3,28 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 from qiskit.quantum_info import PTM, Chi, Operator
 from qiskit_experiments.framework import AnalysisResultData, ExperimentData
+from uncertainties import UFloat
 
-from ..core.arrays import ComplexArray
+from ..core.arrays import ComplexArray, FloatArray
 from ..core.errors import warn
 from ..core.resampling import estimate
 from ..execution.analysis import CountsAnalysis, description_of, result_row, run_source
-from ..execution.calibration import measured_tables
-from ..readout.calibration import ReadoutCalibration
-from ..readout.confusion import site_tallies
 from ..readout.raw import RAW_READOUT, UNREPORTED
 from ..results.conditions import CORRECTED, RAW, Conditions
-from ..results.diagnostics import Diagnostics
 from ..results.gate_error import gate_error_columns
 from .chi import ChiEstimate
+from .counts import run_counts, separate_repeats
 from .data import TomographyData
 from .design import PROTOCOL
 from .diagnostics import (
     POSITIVE,
+    ROTATIONS,
+    count_checks,
     diagonal_rates,
     few_samples_warning,
     lowest_rate,
@@ -32,10 +33,12 @@ from .diagnostics import (
     negative_rate_warning,
     readout_loss,
     readout_warning,
+    rotation_warning,
 )
 from .planner import Method, Rows
 from .plots import plot_matrices
 from .projection import project_cptp
+from .rotations import rotation_loss, uncorrected_errors
 from .target import target_unitary
 
 
@@ -48,8 +51,11 @@ class SelectiveProcessTomographyAnalysis(CountsAnalysis):
     The diagonal of an error channel gives ``process_fidelity`` too. Beside it stand the columns
     ``average_gate_error`` and, from the backend, ``reported_gate_error``.
 
-    It warns if uncorrected readout explains much of the result, if an error rate is negative beyond
-    chance, and if sampled terms are too few. The text is kept in the column ``warning``.
+    Counts with a third level also give ``leakage``, and no ``state``: that process loses trace.
+
+    It warns if uncorrected readout or the basis rotations explain much of the result, if circuits
+    that should agree do not, if an error rate is negative beyond chance, and if shots or sampled
+    terms are too few. The text is kept in the column ``warning``.
 
     Its options are ``target`` (a unitary or a circuit; by default the circuit's gates, or the
     identity for an error channel), ``readout_correction`` and ``plot``.
@@ -59,44 +65,40 @@ class SelectiveProcessTomographyAnalysis(CountsAnalysis):
 
     def _run_analysis(self, data: ExperimentData) -> tuple[list[AnalysisResultData], list[Any]]:
         description = description_of(data, PROTOCOL)
-        rows, method = Rows(**description["rows"]), Method(**description["method"])
-        num_rows, width = rows.inputs.shape
-        table, repeats = measured_tables(data, num_rows, 1 if method.single else width, 2, width)
-        calibration = None
-        if repeats is not None and self.options.readout_correction:
-            calibration = ReadoutCalibration(site_tallies(repeats, 2))
-        elements, samples = description["elements"], description["samples"]
-        measured = TomographyData(rows, table, method, calibration, samples)
+        measured = self._measured(data, description)
+        method, calibration, samples = measured.method, measured.calibration, measured.samples
+        elements, (num_rows, width) = description["elements"], measured.rows.inputs.shape
         estimator = measured.estimator(elements)
         chi = ChiEstimate(estimator.groups(), elements, measured)
+        chi.leakage = estimator.leakage()
         results: dict[str, Any] = {"chi": chi}
+        if chi.leakage is not None:
+            results["leakage"] = chi.leakage
         identity, rates = ("I" * width,) * 2, diagonal_rates(chi)
-        num_candidates, matrices = len(rates), {}
+        num_candidates, matrices, transfer_matrix = len(rates), {}, None
         if elements == "all":
-            results["state"] = project_cptp(chi)
-            channels = {"measured": chi.to_chi(), "projected": Chi(results["state"])}
+            channels = {"measured": chi.to_chi()}
+            if chi.leakage is None:
+                results["state"] = project_cptp(chi)
+                channels["projected"] = Chi(results["state"])
             target = self._target(description, width)
             if target is not None:
-                ideal = Chi(target)
-                results["process_fidelity"] = estimator.overlap(PTM(target).data.real)
-                results["chi_correlation"] = _correlation(channels["measured"].data, ideal.data)
-                results["chi_correlation_projected"] = _correlation(
-                    channels["projected"].data, ideal.data
-                )
+                ideal, transfer_matrix = Chi(target), PTM(target).data.real
+                results["process_fidelity"] = estimator.overlap(transfer_matrix)
+                for channel, suffix in zip(channels.values(), ("", "_projected"), strict=False):
+                    results[f"chi_correlation{suffix}"] = _correlation(channel.data, ideal.data)
                 rates |= lowest_rate(channels["measured"], target, estimator.overlap)
                 num_candidates += 4**width
                 channels = {"ideal": ideal, **channels}
             matrices = {name: channel.data / 2**width for name, channel in channels.items()}
         elif method.tableau is not None and identity in chi:
-            results["process_fidelity"] = estimate(
-                chi[identity].real, chi.std_error(*identity).real
-            )
+            results["process_fidelity"] = _identity_element(chi)
 
         fidelity = results.get("process_fidelity")
         rates |= {} if fidelity is None else {"the infidelity": 1 - fidelity}
         num_samples = None if samples is None else num_rows // len(samples["products"])
         remedy = negative_rate_remedy(method, calibration is not None)
-        found = Diagnostics()
+        found = count_checks(chi, measured, estimator, fidelity)
         if samples is not None:
             found.add("samples", few_samples_warning(num_samples))
         found.add(POSITIVE, negative_rate_warning(rates, num_candidates, num_samples, remedy))
@@ -106,8 +108,14 @@ class SelectiveProcessTomographyAnalysis(CountsAnalysis):
             else:
                 loss = readout_loss(errors, method.single)
                 found.add(RAW_READOUT, readout_warning(chi, fidelity, loss))
+        if measured.rotation_errors is None:
+            found.skip(ROTATIONS, "no errors of one-qubit gates were reported")
+        elif fidelity is not None:
+            plain = _without_rotations(measured, elements, transfer_matrix)
+            found.add(ROTATIONS, rotation_warning(plain, rotation_loss(measured.rotation_errors)))
         found.warn()
-        source = run_source(data, table.totals.sum(), RAW if calibration is None else CORRECTED)
+        shots = measured.table.totals.sum()
+        source = run_source(data, shots, RAW if calibration is None else CORRECTED)
         name = "linear inversion" if samples is None else "sampled terms"
         name += ", of the error after the ideal gate" * (method.tableau is not None)
         conditions = chi.conditions = Conditions(name, found, (source,))
@@ -121,6 +129,19 @@ class SelectiveProcessTomographyAnalysis(CountsAnalysis):
             return listed, []
         return listed, [*([plot_matrices(matrices, conditions)] if matrices else []), chi.plot()]
 
+    def _measured(self, data: ExperimentData, description: Mapping[str, Any]) -> TomographyData:
+        rows, method = Rows(**description["rows"]), Method(**description["method"])
+        (num_rows, width), samples = rows.inputs.shape, description["samples"]
+        table, calibration = run_counts(
+            data, num_rows, 1 if method.single else width, width, self.options.readout_correction
+        )
+        if samples is None:
+            table, repeated = separate_repeats(data, table)
+            rows = rows.take(repeated)
+        errors = description.get("rotation_errors")
+        errors = None if errors is None else uncorrected_errors(errors, calibration is not None)
+        return TomographyData(rows, table, method, calibration, samples, rotation_errors=errors)
+
     def _target(self, description: Mapping[str, Any], width: int) -> Operator | None:
         target = self.options.target
         if target is None:
@@ -131,6 +152,21 @@ class SelectiveProcessTomographyAnalysis(CountsAnalysis):
             warn(f"{reason} For a process_fidelity, set the analysis option target.")
             return None
         return target_unitary(target, width)
+
+
+def _identity_element(chi: ChiEstimate) -> UFloat:
+    label = "I" * chi.num_qubits
+    return estimate(chi[label, label].real, chi.std_error(label, label).real)
+
+
+def _without_rotations(
+    measured: TomographyData, elements: Any, transfer_matrix: FloatArray | None
+) -> UFloat:
+    """Return the fidelity to a target, or else to the identity, with its statistical error."""
+    estimator = replace(measured, rotation_errors=None).estimator(elements)
+    if transfer_matrix is None:
+        return _identity_element(ChiEstimate(estimator.groups(), elements))
+    return estimator.overlap(transfer_matrix)
 
 
 def _correlation(a: ComplexArray, b: ComplexArray) -> float:

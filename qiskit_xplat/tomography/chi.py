@@ -14,7 +14,7 @@ from ..circuits.reading import ProcessLike
 from ..core.arrays import all_outcomes
 from ..core.checks import TOLERANCE, shown
 from ..core.constructors import PrivateConstructor
-from ..core.errors import XplatError
+from ..core.errors import XplatError, warn
 from ..core.resampling import estimate
 from ..results.conditions import Conditions, listed
 from ..results.figures import Panel
@@ -24,6 +24,7 @@ from .data import TomographyData
 from .groups import ExactGroup, SampledGroup
 from .paulis import LETTERS, checked_pair, codes_of, index_of, label_of
 from .plots import elements_panel
+from .precision import SHOTS, shots_check
 from .target import target_unitary
 
 _MAX_SHOWN = 24
@@ -36,8 +37,13 @@ class ChiEstimate(Result, metaclass=PrivateConstructor):
 
     ``chi["XX", "YY"]`` is a complex number. Besides those requested, it has every element that the
     same data determines: ``("XX", "YY") in chi`` tests for one, and iterating yields them all.
+
+    Attributes:
+        leakage: The probability to end in a third level, averaged over all input states. The trace
+            of chi is lower by as much. None if the counts have only two levels.
     """
 
+    leakage: UFloat | None = None
     _data: TomographyData | None = None
 
     def __init__(
@@ -128,7 +134,11 @@ class ChiEstimate(Result, metaclass=PrivateConstructor):
                 "This estimate was stored without its counts, which the error needs. Analyse the "
                 "data again."
             )
-        return self._data.estimator(self._requested).overlap(transfer_matrix)
+        fidelity = self._data.estimator(self._requested).overlap(transfer_matrix)
+        check = shots_check(self._data, {"the process fidelity": fidelity})
+        if check.warning and not self.conditions.diagnostics.failed(SHOTS):
+            warn(check.warning)
+        return fidelity
 
     def _diagonal_labels(self) -> list[str]:
         """Return the Paulis of the measured diagonal; of a wide, sampled one, the lightest."""
@@ -171,7 +181,8 @@ class ChiEstimate(Result, metaclass=PrivateConstructor):
         pair = max(self._shown()[0], key=lambda pair: abs(self[pair]))
         real, imaginary = map(format_estimate, self._parts(pair))
         value = real if pair[0] == pair[1] else f"{real} + i ({imaginary})"
-        return f"largest: chi[{pair[0]}, {pair[1]}] = {value}"
+        lost = "" if self.leakage is None else f"; leakage = {format_estimate(self.leakage)}"
+        return f"largest: chi[{pair[0]}, {pair[1]}] = {value}{lost}"
 
     def _numbers(self) -> Iterator[Number]:
         pairs: Any = self if self._requested == "all" else self._requested
@@ -187,10 +198,15 @@ class ChiEstimate(Result, metaclass=PrivateConstructor):
             yield from (
                 Number("chi", v, {"m": left, "n": right, "part": part}) for part, v in parts
             )
+        if self.leakage is not None:
+            yield Number("leakage", self.leakage)
 
     def _tables(self) -> list[Table]:
         rows = [[*pair, *map(format_estimate, self._parts(pair))] for pair in self._shown()[0]]
-        return [Table([["m", "n", "real", "imaginary"], *rows], self._title())]
+        tables = [Table([["m", "n", "real", "imaginary"], *rows], self._title())]
+        if self.leakage is not None:
+            tables.append(Table([["leakage, counted as loss"], [format_estimate(self.leakage)]]))
+        return tables
 
     def _panels(self) -> list[Panel]:
         pairs, warned = self._shown()[0], bool(self.conditions.warnings)
@@ -205,6 +221,8 @@ class ChiEstimate(Result, metaclass=PrivateConstructor):
         groups = {name: vars(group) for name, group in self._groups.items()}
         data = None if self._data is None else self._data.encoded()
         stored = {"evidence": data, "conditions": self.conditions.document()}
+        if self.leakage is not None:
+            stored["leakage"] = {"value": self.leakage.n, "std_error": self.leakage.s}
         return {"groups": groups, "requested": self._requested, **stored}
 
     @classmethod
@@ -216,4 +234,5 @@ class ChiEstimate(Result, metaclass=PrivateConstructor):
         stored = value.get("evidence")
         chi = cls(groups, value["requested"], stored and TomographyData.decoded(stored))
         chi.conditions = Conditions.from_document(value.get("conditions"))
+        chi.leakage = estimate(**value["leakage"]) if "leakage" in value else None
         return chi

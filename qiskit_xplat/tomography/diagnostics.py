@@ -1,4 +1,4 @@
-"""The checks of an estimate of chi: readout, too few terms, and impossible rates."""
+"""The checks of an estimate of chi: readout, rotations, drift, precision, impossible rates."""
 
 from __future__ import annotations
 
@@ -12,14 +12,62 @@ from uncertainties import UFloat
 from ..core.arrays import FloatArray
 from ..core.resampling import estimate
 from ..readout.raw import RESOLVED, explains_much
+from ..results.diagnostics import Diagnostics
 from ..results.text import format_estimate
 from .chi import ChiEstimate
+from .data import TomographyData
+from .estimator import ExactEstimator
 from .planner import Method
+from .precision import shots_check
+from .sampling import SampledEstimator
 
-POSITIVE = "positive rates"
+DRIFT, POSITIVE, ROTATIONS = "drift", "positive rates", "basis rotations"
 _FEWEST_SAMPLES = 10
 # How often shot noise alone may make some rate of a physical channel look negative.
 _FALSE_ALARMS = 0.001
+
+
+def _printed(chi: ChiEstimate) -> list[tuple[str, str]]:
+    return chi._shown()[0]
+
+
+def count_checks(
+    chi: ChiEstimate,
+    data: TomographyData,
+    estimator: ExactEstimator | SampledEstimator,
+    fidelity: UFloat | None = None,
+) -> Diagnostics:
+    """Check that the shots are enough, and that repeated settings agree."""
+    estimates = {} if fidelity is None else {"the process fidelity": fidelity}
+    for m, n in _printed(chi):
+        value, error = chi[m, n], chi.std_error(m, n)
+        estimates[f"Re chi[{m}, {n}]"] = estimate(value.real, error.real)
+        estimates[f"Im chi[{m}, {n}]"] = estimate(value.imag, error.imag)
+    found = Diagnostics([shots_check(data, estimates)])
+    if not data.counted:
+        found.skip(DRIFT, "needs counts")
+    elif isinstance(estimator, SampledEstimator):
+        found.skip(DRIFT, "the errors include the scatter of the sampled terms")
+    elif not estimator.scatter.tested:
+        found.skip(DRIFT, "needs repeated settings")
+    else:
+        found.add(DRIFT, estimator.scatter.warning())
+    return found
+
+
+def rotation_warning(fidelity: UFloat, loss: float) -> str | None:
+    """Say so if the rotations' `loss` explains much of a fidelity, whose error leaves it out."""
+    infidelity = 1 - fidelity.nominal_value
+    if not explains_much(min(loss, infidelity), infidelity, fidelity.std_dev):
+        return None
+    return (
+        "Errors of the one-qubit gates that prepare the inputs and choose the bases count as the "
+        "gate's here. By the backend's own figures, these basis rotations alone would give a "
+        f"perfect gate an infidelity of {loss:.2g}, and the measured one is {infidelity:.2g}. The "
+        "error bars allow for that. For a Clifford gate, use CycleBenchmarking with "
+        "reference=True; for any other, repeat the gate within the circuit, so that its errors "
+        "outweigh theirs."
+    )
 
 
 def readout_loss(errors: Sequence[float], single: bool) -> float:
@@ -39,7 +87,7 @@ def readout_warning(chi: ChiEstimate, fidelity: UFloat | None, loss: float) -> s
         mixed = 0.25**chi.num_qubits
         if not any(
             loss * abs(chi[m, n] - mixed * (m == n)) > RESOLVED * abs(chi.std_error(m, n))
-            for m, n in chi._shown()[0]
+            for m, n in _printed(chi)
         ):
             return None
         problem = f"shrinks the large elements of chi by about {loss:.1%}, well beyond their errors"

@@ -3,36 +3,33 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from uncertainties import UFloat
 
-from ..core.arrays import FloatArray, IntArray, all_outcomes, tensor_product, transform_sites
+from ..core.arrays import FloatArray, IntArray, all_outcomes, transform_sites
 from ..core.errors import XplatError
 from ..core.outcomes import OutcomeTable
 from ..core.resampling import STEP, estimate
 from ..readout.calibration import ReadoutCalibration
-from .groups import ExactGroup
+from .drift import Scatter
+from .groups import UNSEEN, ExactGroup
 from .inversion import Inversion
-from .parities import bit_values
+from .parities import Basis, bases_of, level_values
 from .paulis import COMMUTATION, index_of, label_of, product_phase, products_of, pulled_back
 from .planner import Method, Rows
-
-
-@dataclass(frozen=True)
-class _Basis:
-    """The rows of one output basis, and the Paulis that it measures, with their outcome values."""
-
-    rows: IntArray
-    paulis: IntArray
-    values: FloatArray
+from .rotations import relative_bias
 
 
 class ExactEstimator:
-    """The linear estimate of every element that some counts determine."""
+    """The linear estimate of every element that some counts determine.
+
+    Trace preservation fixes the terms R[I, i], unless the table has a third level. Then they are
+    measured like any others, from the shots that did not leak.
+    """
 
     def __init__(
         self,
@@ -40,31 +37,26 @@ class ExactEstimator:
         table: OutcomeTable,
         method: Method,
         calibration: ReadoutCalibration | None,
+        rotation_errors: FloatArray | None,
         elements: Any,
+        counted: bool,
     ) -> None:
-        self._table, self._method = table, method
+        self._table, self._method, self._counted = table, method, counted
+        self._rotation_errors, self._lossy = rotation_errors, table.dimension > 2
         self._width = width = rows.inputs.shape[1]
         self._paulis = all_outcomes(width, 4)
         self._inputs, self._signs = pulled_back(self._paulis, method.tableau)
-        self._bases = list(self._find_bases(rows.outputs, bit_values(calibration, width)))
+        values = level_values(calibration, width, table.dimension)
+        self._bases = list(bases_of(rows.outputs, values, method.single))
         codes = index_of(rows.inputs) * 2**width + rows.flips @ 2 ** np.arange(width)
         _, first, self._state_of_row = np.unique(codes, return_index=True, return_inverse=True)
         self._states = rows.inputs[first], rows.flips[first]
         self._products, self._shares = self._solve(index_of(products_of(elements, width)))
 
-    def _find_bases(self, outputs: IntArray, bits: FloatArray) -> Iterator[_Basis]:
-        codes = index_of(outputs)
-        order = np.argsort(codes, kind="stable")
-        subsets = all_outcomes(self._width, 2)
-        sites = np.stack([np.ones_like(bits), bits], axis=-1)
-        parities = np.array([tensor_product(variant) for variant in sites])
-        for members in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
-            basis = outputs[members[0]]
-            if self._method.single:
-                yield _Basis(members, codes[members[:1]], bits[:, (basis != 0).argmax(), :, None])
-            elif basis.any():
-                kept = np.flatnonzero(((subsets == 0) | (basis != 0)).all(axis=1))[1:]
-                yield _Basis(members, index_of(subsets[kept] * basis), parities[..., kept])
+    @cached_property
+    def scatter(self) -> Scatter:
+        """The test of repeated settings against each other."""
+        return Scatter(self._bases, self._table, self._state_of_row)
 
     def _solve(self, wanted: IntArray) -> tuple[IntArray, dict[int, tuple[IntArray, FloatArray]]]:
         """Return the determined products, and for each output a shot's share in their terms."""
@@ -75,7 +67,8 @@ class ExactEstimator:
         products, missing = np.arange(4**self._width), []
         inversions, pooled = {}, {}
         # Heavy Paulis have few rows, and rule out most products early.
-        for pauli in np.argsort(-(self._paulis != 0).sum(axis=1), kind="stable")[:-1].tolist():
+        order = np.argsort(-(self._paulis != 0).sum(axis=1), kind="stable").tolist()
+        for pauli in order if self._lossy else order[:-1]:
             determined = np.zeros(len(products), dtype=bool)
             if pauli in members:
                 own = np.concatenate(members[pauli])
@@ -97,6 +90,9 @@ class ExactEstimator:
         for pauli, (states, shots, inversion) in pooled.items():
             coefficients, _ = inversion.coefficients(self._inputs[products ^ pauli])
             shares[pauli] = states, coefficients * self._signs[products ^ pauli] / shots[:, None]
+        if self._lossy:
+            _, shots, inversion = pooled[0]
+            self._survival = inversion.coefficients(self._paulis[:1])[0][:, 0] / shots
         return products, shares
 
     def _missing_message(self, terms: list[tuple[int, int]]) -> str:
@@ -112,37 +108,63 @@ class ExactEstimator:
             f"{more}."
         )
 
-    def _moments(self) -> Iterator[tuple[IntArray, FloatArray, FloatArray, FloatArray]]:
-        """Yield each basis's Paulis, shares (Paulis, rows, products), means and covariances."""
-        for basis in self._bases:
-            shots = self._table.totals[basis.rows]
-            shares = []
-            for pauli in basis.paulis.tolist():
-                states, coefficients = self._shares[pauli]
-                places = np.searchsorted(states, self._state_of_row[basis.rows])
-                shares.append(coefficients[places] * shots[:, None])
-            frequencies = self._table.take(basis.rows).dense() / shots[:, None]
-            means, values = frequencies @ basis.values, basis.values[0]
-            second = (frequencies[:, None, :] * values.T) @ values
-            # Probabilities in place of counts say nothing of their errors.
-            pairs = np.where(shots > 1.5, shots - 1, np.nan)[:, None, None]
-            covariance = (second - means[0, :, :, None] * means[0, :, None, :]) / pairs
-            yield basis.paulis, np.array(shares), means, covariance
+    def _shares_of(self, basis: Basis) -> FloatArray:
+        """Return the share of one shot in each term, shape (Paulis, rows, products)."""
+        own = (self._shares[pauli] for pauli in basis.paulis.tolist())
+        states = self._state_of_row[basis.rows]
+        return np.array([shares[np.searchsorted(known, states)] for known, shares in own])
+
+    def _moments(self) -> Iterator[tuple[Basis, FloatArray, FloatArray]]:
+        """Yield each basis, the sums of its Paulis over each row's shots, and their covariances.
+
+        The shapes are (variants, rows, Paulis) and (kinds, rows, Paulis, Paulis). The first kind is
+        shot noise. A second comes from the scatter between circuits, if that is suspect.
+        """
+        for place, basis in enumerate(self._bases):
+            counts, values = self._table.take(basis.rows).dense(), basis.values[0]
+            # Repeats of a setting share one distribution, which a few shots alone would not show.
+            _, settings = np.unique(self._state_of_row[basis.rows], return_inverse=True)
+            pooled = np.zeros((settings.max() + 1, counts.shape[1]))
+            np.add.at(pooled, settings, counts)
+            total = pooled.sum(axis=1)[:, None, None]
+            frequencies = pooled[:, None, :] / total
+            means, second = frequencies @ values, (frequencies * values.T) @ values
+            # A single shot has no scatter, but its square bounds the variance.
+            centred = (second - means * means.swapaxes(1, 2)) * total / np.maximum(total - 1, 1)
+            shots = counts.sum(axis=1)[:, None, None]
+            kinds = [np.where(total > 1, centred, second)[settings] / shots]
+            if self._counted and self.scatter.suspect:
+                kinds.append(self.scatter.covariance(place, kinds[0]))
+            yield basis, counts @ basis.values, np.array(kinds) * shots**2
+
+    def _bias(self, paulis: IntArray) -> FloatArray:
+        """Return the rotations' relative effect on some outputs' terms, (Paulis, products)."""
+        if self._rotation_errors is None:
+            return np.zeros((len(paulis), len(self._products)))
+        inputs = self._inputs[paulis[:, None] ^ self._products]
+        return relative_bias(self._rotation_errors, inputs, self._paulis[paulis, None])
 
     def groups(self) -> dict[str, ExactGroup]:
         """Return the elements of each determined product E_m E_n."""
         size, products = 4**self._width, self._paulis[self._products]
         phases = product_phase(self._paulis[:, None], products)
         terms = np.zeros((len(self._bases[0].values), size, len(products)))
-        terms[:, 0] = self._products == 0
+        terms[:, 0] = (self._products == 0) & (not self._lossy)
         # An element's variance needs only the summed covariances of terms with a given product.
-        correlations = np.zeros((2, size, len(products)))
-        for paulis, shares, means, covariance in self._moments():
-            terms[:, paulis] += (means.transpose(2, 0, 1) @ shares).swapaxes(0, 1)
+        num_kinds = 1 + (self._counted and self.scatter.suspect)
+        correlations = np.zeros((num_kinds, 2, size, len(products)))
+        one_shot = np.zeros(len(products))
+        for basis, sums, covariances in self._moments():
+            paulis, shares = basis.paulis, self._shares_of(basis)
+            terms[:, paulis] += (sums.transpose(2, 0, 1) @ shares).swapaxes(0, 1)
+            one_shot = np.maximum(one_shot, _largest_effect(shares))
             parts = np.array([phases[paulis].real, phases[paulis].imag])
-            for place, pauli in enumerate(paulis):
-                joint = np.einsum("srg,rg,rs->sg", shares, shares[place], covariance[:, place])
-                correlations[:, paulis ^ pauli] += parts * parts[:, place, None] * joint
+            for own, covariance in zip(correlations, covariances, strict=True):
+                for place, pauli in enumerate(paulis):
+                    joint = np.einsum("srg,rg,rs->sg", shares, shares[place], covariance[:, place])
+                    own[:, paulis ^ pauli] += parts * parts[:, place, None] * joint
+        if self._rotation_errors is not None:
+            terms = np.concatenate([terms, terms[:1] * (1 + STEP * self._bias(np.arange(size)))])
 
         def transformed(values: Any) -> Any:
             flat = values.swapaxes(1, 2).reshape(-1, size)
@@ -150,32 +172,64 @@ class ExactEstimator:
 
         outer = product_phase(self._paulis, self._paulis ^ products[:, None])
         chi = outer * transformed(terms * phases) / size
-        variances = transformed(correlations) / size**2
-        variances = np.where(outer.imag == 0, variances, variances[::-1])
+        variances = np.max(list(map(transformed, correlations)), axis=0) / size**2
+        variances = np.maximum(np.where(outer.imag == 0, variances, variances[::-1]), 0)
         shifts = (chi[1:] - chi[0]) / STEP
         variances += [(shifts.real**2).sum(axis=0), (shifts.imag**2).sum(axis=0)]
-        errors = np.sqrt(np.maximum(variances, self._least_error**2))
+        errors = self._errors(variances, one_shot[:, None] / size)
         errors[1, self._products == 0] = 0
         return {
             label_of(product): ExactGroup(chi[0, place], errors[0, place] + 1j * errors[1, place])
             for place, product in enumerate(products)
         }
 
-    @property
-    def _least_error(self) -> float:
-        """The weight of one shot: that no shot went wrong does not show that none would."""
-        return float(1 / self._table.weights.sum())
+    def _errors(self, variances: Any, one_shot: Any) -> Any:
+        """Return standard errors, given the most that one shot changes."""
+        return np.sqrt(variances + UNSEEN * one_shot**2) * (1 if self._counted else np.nan)
+
+    def _total(self, weights_of: Callable[[Basis], FloatArray]) -> UFloat:
+        """Return a sum over all shots, given their weights of shape (2, Paulis, rows).
+
+        The first weights give the sum, and the second its bias.
+        """
+        totals, variances, bias, one_shot = np.zeros(1), np.zeros(1), 0.0, 0.0
+        for basis, sums, covariances in self._moments():
+            weights, biased = weights_of(basis)
+            totals = totals + np.einsum("vrs,sr->v", sums, weights)
+            variances = variances + np.einsum("sr,krst,tr->k", weights, covariances, weights)
+            bias += np.einsum("rs,sr->", sums[0], biased)
+            one_shot = max(one_shot, float(_largest_effect(weights)))
+        variance = max(variances.max(), 0) + (((totals - totals[0]) / STEP) ** 2).sum() + bias**2
+        return estimate(totals[0], self._errors(variance, one_shot))
 
     def overlap(self, transfer_matrix: FloatArray) -> UFloat:
         """Return Tr[T^T R] / D^2, the process fidelity to a unitary with transfer matrix T."""
-        totals, variance = np.ones(len(self._bases[0].values)), 0.0
-        for paulis, shares, means, covariance in self._moments():
-            targets = transfer_matrix[paulis[:, None], paulis[:, None] ^ self._products]
-            weights = np.einsum("srg,sg->rs", shares, targets)
-            totals += np.einsum("vrs,rs->v", means, weights)
-            variance += np.einsum("rs,rst,rt->", weights, covariance, weights)
-        variance += (((totals[1:] - totals[0]) / STEP) ** 2).sum()
-        size = 4**self._width
-        return estimate(
-            totals[0] / size, np.maximum(variance / size**2, self._least_error**2) ** 0.5
-        )
+
+        def weights(basis: Basis) -> Any:
+            outputs = basis.paulis[:, None]
+            targets = transfer_matrix[outputs, outputs ^ self._products]
+            both = np.stack([targets, targets * self._bias(basis.paulis)], axis=-1)
+            return (self._shares_of(basis) @ both).transpose(2, 0, 1)
+
+        total = self._total(weights) + (not self._lossy)
+        return estimate(total.nominal_value / 4**self._width, total.std_dev / 4**self._width)
+
+    def leakage(self) -> UFloat | None:
+        """Return 1 - R[I, I], the chance to leak averaged over all inputs, if it was measured."""
+        if not self._lossy:
+            return None
+
+        def weights(basis: Basis) -> FloatArray:
+            found = np.zeros((2, len(basis.paulis), len(basis.rows)))
+            found[0, 0] = self._survival[self._state_of_row[basis.rows]]
+            return found
+
+        kept = self._total(weights)
+        return estimate(1 - kept.nominal_value, kept.std_dev)
+
+
+def _largest_effect(shares: FloatArray) -> FloatArray:
+    """Return about the most that another outcome of one shot changes, given (Paulis, rows, ...)."""
+    # It flips the signs of 2^(n-1) of the 2^n - 1 Paulis.
+    sizes = np.abs(shares)
+    return np.asarray((sizes.sum(axis=0) + sizes.max(axis=0)).max(axis=0))

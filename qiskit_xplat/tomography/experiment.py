@@ -8,15 +8,16 @@ from qiskit_experiments.framework import Options
 from ..circuits.reading import ProcessLike, QubitsLike, read_process
 from ..core.checks import SeedLike, one_of
 from ..core.errors import XplatError
-from ..execution.experiment import TemplateExperiment, chosen_qubits
+from ..execution.experiment import CountsLeakage, TemplateExperiment, chosen_qubits
 from ..execution.platforms.device import Device
 from .analysis import SelectiveProcessTomographyAnalysis
 from .design import TomographyDesign
 from .paulis import ElementsLike
 from .planner import MAX_EXACT_QUBITS
+from .rotations import reported_rotation_errors
 
 
-class SelectiveProcessTomography(TemplateExperiment[TomographyDesign]):
+class SelectiveProcessTomography(TemplateExperiment[TomographyDesign], CountsLeakage):
     """Measure chosen elements of a process's chi matrix, and pay only for those.
 
     Args:
@@ -95,6 +96,7 @@ class SelectiveProcessTomography(TemplateExperiment[TomographyDesign]):
         # Routing decides which qubits are read.
         body, places = device.route(self._circuit)
         found: dict[str, object] = {"readout_errors": device.readout_errors(places)}
+        found["rotation_errors"] = reported_rotation_errors(device, places)
         if len(places) <= MAX_EXACT_QUBITS:
             found["reported_infidelity"] = min(
                 1 + 0.5 ** len(places), sum(device.qubit_errors(body).tolist())

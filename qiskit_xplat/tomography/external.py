@@ -3,20 +3,27 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ..core import checks
 from ..core.count_formats import counts_list
-from ..core.counts import Counts, read_counts
+from ..core.counts import Counts
 from ..core.errors import XplatError
 from ..readout.calibration import ReadoutCalibration
 from ..results.conditions import CORRECTED, RAW, Conditions, Source
-from ..results.diagnostics import Diagnostics
 from .chi import ChiEstimate
+from .counts import given_counts
 from .data import TomographyData
-from .diagnostics import POSITIVE, diagonal_rates, negative_rate_remedy, negative_rate_warning
+from .diagnostics import (
+    POSITIVE,
+    count_checks,
+    diagonal_rates,
+    negative_rate_remedy,
+    negative_rate_warning,
+)
 from .paulis import ElementsLike, checked_elements, codes_of
 from .planner import MAX_EXACT_QUBITS, Method, Rows
 
@@ -29,19 +36,23 @@ def estimate_chi(
     *,
     calibration: ReadoutCalibration | None = None,
     bit_order: str = "little",
+    shots: int | Sequence[int] | None = None,
 ) -> ChiEstimate:
     """Return elements of chi from any product inputs and Pauli measurements that determine them.
 
-    It warns if a diagonal element is negative beyond chance.
+    It warns if repeated settings disagree, if the shots are too few or not known, and if a diagonal
+    element is negative beyond chance.
 
     Args:
         data: Triples of a preparation, a basis and counts, such as ``("0+r", "XYZ", {...})``, with
             Qiskit's state labels 0 1 + - r l and qubit 0 on the right. Settings may repeat.
-            Probabilities in place of counts give values whose errors are NaN.
+            A shot with a qubit in level 2 counts as lost, and is reported as ``leakage``.
         elements: "all", "diagonal" or a list of pairs of Pauli labels.
-        calibration: Corrects the readout.
+        calibration: Corrects the readout; of two levels or of three.
         bit_order: "big" if the counts have qubit 0 on the left. The labels have it on the right
             either way.
+        shots: If the values are probabilities or percentages: the shots of all triples, or of
+            each. Without it, their errors are NaN.
 
     Example:
         >>> flipped = [("0", "Z", {"1": 9}), ("1", "Z", {"0": 9}), ("+", "X", {"0": 9}),
@@ -63,22 +74,29 @@ def estimate_chi(
             )
     if calibration is not None:
         checks.instance(calibration, "calibration", ReadoutCalibration)
-        if (calibration.num_sites, calibration.dimension) != (width, 2):
+        if calibration.num_sites != width or calibration.dimension > 3:
             raise XplatError(f"The calibration must be of the {width} measured qubits.")
     elements = checked_elements(elements, width)
     states = np.array([[_STATES[letter] for letter in label[::-1]] for label in preparations])
     rows = Rows(states[..., 0], states[..., 1], np.array([codes_of(b, width) for b in bases]))
-    table = read_counts(counts_list(counts), width, 2, bit_order=bit_order, whole=False)
-    if table.num_rows != len(triples):
+    listed = counts_list(counts)
+    if len(listed) != len(triples):
         raise XplatError("Each triple must have the counts of one circuit, not those of several.")
-    measured = TomographyData(rows, table, Method(), calibration)
-    chi = ChiEstimate(measured.estimator(elements).groups(), elements, measured)
-    rates, remedy = diagonal_rates(chi), negative_rate_remedy(Method(), calibration is not None)
-    found = Diagnostics()
-    found.add(POSITIVE, negative_rate_warning(rates, len(rates), None, remedy))
+    table, counted = given_counts(listed, width, bit_order, shots)
+    if calibration is not None and calibration.dimension > table.dimension:
+        table = replace(table, dimension=calibration.dimension)
+    measured = TomographyData(rows, table, Method(), calibration, counted=counted)
+    estimator = measured.estimator(elements)
+    chi = ChiEstimate(estimator.groups(), elements, measured)
+    chi.leakage = estimator.leakage()
+    found = count_checks(chi, measured, estimator)
+    if counted:
+        rates, remedy = diagonal_rates(chi), negative_rate_remedy(Method(), calibration is not None)
+        found.add(POSITIVE, negative_rate_warning(rates, len(rates), None, remedy))
+    else:
+        found.skip(POSITIVE, "needs counts")
     found.warn()
-    # Probabilities say nothing of their shots.
-    shots = None if (table.weights % 1).any() else round(table.totals.sum())
-    source = Source(shots=shots, readout=RAW if calibration is None else CORRECTED)
+    total = round(table.totals.sum()) if counted else None
+    source = Source(shots=total, readout=RAW if calibration is None else CORRECTED)
     chi.conditions = Conditions("linear inversion", found, (source,))
     return chi

@@ -10,6 +10,25 @@ from ..core.arrays import ComplexArray, FloatArray, IntArray
 from ..core.resampling import STEP
 from .paulis import COMMUTATION, index_of, product_phase
 
+UNSEEN = 2
+"""The rare events that each variance allows for beyond those seen.
+
+A count that is low by chance also has a small error. With two more, it is three errors too low in
+at most 1.5% of runs, and no error is zero.
+"""
+
+
+def variance_of_mean(samples: FloatArray, terms: FloatArray) -> FloatArray:
+    """Return the variance of the mean over the last axis, for samples made of random `terms`."""
+    size = samples.shape[-1]
+    # Where a few samples make up the scatter, it is taken as at least that of four such.
+    largest = 4 * ((samples - samples.mean(axis=-1, keepdims=True)) ** 2).max(axis=-1)
+    # A few terms can carry all the weight, as for a Clifford gate, and a draw can miss them. Only
+    # terms near 1 rule that out.
+    missed = max(1 - abs(terms.mean()), 0) ** 2
+    least = np.maximum(largest, UNSEEN * missed) / size**2
+    return np.asarray(np.maximum(samples.var(axis=-1, ddof=1) / size, least))
+
 
 @dataclass(frozen=True, eq=False)
 class ExactGroup:
@@ -29,7 +48,7 @@ class SampledGroup:
 
     Attributes:
         outputs: The Pauli codes of each sample's E_k, never the identity.
-        terms: Its R[k, i], shape (variants of the calibration, samples).
+        terms: Its R[k, i], shape (variants of the calibration and the rotations, samples).
         least_error: The weight of one shot.
     """
 
@@ -53,7 +72,8 @@ class SampledGroup:
             samples = share + (1 - share) * self.terms + 0j
         parts = np.array([samples.real, samples.imag])
         means = parts.mean(axis=2)
-        variances = parts[:, 0].var(axis=1, ddof=1) / size
+        variances = variance_of_mean(parts[:, 0], self.terms[0])
         variances += (((means - means[:, :1]) / STEP) ** 2).sum(axis=1)
-        errors = np.maximum(np.sqrt(variances), self.least_error) * [1, product.any()]
+        # A wrong shot turns +1 into -1.
+        errors = np.sqrt(variances + UNSEEN * (2 * self.least_error) ** 2) * [1, product.any()]
         return complex(*means[:, 0]), complex(*errors)

@@ -38,6 +38,10 @@ class Rows:
     flips: IntArray
     outputs: IntArray
 
+    def take(self, rows: IntArray) -> Rows:
+        """Return some of the circuits, in any order and number."""
+        return Rows(self.inputs[rows], self.flips[rows], self.outputs[rows])
+
 
 @dataclass(frozen=True)
 class Method:

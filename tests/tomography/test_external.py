@@ -9,6 +9,8 @@ from qiskit_xplat import SelectiveProcessTomography, XplatError, estimate_chi
 from tests.oracles import assert_near, coverage, json_copy, lopsided_circuit, result
 from tests.tomography.channels import distribution, exact_chi, pulls, random_channel
 
+pytestmark = pytest.mark.filterwarnings("ignore:The numbers are not counts")
+
 CHANNEL = random_channel(2)
 
 
