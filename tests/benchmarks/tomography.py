@@ -2,19 +2,26 @@ import warnings
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import CCXGate, CXGate, CZGate, SwapGate
-from qiskit.quantum_info import Chi, Choi, Operator, random_hermitian, random_unitary
+from qiskit.circuit.library import CCXGate, CXGate, CZGate, RXGate, RZZGate, SwapGate, XGate
+from qiskit.quantum_info import Chi, Choi, Operator, SuperOp, random_hermitian, random_unitary
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, amplitude_damping_error, depolarizing_error
+from qiskit_experiments.framework import ExperimentData
 from qiskit_experiments.library import ProcessTomography
 from qiskit_ibm_runtime.fake_provider import FakeTorino
 
 import qiskit_xplat as xp
 from tests.benchmarks.measure import in_new_process, main, timed
-from tests.oracles import finished, result
+from tests.oracles import finished, kron, result
 from tests.tomography.channels import (
+    drawn,
+    drifting,
     exact_chi,
     exact_data,
+    exact_triples,
+    in_three_levels,
+    leaky,
+    overlap,
     pulls,
     random_channel,
     resampled,
@@ -184,6 +191,140 @@ def negative_rates():
         )
 
 
+def _depolarized(gate, strength):
+    noise = depolarizing_error(strength, gate.num_qubits).to_quantumchannel()
+    return SuperOp(Operator(gate)).compose(noise)
+
+
+def _cell(name, channel, target, repeats, draw):
+    """Print how often `estimate_chi` warns, and how often it is three errors off in silence."""
+    truth, fidelity, found = exact_chi(channel), overlap(channel, target), []
+    for _ in range(repeats):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", xp.XplatWarning)
+            triples, options = draw()
+            chi = xp.estimate_chi(triples, **options)
+            own = chi.process_fidelity(target)
+        pull, warned = abs(own.n - fidelity) / own.s, bool(caught)
+        rates = [
+            abs(chi[m, n] - truth[m, n]) / chi.std_error(m, n).real for m, n in truth if m == n
+        ]
+        silent = not warned
+        found.append(
+            [warned, silent and pull > 3, silent * np.mean(np.array(rates) > 3), pull > 3, pull < 1]
+        )
+    line = "warned {:.1%}, silent {:.1%}, of rates {:.1%}; missed {:.1%}, covered {:.0%}"
+    print(f"{name}: {line.format(*np.mean(found, axis=0))}", flush=True)
+
+
+def steady_counts():
+    """Data that meets the assumptions, with few and unequal shots, leakage and a calibration."""
+    rng, confusion = np.random.default_rng(1), np.array([[0.98, 0.05], [0.02, 0.95]])
+    for gate, strength, states, copies, repeats in [
+        (XGate(), 0.008, "01+-rl", 3, 400),
+        (CZGate(), 0.01, "01+r", 2, 150),
+        (CCXGate(), 0.05, "01+r", 1, 30),
+    ]:
+        width, channel = gate.num_qubits, _depolarized(gate, strength)
+        exact = exact_triples(channel, states) * copies
+        lossy = leaky(channel, [0.06, 0.01, 0.02][:width])
+        levels = [(p, b, in_three_levels(row)) for p, b, row in exact_triples(lossy, states)]
+        misread = [(p, b, kron([confusion] * width) @ row) for p, b, row in exact]
+
+        def calibrated(misread=misread, width=width):
+            tallies = [rng.multinomial(500, confusion.T).T for _ in range(width)]
+            return drawn(misread, 500, rng), {"calibration": xp.ReadoutCalibration(tallies)}
+
+        def counts(triples, fewest, most=None):
+            shots = np.geomspace(fewest, most or fewest, 50).round().astype(int)
+            return lambda: (drawn(triples, rng.choice(shots, len(triples)), rng), {})
+
+        cells = [
+            ("10 shots", channel, counts(exact, 10)),
+            ("50 shots", channel, counts(exact, 50)),
+            ("2,000 shots", channel, counts(exact, 2000)),
+            ("20 to 5,000 shots", channel, counts(exact, 20, 5000)),
+            ("leakage", lossy, counts(levels * copies, 300)),
+            ("calibration", channel, calibrated),
+        ]
+        cells += [("single shots", channel, counts(exact * 10, 1))] * (width == 1)
+        for name, truth, draw in cells:
+            _cell(f"{gate.name}, {name}", truth, gate, repeats, draw)
+
+
+def drifting_counts():
+    """A gate that varies from circuit to circuit, from below the shot noise to far above."""
+    rng = np.random.default_rng(1)
+    for name, gate, other, copies, repeats in [
+        ("x turns", XGate(), _depolarized(RXGate(2.4), 0.05), 2, 300),
+        ("x decays", XGate(), _depolarized(XGate(), 0.4), 2, 600),
+        (
+            "cz turns",
+            CZGate(),
+            _depolarized(CZGate(), 0.05).compose(Operator(RZZGate(0.7))),
+            1,
+            100,
+        ),
+        ("cz decays", CZGate(), _depolarized(CZGate(), 0.4), 1, 100),
+    ]:
+        ends = _depolarized(gate, 0.05), other
+        first, second = (exact_triples(end) * copies for end in ends)
+        for strength in (0.15, 0.4, 1):
+
+            def draw(first=first, second=second, strength=strength):
+                return drawn(drifting(first, second, strength, rng), 2000, rng), {}
+
+            _cell(f"{name} {strength}", 0.5 * (ends[0] + ends[1]), gate, repeats, draw)
+
+
+def sparse_samples():
+    """Sampled terms of a CX's diagonal, of which four in five are zero."""
+    rng = np.random.default_rng(1)
+    for size in (12, 20, 30, 60):
+        found = []
+        for seed in range(200):
+            experiment = xp.SelectiveProcessTomography(
+                CXGate(), "diagonal", preparation="ancilla", num_samples=size, seed=seed
+            )
+            design, data = experiment._design, ExperimentData(experiment=experiment)
+            for row in range(size):
+                label = design._metadata(row)
+                sign, pauli = label["preparation"][0], label["preparation"][1:]
+                even = 0.5 + 0.5 * int(f"{sign}1") * (pauli in ("IZ", "XI", "XZ"))
+                hits = int(rng.binomial(1000, even))
+                counts = {"00": hits, "10" if pauli[1] == "I" else "01": 1000 - hits}
+                data.add_data({"counts": counts, "metadata": {"design": design.name, "row": row}})
+            warned, rows = _warned(data)
+            chi = rows["chi"]
+            missed = abs(chi["II", "II"] - 0.25) > 3 * chi.std_error("II", "II").real
+            found.append([warned, missed and not warned])
+        print("{} samples: warned {:.1%}, silent {:.1%}".format(size, *np.mean(found, axis=0)))
+
+
+def noisy_rotations():
+    """A CZ with readout calibration, among one-qubit gates of several errors."""
+    rng = np.random.default_rng(1)
+    experiment = xp.SelectiveProcessTomography(
+        CZGate(), "diagonal", error_channel=True, readout_calibration=True
+    )
+    for gate, pulse in [(0.002, 1e-5), (0.002, 4e-4), (0.01, 4e-4), (0.01, 4e-3)]:
+        noise = NoiseModel()
+        noise.add_all_qubit_quantum_error(depolarizing_error(gate * 16 / 15, 2), "cz")
+        noise.add_all_qubit_quantum_error(depolarizing_error(pulse * 4 / 3, 1), "sx")
+        backend = AerSimulator(method="density_matrix", noise_model=noise)
+        data = finished(experiment.run(backend, shots=10**6, analysis=None, seed_simulator=1))
+        for shots in (1000, 30_000):
+            found = []
+            for _ in range(40):
+                own = resampled(data, shots, rng)
+                own.metadata.update(data.metadata)
+                warned, rows = _warned(own)
+                fidelity = rows["process_fidelity"]
+                found.append([warned, not warned and abs(fidelity.n - 1 + gate) > 3 * fidelity.s])
+            line = "warned {:.0%}, silent {:.0%}".format(*np.mean(found, axis=0))
+            print(f"cz {gate}, sx {pulse}, {shots} shots: {1 - fidelity:.4f}, {line}", flush=True)
+
+
 def _noisy_gate(width):
     choi = Choi(Operator(random_unitary(2**width, 1))).data
     noise = random_hermitian(4**width, seed=1).data
@@ -215,5 +356,9 @@ if __name__ == "__main__":
         all_of_three_qubits,
         uncorrected_readout,
         negative_rates,
+        steady_counts,
+        drifting_counts,
+        sparse_samples,
+        noisy_rotations,
         projection,
     )

@@ -9,6 +9,7 @@ from qiskit.quantum_info import (
     DensityMatrix,
     Kraus,
     Operator,
+    SuperOp,
     pauli_basis,
     random_quantum_channel,
 )
@@ -86,3 +87,51 @@ def pulls(chi, truth):
         found += [deviation.real / error.real]
         found += [deviation.imag / error.imag] if pair[0] != pair[1] else []
     return np.abs(found)
+
+
+def exact_triples(channel, states="01+r"):
+    """Every input and basis, with an array of its probabilities. Lost trace is left out."""
+    width, found = channel.num_qubits, []
+    for preparation in map("".join, product(states, repeat=width)):
+        state = DensityMatrix.from_label(preparation).evolve(channel).data
+        for basis in map("".join, product("XYZ", repeat=width)):
+            turn = kron(np.array(ROTATIONS[letter]) / np.sqrt(2) for letter in reversed(basis))
+            found.append((preparation, basis, np.diag(turn @ state @ turn.conj().T).real.clip(0)))
+    return found
+
+
+def leaky(channel, chances):
+    """A channel, before which level 1 of each qubit leaks with its own chance."""
+    return SuperOp(Kraus([kron(np.diag([1, np.sqrt(1 - p)]) for p in chances)])).compose(channel)
+
+
+def in_three_levels(probabilities):
+    """Probabilities of bits as those of trits, with all that is missing in qubit 0's level 2."""
+    width = len(probabilities).bit_length() - 1
+    levels = np.zeros((3,) * width)
+    levels[(slice(2),) * width] = probabilities.reshape((2,) * width)
+    levels.flat[2] = max(1 - probabilities.sum(), 0)
+    return levels.ravel()
+
+
+def drawn(triples, shots, rng):
+    """Counts of exact triples, with the same shots for all or a number for each."""
+    each = np.broadcast_to(shots, len(triples))
+    return [
+        (preparation, basis, rng.multinomial(number, exact / exact.sum()))
+        for (preparation, basis, exact), number in zip(triples, each, strict=True)
+    ]
+
+
+def drifting(first, second, strength, rng):
+    """Exact triples, each of its own mixture of two channels. On average the mixture is even."""
+    weights = 0.5 + strength * rng.uniform(-0.5, 0.5, len(first))
+    return [
+        (preparation, basis, w * a + (1 - w) * b)
+        for (preparation, basis, a), (_, _, b), w in zip(first, second, weights, strict=True)
+    ]
+
+
+def overlap(channel, target):
+    """The process fidelity of a channel that need not keep the trace."""
+    return np.vdot(SuperOp(Operator(target)).data, SuperOp(channel).data).real / channel.dim[0] ** 2
