@@ -18,8 +18,8 @@ from ..core.errors import XplatError, XplatWarning, warn
 from ..core.outcomes import OutcomeTable
 from .experiment import CountsLeakage, TemplateExperiment, has_qutrits
 from .platforms.device import Device
-from .runs.plan import dated, empty_data, finalized, own_metadata
 from .runs.composite import analyse, leaves, set_options_for
+from .runs.plan import dated, empty_data, finalized, own_metadata
 
 _SITE_0_ON_THE_LEFT = {"braket": "Braket", "cirq": "Cirq", "pytket": "pytket"}
 
