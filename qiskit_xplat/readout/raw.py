@@ -4,6 +4,7 @@ from __future__ import annotations
 
 RAW_READOUT = "raw readout"
 UNREPORTED = "no readout errors were reported"
+WAIVED = "raw results were asked for"
 RESOLVED = 3
 _LARGE_PART = 0.25
 

@@ -15,7 +15,7 @@ from ..core.arrays import ComplexArray, FloatArray
 from ..core.errors import warn
 from ..core.resampling import estimate
 from ..execution.analysis import CountsAnalysis, description_of, result_row, run_source
-from ..readout.raw import RAW_READOUT, UNREPORTED
+from ..readout.raw import RAW_READOUT, UNREPORTED, WAIVED
 from ..results.conditions import CORRECTED, RAW, Conditions
 from ..results.gate_error import gate_error_columns
 from .chi import ChiEstimate
@@ -102,8 +102,10 @@ class SelectiveProcessTomographyAnalysis(CountsAnalysis):
         if samples is not None:
             found.add("samples", few_samples_warning(num_samples))
         found.add(POSITIVE, negative_rate_warning(rates, num_candidates, num_samples, remedy))
-        if calibration is None and self.options.readout_correction:
-            if (errors := description.get("readout_errors")) is None:
+        if calibration is None:
+            if not self.options.readout_correction:
+                found.skip(RAW_READOUT, WAIVED)
+            elif (errors := description.get("readout_errors")) is None:
                 found.skip(RAW_READOUT, UNREPORTED)
             else:
                 loss = readout_loss(errors, method.single)

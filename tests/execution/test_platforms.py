@@ -94,3 +94,13 @@ def test_no_two_circuits_share_a_seed():
     experiments.measurement().run(backend, shots=400, seed_simulator=1).block_for_results()
     sizes, _, seeds = zip(*backend.sent, strict=True)
     assert (set(sizes), len(set(seeds))) == ({1}, 24)
+
+
+def test_aer_with_couplings_and_all_its_gates():
+    circuit, settings = QuantumCircuit(3), xp.MeasurementSettings.complete(3)
+    circuit.ry(0.7, 0)
+    circuit.cx(0, 2)
+    circuit.ccx(0, 2, 1)
+    backend = AerSimulator(coupling_map=[[0, 1], [1, 2], [2, 3]])
+    record = xp.measure(circuit, settings, backend, physical_qubits=[1, 2, 3], seed_simulator=1)
+    assert_near(record.fidelity(circuit), 1, largest_error=0.01)

@@ -151,6 +151,7 @@ def test_correction_and_second_order_account_for_the_ideal_value():
 
 
 @pytest.mark.parametrize("twirl", [True, False])
+@pytest.mark.slow
 def test_error_bars_cover_shots_twirls_and_calibration(twirl):
     noise = misreading(
         QutritNoiseModel().add_gate_error(QutritChannels.cross_kerr([[0, 0.3], [0.5, 0]]))

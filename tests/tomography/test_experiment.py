@@ -91,6 +91,7 @@ def test_one_sigma_covers(mode):
     assert 0.60 <= np.mean(np.array(found) <= 1) <= 0.76
 
 
+@pytest.mark.slow
 def test_fidelity_errors_cover_with_shots_and_calibration():
     circuit = QuantumCircuit(1)
     circuit.unitary(random_unitary(2, 1), 0)
@@ -175,6 +176,7 @@ def test_error_channel_is_the_error_after_the_gate(mode, elements):
 
 
 @each_mode
+@pytest.mark.slow
 def test_sampled_terms_cover_with_their_sampling_error(mode):
     error, found = random_channel(2), []
     for seed in range(12):

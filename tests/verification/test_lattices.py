@@ -217,7 +217,7 @@ def test_the_plan_takes_the_narrowest_window_whose_bias_fits():
         return xp.plan_measurements(c.to_qiskit(gates, 24), error)
 
     line = c.line(24)
-    assert plan(c.cluster(line)).window == 6
+    assert plan(c.cluster(line), 0.01).window == 6
     assert plan(c.trotter(line, 4)).window <= 4  # Its light cone has 9 sites.
     assert (
         plan(c.kicked_ising(line, 1, 1), 0.1).window < plan(c.kicked_ising(line, 1, 1), 0.01).window

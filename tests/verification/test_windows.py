@@ -135,8 +135,7 @@ def test_each_check_notices_a_window_that_is_too_narrow():
 def test_a_mixed_theory_is_held_against_its_exact_purity():
     state = 0.9 * DensityMatrix(ghz_circuit(6)).data + 0.1 * np.eye(64) / 64
     theory = MeasurementRecord.from_state(MeasurementSettings.complete(6, window=3), state)
-    with pytest.warns(XplatWarning, match="exact one is 0.813"):
-        theory.purity(window=3)
+    assert "exact one is 0.813" in quietly(theory, theory, window=3).warning
 
 
 def test_commuting_gates_do_not_widen_the_light_cone():

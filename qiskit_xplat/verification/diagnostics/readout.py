@@ -10,7 +10,7 @@ import numpy as np
 from ...core.arrays import FloatArray
 from ...core.resampling import estimate
 from ...readout.correlations import INDEPENDENT, correlation_warning
-from ...readout.raw import RAW_READOUT, RESOLVED, UNREPORTED, explains_much
+from ...readout.raw import RAW_READOUT, RESOLVED, UNREPORTED, WAIVED, explains_much
 from ...results.diagnostics import Check
 from ...results.text import format_estimate
 from ..data.view import View
@@ -56,7 +56,7 @@ def same_correction_checks(views: Sequence[View]) -> list[Check]:
 
 def waived_checks(views: Sequence[View]) -> list[Check]:
     """Return what stands for `raw_readout_checks` if readout errors are meant to count."""
-    return [Check(RAW_READOUT, not_made="raw results were asked for")] if _raw(views) else []
+    return [Check(RAW_READOUT, not_made=WAIVED)] if _raw(views) else []
 
 
 def raw_readout_checks(
@@ -86,13 +86,17 @@ def raw_readout_checks(
     if all(not most > max(e, (1 - v) / 4) for v, e in zip(values, errors, strict=True)):
         return [[Check(RAW_READOUT)]] * len(values)
 
+    # In a sample of settings, the purity of a pure state stands for 1.
+    pure = [own for view, own in zip(views, linear[1:, 0], strict=False) if view.is_pure]
+    one = pure[0] if pure and len(values) == 1 else 1
+
     def without(skew: float) -> FloatArray:
         others = [_as_reported(view, skew) if view in raw else view for view in views]
         overlap, *purities = estimated(others)
         # Figures that overstate the errors give purities above 1, which show no difference.
-        capped = np.minimum(purities, np.maximum(linear[1:].max(axis=0), 1))
+        capped = np.minimum(purities, np.maximum(linear[1:].max(axis=0), one))
         # The overlap is overstated with them, by the root of each one's excess.
-        overlap = overlap * np.sqrt(np.prod(capped.clip(1) / np.maximum(purities, 1), axis=0))
+        overlap = overlap * np.sqrt(np.prod(capped.clip(one) / np.maximum(purities, one), axis=0))
         own = values + ratio(kind, overlap, *capped) - ratio(kind, *linear)
         return np.asarray(np.minimum(own, np.maximum(values, 1)))
 

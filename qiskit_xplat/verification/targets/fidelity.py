@@ -23,7 +23,7 @@ from ..data.record_data import RecordData
 from ..data.view import View
 from ..diagnostics.bit_order import bit_order_check
 from ..diagnostics.estimates import method_checks
-from ..diagnostics.readout import raw_readout_checks, readout_checks
+from ..diagnostics.readout import raw_readout_checks, readout_checks, waived_checks
 from ..diagnostics.shots import MEANINGLESS_ERROR, TOLERATED_ERROR, precision_check
 from ..overlaps.choice import Method, one_shot_variance
 from ..overlaps.components import ComponentOverlaps
@@ -120,6 +120,8 @@ def fidelity_with(record: RecordData, target: Any, corrected: bool) -> tuple[UFl
         numbers = np.array([found.n]), np.array([found.s]), np.array([[found.n], [1], [1]])
         [more] = raw_readout_checks([view], "pure", numbers, estimated)
         conditions.diagnostics.extend(more)
+    else:
+        conditions.diagnostics.extend(waived_checks([view]))
     return found, replace(conditions, sources=(view.source_of(),))
 
 

@@ -238,6 +238,7 @@ def _steps(circuit: QuantumCircuit, wires: Sequence[int]) -> Iterator[Step]:
         own = tuple(wires[circuit.find_bit(qubit).index] for qubit in item.qubits)
         operation = item.operation
         body = operation.to_circuit() if isinstance(operation, Clifford) else None
+        opaque = item.is_control_flow() or inline_error(operation) is not None
         if item.name in IDLE_NAMES or not own:
             continue
         if item.name in _CHANNELS:
@@ -248,7 +249,7 @@ def _steps(circuit: QuantumCircuit, wires: Sequence[int]) -> Iterator[Step]:
             yield Step(own, Operator(operation).data[None])
         elif inline_error(operation) is not None and len(own) <= _MAX_GATE_SITES:
             yield Step(own, np.array(Kraus(inline_error(operation)).data))
-        elif not item.is_control_flow() and (body := body or operation.definition) is not None:
+        elif not opaque and (body := body or operation.definition) is not None:
             yield from _steps(body, own)
         else:
             raise XplatError(

@@ -131,6 +131,9 @@ class Aer(FakeDevice):
     def transpiler_arguments(self) -> dict[str, object]:
         """Return the backend, and couplings that its target lacks."""
         extra = self.coupling is not None and self.target.build_coupling_map() is None
+        if self.coupling is not None and "ccx" in self.target:
+            # Qiskit refuses a backend that has both couplings and three-qubit gates.
+            return {"target": self.target}
         return {"backend": self.backend, **({"coupling_map": self.coupling} if extra else {})}
 
     def native(self, gate: Gate) -> Gate | None:
