@@ -62,6 +62,7 @@ def run_source(data: ExperimentData, shots: float, readout: str) -> Source:
     """Return what a run's metadata says of where and when it was made."""
     known = {name: data.metadata.get(name) for name in _SOURCE_FIELDS}
     known["backend"] = known["backend"] or data.backend_name or None
+    known |= {} if data.metadata.get("placed", True) else {"physical_qubits": None}
     return source_of(known | {"shots": round(shots), "readout": readout})
 
 

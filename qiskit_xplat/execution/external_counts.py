@@ -30,7 +30,8 @@ def analyze_counts(
     """Analyse the counts of an experiment's circuits, wherever they were run.
 
     It waits for the analysis, so its warnings and errors come from this call. The results name
-    a backend only if the counts do, as a Qiskit ``Result`` does.
+    a backend only if the counts do, as a Qiskit ``Result`` does, and name
+    qubits only if the experiment has others than 0, 1, 2 and so on.
 
     Args:
         experiment: One of this package's, or a composite of them. In another process, build it
@@ -80,10 +81,12 @@ def analyze_counts(
     ):
         _warn_of_the_tools_order(given)
     # The backend that an experiment was built for says nothing of where its circuits ran.
+    placed = any(own.physical_qubits != tuple(range(own.num_qubits)) for own in leaves(experiment))
     _forget_backend(experiment)
     data = dated(empty_data(experiment), None)
-    if isinstance(name := getattr(given, "backend_name", None), str):
-        for own in own_metadata(data):
+    for own in own_metadata(data):
+        own["placed"] = placed
+        if isinstance(name := getattr(given, "backend_name", None), str):
             own["backend"] = name or None
     data.add_data(
         [

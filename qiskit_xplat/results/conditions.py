@@ -21,7 +21,7 @@ _READOUT = {
 _SOURCE_COLUMNS: tuple[str, ...]
 _SOURCE_COLUMNS = "backend", "simulated", "physical_qubits", "date", "shots", "readout"
 # Columns only of the rows that have them.
-_RARE_COLUMNS = "routed_from", "last_date"
+_RARE_COLUMNS = "routed_from", "last_date", "leaked_shots"
 _SOURCE_COLUMNS += _RARE_COLUMNS
 _SUFFIXES = "", "_b"
 COLUMNS = {name + suffix for name in ("record", *_SOURCE_COLUMNS) for suffix in _SUFFIXES}
@@ -43,6 +43,7 @@ class Source:
         couplers: The pairs of qubits that the whole chip couples.
         routed_from: Where the sites began, if routing moved any of them.
         last_date: When the last run began, if several were merged; `date` is then the first's.
+        leaked_shots: Those that left the sites' levels, which are not among `shots`.
     """
 
     name: str = ""
@@ -55,6 +56,7 @@ class Source:
     couplers: tuple[tuple[int, int], ...] = field(default=(), repr=False)
     routed_from: tuple[int, ...] | None = None
     last_date: str | None = None
+    leaked_shots: int | None = None
 
     @property
     def title(self) -> str:
@@ -73,6 +75,7 @@ class Source:
             qubits and f"qubit{'s' * (len(qubits) > 1)} {listed(qubits, most_qubits)}",
             self.routed_from and f"routed there from {listed(self.routed_from, most_qubits)}",
             self.shots and f"{self.shots:,} shots",
+            self.leaked_shots and f"{self.leaked_shots:,} more leaked, and are left out",
             date,
             _READOUT.get(self.readout or ""),
         ]
@@ -169,7 +172,7 @@ class Conditions:
         sources = []
         for suffix in _SUFFIXES:
             own = {name: cells[name + suffix] for name in _SOURCE_COLUMNS if name + suffix in cells}
-            own |= {"shots": int(own["shots"])} if "shots" in own else {}
+            own |= {name: int(own[name]) for name in ("shots", "leaked_shots") if name in own}
             sources += [source_of(own | {"name": cells.get(f"record{suffix}", "")})] * bool(own)
         found = Diagnostics()
         warnings = cells.get("warning", "").splitlines()

@@ -45,6 +45,7 @@ def experiment_record(data: Any) -> RecordData:
         table = without_leakage(table)
         repeats = None if repeats is None else without_leakage(repeats)
     qubits = np.reshape(description["physical_qubits"], (-1, dimension - 1))
+    measured = tuple(qubits[description["measured_sites"]].ravel().tolist())
     if process:
         inputs = all_outcomes(width, 2)[table.rows % 2**width]
         table = replace(table, digits=np.hstack([table.digits, inputs]))
@@ -53,7 +54,7 @@ def experiment_record(data: Any) -> RecordData:
         outcomes=table,
         kind=description["kind"],
         backend=description.get("backend") or data.backend_name or None,
-        qubits=tuple(qubits[description["measured_sites"]].ravel().tolist()),
+        qubits=measured if description.get("placed", True) else None,
         date=description.get("date"),
         circuit=optional_state(description, "prepared_by", settings),
         reported=BackendReport.checked(description),

@@ -13,12 +13,15 @@ from ..results.conditions import Conditions
 from .data.record_data import RecordData
 from .data.view import View
 from .diagnostics.estimates import overlap_checks
+from .diagnostics.readout import waived_checks
 from .diagnostics.settings import SETTINGS, skew_warning
 from .diagnostics.shots import shots_check
 from .overlaps.choice import estimate_overlaps, subsystem_list
 from .overlaps.same_settings import SAME_SETTINGS
 from .windows.choice import used_window
 from .windows.estimate import WindowEstimate, absolute_bias, bias_check
+
+_RAW = "a raw purity includes all readout errors"
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ def estimate_purity(view: View, window: object, graph: Any = None) -> Purity:
     checks.append(shots_check([view], len(view.sites), relative, values, errors, found.estimator))
     bias = absolute_bias(values[0], found.log_biases()[0])
     checks.append(bias_check("the purity", values[0], errors[0], bias, width))
+    checks += waived_checks([view], _RAW)
     conditions = Conditions(found.estimator, checks, (view.source_of(),))
     return Purity(estimate(values[0], np.hypot(errors[0], bias)), conditions)
 
@@ -65,6 +69,7 @@ def _purities(view: View, subsystems: list[tuple[int, ...]]) -> dict[tuple[int, 
         if estimator == SAME_SETTINGS and not checks.failed(SETTINGS):
             checks.add(SETTINGS, skew_warning(view, len(sites), relative))
         checks.append(shots_check([view], len(sites), relative, values, errors, estimator))
+        checks += waived_checks([view], _RAW)
         conditions = Conditions(estimator, checks, (view.source_of(found.places[place]),))
         results[sites] = Purity(estimate(values[0], errors[0]), conditions)
     return results

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from itertools import combinations
 
+import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import CXGate
@@ -100,3 +101,21 @@ def test_a_row_of_a_matrix_has_its_own_pairs_checks(window):
         assert checks == xp.compare(*pair, window=window).conditions.checks
         assert not any(repr(own.name) in str(row.warning) for own in records if own not in pair)
     assert table.checks.nunique() > 2
+
+
+@pytest.mark.parametrize("qubits", [None, (4,)])
+def test_counts_from_elsewhere_have_only_the_qubits_that_were_named(qubits):
+    settings, counts = xp.MeasurementSettings.complete(1), [{"0": 510, "1": 490}] * 3
+    experiment = xp.RandomizedMeasurement(QuantumCircuit(1), settings, physical_qubits=qubits)
+    record = xp.MeasurementRecord.from_experiment_data(xp.analyze_counts(experiment, counts))
+    assert record.qubits == record.conditions.sources[0].physical_qubits == qubits
+
+
+def test_a_comparison_says_that_leaked_shots_are_left_out():
+    settings = xp.MeasurementSettings.complete(1, dimension=3)
+    experiment = xp.RandomizedMeasurement(xp.QutritCircuit(1), settings)
+    counts = [{"00": 310, "01": 300, "10": 290, "11": 100}] * 4
+    record = xp.MeasurementRecord.from_experiment_data(xp.analyze_counts(experiment, counts))
+    found = xp.compare(record, xp.MeasurementRecord.from_state(settings, np.eye(3) / 3))
+    assert "3,600 shots; 400 more leaked" in str(found)
+    assert set(found.to_dataframe().leaked_shots) == {400}

@@ -14,7 +14,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qiskit_xplat as xp
 from tests.execution.ibm_stand_in import StandIn
-from tests.oracles import finished, lopsided_circuit
+from tests.oracles import assert_near, finished, lopsided_circuit
 
 CIRCUIT, SETTINGS = lopsided_circuit(3), xp.MeasurementSettings.complete(3)
 
@@ -207,3 +207,28 @@ def test_a_check_that_is_waived_says_so():
     matrix = xp.fidelity_matrix([a, b], **raw)
     for found in (xp.compare(a, b, **raw), xp.compare(a, b, window=2, **raw), matrix):
         assert found.conditions.checks["raw readout"] == "not made: raw results were asked for"
+
+
+def test_a_raw_purity_says_that_readout_is_in_it():
+    experiment = xp.RandomizedMeasurement(CIRCUIT, SETTINGS)
+    data = finished(experiment.run(device(0.03, 0.03, 0.03), shots=500, seed_simulator=1))
+    [checks] = data.analysis_results("purity", dataframe=True).checks
+    assert "raw readout: not made: a raw purity includes all readout errors" in checks
+
+
+@pytest.mark.parametrize("errors", [(0.01, 0.04), (0.04, 0.01)])
+def test_merged_runs_with_different_readout(errors):
+    def run(size, shots, error):
+        settings = xp.MeasurementSettings.random(3, size, seed=size)
+        options = {"shots": shots, "seed_simulator": size, "readout_calibration": True}
+        return xp.measure(CIRCUIT, settings, device(*[error] * 3), **options)
+
+    both = run(50, 4000, errors[0]).merge(run(250, 200, errors[1]), more="settings")
+    found = xp.compare(both, xp.MeasurementRecord.from_state(both.settings, CIRCUIT))
+    assert_near(found.fidelity_max, 1, 3, 0.015)
+
+
+def test_readout_too_different_to_merge():
+    a, b = (record(*[error] * 3, calibrated=True) for error in (0.01, 0.08))
+    with pytest.warns(xp.XplatWarning, match="no one calibration corrects both"):
+        a.merge(b, more="shots")

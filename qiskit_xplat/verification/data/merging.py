@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from ...core import checks
+from ...core.arrays import FloatArray
 from ...core.digest import digest
-from ...core.errors import XplatError
+from ...core.errors import XplatError, warn
 from ...core.outcomes import OutcomeTable
 from ...readout.calibration import calibration_of, confusion_of
+from ...readout.confusion import Confusion
 from ...results.conditions import common_source
 from ..bases.ensembles import basis_counts, difference
 from ..bases.settings_data import SettingsData
@@ -19,6 +21,7 @@ from .record_data import BackendReport, RecordData
 
 # With this many counts free to vary, two runs agree by chance less than once in a million.
 _DISTINCTIVE = 20
+_SAME_READOUT, _NOTABLE = 0.01, 0.02
 
 
 def sources(record: RecordData) -> frozenset[str]:
@@ -75,13 +78,46 @@ def merged(a: RecordData, b: RecordData, more: str) -> RecordData:
         source = common_source(*calibration.conditions.sources, *b.calibration.conditions.sources)
         one, two = confusion_of(calibration), confusion_of(b.calibration)
         calibration = calibration_of(
-            one.tallies + two.tallies, one.correlated + two.correlated or None, source
+            _tallies(one, two, _shares(a, b, more), both),
+            one.correlated + two.correlated or None,
+            source,
         )
     joined = replace(
         _with_common_conditions(a, b), settings=settings, outcomes=table, calibration=calibration
     )
     leaked = a.leaked_shots + b.leaked_shots
     return replace(joined, leaked_shots=leaked, merged_from=sources(a) | sources(b))
+
+
+def _shares(a: RecordData, b: RecordData, more: str) -> list[float]:
+    """Return the first record's weights in the estimators that the merged one can get."""
+    shots = [own.source.shots or 1 for own in (a, b)]
+    by_shots = shots[0] / sum(shots)
+    by_settings = len(a.settings) / (len(a.settings) + len(b.settings))
+    if more == "shots":
+        return [by_shots]
+    return [by_shots, by_settings] if a.settings.ensemble == "pauli" else [by_settings]
+
+
+def _tallies(a: Confusion, b: Confusion, shares: list[float], both: str) -> FloatArray:
+    """Add two calibrations; or if the readout changed, weight them as their data will be."""
+    from scipy.special import chdtri
+
+    first, second = a.tallies.sum(axis=1), b.tallies.sum(axis=1)
+    change = np.einsum("sii->si", a.matrices - b.matrices)
+    right = np.einsum("sii->si", a.tallies + b.tallies + 1) / (first + second + 2)
+    scores = change**2 / (right * (1 - right) * (1 / first + 1 / second))
+    if scores.sum() < chdtri(scores.size, _SAME_READOUT):
+        return a.tallies + b.tallies
+    # A change of 1 in a site's readout error changes the log of a purity by about 4.
+    share, shift = shares[0], 4 * abs(change.mean(axis=1).sum())
+    if max(share * (1 - share) * shift**2 / 2, np.ptp(shares) * shift) > _NOTABLE:
+        warn(
+            f"{both} had readout errors so different that no one calibration corrects both, and "
+            "corrected results of the merged record are biased. Analyse the two apart."
+        )
+    shots = 1 / (share**2 / first + (1 - share) ** 2 / second)
+    return np.asarray(np.round((share * a.matrices + (1 - share) * b.matrices) * shots[:, None]))
 
 
 def _with_common_conditions(a: RecordData, b: RecordData) -> RecordData:

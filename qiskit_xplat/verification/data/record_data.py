@@ -129,7 +129,7 @@ class RecordData:
         moved = began and read and len(began) == len(read) and began != read
         place = self.backend, own.simulated, read if moved else began, self.date
         readout = RAW if self.calibration is None else CORRECTED
-        rare = began if moved else None, self.last_date
+        rare = began if moved else None, self.last_date, self.leaked_shots or None
         return Source(self.name, *place, shots, readout, own.couplers, *rare)
 
     def calibrated(self, tallies: Any, correlated: Any) -> RecordData:

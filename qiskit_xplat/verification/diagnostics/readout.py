@@ -54,9 +54,9 @@ def same_correction_checks(views: Sequence[View]) -> list[Check]:
     return [Check(SAME_CORRECTION, warning if raw else None)]
 
 
-def waived_checks(views: Sequence[View]) -> list[Check]:
-    """Return what stands for `raw_readout_checks` if readout errors are meant to count."""
-    return [Check(RAW_READOUT, not_made=WAIVED)] if _raw(views) else []
+def waived_checks(views: Sequence[View], reason: str = WAIVED) -> list[Check]:
+    """Return what stands for `raw_readout_checks` where they are not made."""
+    return [Check(RAW_READOUT, not_made=reason)] if _raw(views) else []
 
 
 def raw_readout_checks(
