@@ -132,5 +132,8 @@ def test_unfinished_runs_on_a_device(kind, tmp_path):
     service.submitted = {job_id: Submitted(**fields) for job_id, fields in jobs.items()}
     data = resume_experiment(folder / "ibm", service.backend)
     assert_as_released(data, kind, same_shots=False)
-    assert not {"readout_errors", "reported_infidelities"} & set(data.metadata)
+    # The backend's figures of today are not those of the run.
+    stored = (folder / "ibm" / "run.json").read_text()
+    for name in ("readout_errors", "reported_infidelities"):
+        assert (name in data.metadata) == (name in stored)
     assert service.paid() == sum(job["circuits"] for job in jobs.values())

@@ -90,6 +90,6 @@ def test_an_unknown_tool_is_refused():
 
 @pytest.mark.slow
 def test_the_export_loads_no_heavy_library():
-    code = "import sys, qiskit_xplat.execution.circuits.qasm; print(*sys.modules)"
+    code = "import sys, qiskit_xplat.circuits.qasm; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert {"matplotlib", "qiskit_experiments"}.isdisjoint(loaded)

@@ -63,7 +63,10 @@ class WindowEstimate:
         self.diagnostics = Diagnostics([light_cone])
         if tested:
             self.diagnostics += window_checks(self._views, self._pairs, self.found, window)
-            self._check_joint_errors()
+            if light_cone.warning:
+                self.diagnostics.skip(JOINT_ERRORS, "the state itself joins distant sites")
+            else:
+                self._check_joint_errors()
         self.assumption = {k: text for k, text in self.diagnostics.outcomes.items() if k != SHOTS}
         self.diagnostics[:0] = method_checks(self.found.method) if tested else []
         self.diagnostics += [check for view in self._views for check in readout_checks(view)]
