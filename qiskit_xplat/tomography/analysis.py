@@ -15,8 +15,9 @@ from ..core.arrays import ComplexArray, FloatArray
 from ..core.errors import warn
 from ..core.resampling import estimate
 from ..execution.analysis import CountsAnalysis, description_of, result_row, run_source
-from ..readout.raw import RAW_READOUT, UNREPORTED, WAIVED
+from ..readout.raw import RAW_READOUT, WAIVED
 from ..results.conditions import CORRECTED, RAW, Conditions
+from ..results.diagnostics import Diagnostics
 from ..results.gate_error import gate_error_columns
 from .chi import ChiEstimate
 from .counts import run_counts, separate_repeats
@@ -31,13 +32,12 @@ from .diagnostics import (
     lowest_rate,
     negative_rate_remedy,
     negative_rate_warning,
-    readout_loss,
-    readout_warning,
     rotation_warning,
 )
 from .planner import Method, Rows
 from .plots import plot_matrices
 from .projection import project_cptp
+from .raw_readout import raw_readout_check
 from .rotations import rotation_loss, uncorrected_errors
 from .target import target_unitary
 
@@ -103,13 +103,11 @@ class SelectiveProcessTomographyAnalysis(CountsAnalysis):
             found.add("samples", few_samples_warning(num_samples))
         found.add(POSITIVE, negative_rate_warning(rates, num_candidates, num_samples, remedy))
         if calibration is None:
-            if not self.options.readout_correction:
-                found.skip(RAW_READOUT, WAIVED)
-            elif (errors := description.get("readout_errors")) is None:
-                found.skip(RAW_READOUT, UNREPORTED)
+            if self.options.readout_correction:
+                check = raw_readout_check(chi, fidelity, measured, description)
+                found = Diagnostics([*found, check])
             else:
-                loss = readout_loss(errors, method.single)
-                found.add(RAW_READOUT, readout_warning(chi, fidelity, loss))
+                found.skip(RAW_READOUT, WAIVED)
         if measured.rotation_errors is None:
             found.skip(ROTATIONS, "no errors of one-qubit gates were reported")
         elif fidelity is not None:

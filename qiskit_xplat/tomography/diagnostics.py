@@ -11,7 +11,7 @@ from uncertainties import UFloat
 
 from ..core.arrays import FloatArray
 from ..core.resampling import estimate
-from ..readout.raw import RESOLVED, explains_much
+from ..readout.raw import explains_much
 from ..results.diagnostics import Diagnostics
 from ..results.text import format_estimate
 from .chi import ChiEstimate
@@ -27,7 +27,8 @@ _FEWEST_SAMPLES = 10
 _FALSE_ALARMS = 0.001
 
 
-def _printed(chi: ChiEstimate) -> list[tuple[str, str]]:
+def printed_elements(chi: ChiEstimate) -> list[tuple[str, str]]:
+    """Return the elements that a table of chi shows."""
     return chi._shown()[0]
 
 
@@ -39,7 +40,7 @@ def count_checks(
 ) -> Diagnostics:
     """Check that the shots are enough, and that repeated settings agree."""
     estimates = {} if fidelity is None else {"the process fidelity": fidelity}
-    for m, n in _printed(chi):
+    for m, n in printed_elements(chi):
         value, error = chi[m, n], chi.std_error(m, n)
         estimates[f"Re chi[{m}, {n}]"] = estimate(value.real, error.real)
         estimates[f"Im chi[{m}, {n}]"] = estimate(value.imag, error.imag)
@@ -78,31 +79,6 @@ def readout_loss(errors: Sequence[float], single: bool) -> float:
         # A Pauli is read on its first qubit alone.
         return float(losses @ 0.25 ** np.arange(len(losses)))
     return float(1 - np.prod(1 - losses))
-
-
-def readout_warning(chi: ChiEstimate, fidelity: UFloat | None, loss: float) -> str | None:
-    """Say so if a `readout_loss` that nothing corrects explains much of a result."""
-    if fidelity is None:
-        # Readout draws chi towards that of the fully depolarising channel.
-        mixed = 0.25**chi.num_qubits
-        if not any(
-            loss * abs(chi[m, n] - mixed * (m == n)) > RESOLVED * abs(chi.std_error(m, n))
-            for m, n in _printed(chi)
-        ):
-            return None
-        problem = f"shrinks the large elements of chi by about {loss:.1%}, well beyond their errors"
-    else:
-        infidelity, error = 1 - fidelity.nominal_value, fidelity.std_dev
-        if not explains_much(min(loss, infidelity), infidelity, error):
-            return None
-        problem = (
-            f"would give a perfect gate an infidelity of {loss:.2g}, and the measured one is "
-            f"{format_estimate(1 - fidelity)}"
-        )
-    return (
-        f"Readout errors count as the gate's here. By the backend's own figures, readout alone "
-        f"{problem}. Run with readout_calibration=True, on qubits such as those of best_line."
-    )
 
 
 def few_samples_warning(num_samples: int | None) -> str | None:

@@ -2,11 +2,11 @@ from itertools import product
 
 import numpy as np
 import pytest
-from qiskit.circuit.library import CXGate, CZGate, RZZGate
-from qiskit.quantum_info import Chi
+from qiskit.circuit.library import CXGate, CZGate, IGate, RZZGate
+from qiskit.quantum_info import Chi, Kraus
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError
-from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+from qiskit_ibm_runtime.fake_provider import FakeLimaV2, FakeManilaV2
 
 from qiskit_xplat import (
     SelectiveProcessTomography,
@@ -51,6 +51,52 @@ def test_a_devices_figures_are_kept_with_the_run(elements, tmp_path):
     with pytest.warns(XplatWarning, match="Readout errors count"):
         data = finished(resume_experiment(tmp_path / "run"))
     finished(experiment.analysis.run(data, readout_correction=False))
+
+
+def raw_readout(data):
+    return result(data, "chi").conditions.checks.get("raw readout")
+
+
+@pytest.mark.parametrize(
+    ("gate", "pair", "options"),
+    [
+        (IGate(), ("I", "Z"), {}),
+        (RZZGate(0.2), ("II", "IZ"), {}),
+        (RZZGate(0.2), ("II", "IZ"), {"readout": "single"}),
+    ],
+)
+def test_an_element_that_is_all_unequal_misreading_warns(gate, pair, options):
+    experiment = SelectiveProcessTomography(gate, [pair], **options)
+    experiment.analysis.set_options(plot=False)
+    with pytest.warns(XplatWarning, match=r"Re chi\[I+, I?Z\] is 0\.0.*about -?0\.00"):
+        data = finished(experiment.run(misreading(0.06, 0.06), **RUN))
+    assert raw_readout(data) == "failed"
+    assert raw_readout(experiment.run(AerSimulator(), **RUN)) == "passed"
+    experiment.set_experiment_options(readout_calibration=True)
+    assert raw_readout(experiment.run(misreading(0.06, 0.06), **RUN)) is None
+
+
+def test_a_poor_fidelity_does_not_hide_an_element_that_is_readout():
+    dephasing = Kraus([np.sqrt(0.5) * np.eye(2), np.sqrt(0.5) * np.diag([1, -1])])
+    experiment = SelectiveProcessTomography(dephasing)
+    experiment.analysis.set_options(target=IGate(), plot=False)
+    with pytest.warns(XplatWarning, match="readout alone shifts elements"):
+        finished(experiment.run(misreading(0.05), shots=20_000, seed_simulator=1))
+
+
+def test_the_rates_are_those_of_the_route_that_runs():
+    experiment = SelectiveProcessTomography(IGate(), [("I", "Z")], physical_qubits=[4])
+    assert raw_readout(experiment.run(FakeLimaV2(), **RUN)) == "passed"
+    with pytest.warns(XplatWarning, match=r"Re chi\[I, Z\]"):
+        finished(experiment.run(FakeLimaV2(), backend_run=True, **RUN))
+
+
+@pytest.mark.parametrize(("error", "outcome"), [(0.04, "not made: it depends"), (0.001, "passed")])
+def test_a_run_stored_with_mean_rates_passes_only_if_any_split_would(error, outcome):
+    experiment = SelectiveProcessTomography(IGate(), [("I", "Z")])
+    data = finished(experiment.run(misreading(error), analysis=None, **RUN))
+    del data.metadata["readout_flips"]
+    assert raw_readout(experiment.analysis.run(data)).startswith(outcome)
 
 
 def test_readout_that_is_corrected_or_a_small_part_is_quiet():
