@@ -116,6 +116,9 @@ class SelectiveProcessTomographyAnalysis(CountsAnalysis):
         found.warn()
         shots = measured.table.totals.sum()
         source = run_source(data, shots, RAW if calibration is None else CORRECTED)
+        began = (source.physical_qubits or ())[:width]
+        if (read := tuple(description.get("readout_qubits") or began)) != began:
+            source = replace(source, physical_qubits=read, routed_from=began)
         name = "linear inversion" if samples is None else "sampled terms"
         name += ", of the error after the ideal gate" * (method.tableau is not None)
         conditions = chi.conditions = Conditions(name, found, (source,))

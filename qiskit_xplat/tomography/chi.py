@@ -175,6 +175,8 @@ class ChiEstimate(Result, metaclass=PrivateConstructor):
     def _title(self) -> str:
         qubits = self._physical_qubits()
         where = f"qubits {listed(qubits, 8)} from right to left" if len(qubits) > 1 else "qubit {}"
+        if qubits and (began := self.conditions.sources[0].routed_from):
+            where += f", routed there from {listed(began, 8)}"
         return f"{self._shown()[1]}, on {where.format(*qubits)}" if qubits else self._shown()[1]
 
     def _answer(self) -> str:

@@ -96,6 +96,7 @@ class SelectiveProcessTomography(TemplateExperiment[TomographyDesign], CountsLea
         # Routing decides which qubits are read.
         body, places = device.route(self._circuit)
         found: dict[str, object] = {"readout_errors": device.readout_errors(places)}
+        found["readout_qubits"] = [device.qubits[place] for place in places]
         found["readout_flips"] = device.readout_flips(places, bool(self._backend_run))
         found["rotation_errors"] = reported_rotation_errors(device, places)
         if len(places) <= MAX_EXACT_QUBITS:
