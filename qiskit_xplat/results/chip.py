@@ -82,15 +82,18 @@ def _by_distances(couplers: Sequence[tuple[int, int]], nodes: list[int]) -> dict
 
 
 def chip_places(source: Source, sites: Sequence[tuple[int, ...]]) -> list[tuple[int, ...]]:
-    """Return where a value of one site or of two coupled ones is drawn, given each one's qubits."""
+    """Return where a value of one site or of two is drawn, given each one's qubits."""
     if len(sites) not in (1, 2) or not all(sites):
         return []
     if len(sites) == 1:
         return [*dict.fromkeys([sites[0], *((qubit,) for qubit in sites[0])])]
     links = list(product(*sites))
-    if not source.couplers:
-        return [min(links, key=lambda link: abs(link[0] - link[1]))]
-    return [link for link in links if link in source.couplers or link[::-1] in source.couplers]
+    coupled: list[tuple[int, ...]] = [link for link in links if _coupled(source, link)]
+    return coupled or [min(links, key=lambda link: abs(link[0] - link[1]))]
+
+
+def _coupled(source: Source, pair: tuple[int, ...]) -> bool:
+    return pair in source.couplers or pair[::-1] in source.couplers
 
 
 @dataclass(frozen=True)
@@ -119,6 +122,9 @@ def chip_panel(source: Source, label: str, values: Mapping[Any, float]) -> Panel
     near = {q: point for q, point in points.items() if ((low <= point) & (point <= high)).all()}
     low, high = np.min([*near.values()], axis=0) - 0.75, np.max([*near.values()], axis=0) + 0.6
     inches = min(0.5, 6 / max(high - low))
+    apart = {key for key in values if len(key) == 2 and not _coupled(source, key)}
+    notes = ["grey: measured, with no value of its own"] * any((q,) not in values for q in used)
+    notes += ["thin arc: a pair that is not coupled"] * bool(apart and source.couplers)
 
     def draw(axis: Axes, span: Iterable[float] = values.values()) -> None:
         from matplotlib import cm, colormaps, colors
@@ -134,9 +140,14 @@ def chip_panel(source: Source, label: str, values: Mapping[Any, float]) -> Panel
         axis.add_collection(LineCollection(lines, colors="0.8", linewidths=1, zorder=1))
         size = 72 * min(inches, *(np.array(axis.bbox.size) / axis.figure.dpi / (high - low)))
         for key, value in values.items():
-            chain = np.transpose(_path([points[qubit] for qubit in key], bool(source.couplers)))
+            path, thick = [points[qubit] for qubit in key], size
+            if key in apart and source.couplers:
+                path, thick = _arc(*path), 0.4 * size
+            elif key in apart and np.linalg.norm(path[1] - path[0]) > 1.5:
+                path = _arc(*path)
+            chain = np.transpose(path)
             for width, colour in [(0.3, "0.3"), (0.25, palette(scale(value)))] * (len(key) > 1):
-                axis.plot(*chain, color=colour, lw=width * size, solid_capstyle="butt", zorder=2)
+                axis.plot(*chain, color=colour, lw=width * thick, solid_capstyle="butt", zorder=2)
         for qubit, (x, y) in near.items():
             face = _WITHOUT_VALUE if qubit in used else (1.0, 1.0, 1.0, 1.0)
             face = palette(scale(values[qubit,])) if (qubit,) in values else face
@@ -146,8 +157,7 @@ def chip_panel(source: Source, label: str, values: Mapping[Any, float]) -> Panel
             axis.text(x, y, str(qubit), ha="center", va="center", color=ink, fontsize=0.27 * size)
         axis.set(xlim=(low[0], high[0]), ylim=(high[1], low[1]), aspect="equal")
         axis.set(xticks=[], yticks=[], frame_on=False)
-        if any((qubit,) not in values for qubit in used):
-            axis.set_xlabel("grey: measured, with no value of its own", fontsize=8, color="0.3")
+        axis.set_xlabel("\n".join(notes), fontsize=8, color="0.3")
         axis.set_title(figure_text(source.title, 36), fontsize=10)
         bar = cm.ScalarMappable(scale, palette)
         axis.figure.colorbar(bar, ax=axis, label=figure_text(label, 30), shrink=0.7)
@@ -156,9 +166,11 @@ def chip_panel(source: Source, label: str, values: Mapping[Any, float]) -> Panel
     return ChipPanel(draw, max(width, 3.4) + 1.3, max(height, 2.6) + 0.6, [*values.values()])
 
 
-def _path(points: list[FloatArray], has_layout: bool) -> list[FloatArray]:
-    """Return a line through points. In mere rows, it arches over the qubits between two."""
-    if has_layout or len(points) != 2 or np.linalg.norm(points[1] - points[0]) < 1.5:
-        return points
-    start, end = points
-    return [start + t * (end - start) - [0, 2.2 * t * (1 - t)] for t in np.linspace(0, 1, 20)]
+def _arc(start: FloatArray, end: FloatArray) -> list[FloatArray]:
+    """Return a line that arches over the qubits between two, upwards or else to the left."""
+    step = end - start
+    length = float(np.linalg.norm(step))
+    side = step[::-1] * [1, -1] / length
+    # Longer arcs are higher, so that those along one row stay apart.
+    side *= (0.72 - 0.4 / max(length, 1)) * (1 if (side[1], side[0]) < (0, 0) else -1)
+    return [start + t * step + 4 * t * (1 - t) * side for t in np.linspace(0, 1, 20)]

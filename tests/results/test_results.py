@@ -253,6 +253,21 @@ def test_a_pair_of_qutrits_is_drawn_on_the_coupler_between_them():
         assert drawn == {(0, 1), (1, 2), (2, 3)}
 
 
+def test_a_pair_that_is_not_coupled_is_drawn_as_an_arc():
+    settings, circuit = xp.MeasurementSettings.complete(2), QuantumCircuit(2)
+    backend, theory = (
+        fake_provider.FakeManilaV2(),
+        xp.MeasurementRecord.from_state(settings, circuit),
+    )
+    record = xp.measure(circuit, settings, backend, physical_qubits=[1, 3], seed_simulator=1)
+    found = xp.compare_subsystems(record, theory, "local", readout_correction=False)
+    [chip, _] = found.plot_chip().axes
+    x, y = chip.lines[-1].get_data()
+    assert (x[0], x[-1]) == (1, 3)
+    assert chip.get_ylim()[1] < min(y) < -0.4
+    assert "not coupled" in chip.get_xlabel()
+
+
 def test_the_maps_of_two_chips_with_other_couplers_share_their_scale():
     settings, turned = xp.MeasurementSettings.complete(3), QuantumCircuit(3)
     turned.ry(0.8, [0, 2])
