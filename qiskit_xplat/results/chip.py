@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MARGIN, _SMOOTHING_STEPS = 2.1, 300
+_LEAST_ERRORS = 5
 _WITHOUT_VALUE = 0.72, 0.72, 0.72, 1.0
 
 
@@ -113,8 +114,27 @@ def on_one_scale(panels: Sequence[Panel]) -> list[Panel]:
     ]
 
 
-def chip_panel(source: Source, label: str, values: Mapping[Any, float]) -> Panel:
-    """Return a map of the values under tuples of one physical qubit, or of several in a row."""
+def _least_top(values: Mapping[Any, float], errors: Mapping[Any, float]) -> float:
+    """Return how far a colour scale must reach for values within their errors to be pale."""
+    known = {key: own for key, own in errors.items() if math.isfinite(own + values[key])}
+    if not known:
+        return 0
+    # One huge error beside a small value must not make all the other values pale.
+    unresolved = max(min(own, abs(values[key])) for key, own in known.items())
+    return _LEAST_ERRORS * max(float(np.median([*known.values()])), unresolved)
+
+
+def chip_panel(
+    source: Source,
+    label: str,
+    values: Mapping[Any, float],
+    errors: Mapping[Any, float] | None = None,
+) -> Panel:
+    """Return a map of the values under tuples of one physical qubit, or of several in a row.
+
+    With standard errors under the same keys, the colours span at least a few of them.
+    """
+    spanned = [*values.values(), _least_top(values, errors or {})]
     used = {qubit for key in values for qubit in key}.union(source.physical_qubits or ())
     points = chip_layout(source.couplers, sorted(used))
     own = np.array([points[qubit] for qubit in used])
@@ -126,7 +146,7 @@ def chip_panel(source: Source, label: str, values: Mapping[Any, float]) -> Panel
     notes = ["grey: measured, with no value of its own"] * any((q,) not in values for q in used)
     notes += ["thin arc: a pair that is not coupled"] * bool(apart and source.couplers)
 
-    def draw(axis: Axes, span: Iterable[float] = values.values()) -> None:
+    def draw(axis: Axes, span: Iterable[float] = spanned) -> None:
         from matplotlib import cm, colormaps, colors
         from matplotlib.collections import LineCollection
         from matplotlib.patches import Circle
@@ -163,7 +183,7 @@ def chip_panel(source: Source, label: str, values: Mapping[Any, float]) -> Panel
         axis.figure.colorbar(bar, ax=axis, label=figure_text(label, 30), shrink=0.7)
 
     width, height = inches * (high - low)
-    return ChipPanel(draw, max(width, 3.4) + 1.3, max(height, 2.6) + 0.6, [*values.values()])
+    return ChipPanel(draw, max(width, 3.4) + 1.3, max(height, 2.6) + 0.6, spanned)
 
 
 def _arc(start: FloatArray, end: FloatArray) -> list[FloatArray]:

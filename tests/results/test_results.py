@@ -17,7 +17,8 @@ from qiskit_aer.noise import NoiseModel, pauli_error
 from qiskit_ibm_runtime import fake_provider
 
 import qiskit_xplat as xp
-from qiskit_xplat.results.chip import chip_layout
+from qiskit_xplat.results.chip import chip_layout, chip_panel, on_one_scale
+from qiskit_xplat.results.conditions import Source
 from tests.oracles import assert_near, json_copy, result
 from tests.results.gallery import LONG, NAMES, gallery, run
 from tests.results.test_report import Page
@@ -266,6 +267,24 @@ def test_a_pair_that_is_not_coupled_is_drawn_as_an_arc():
     assert (x[0], x[-1]) == (1, 3)
     assert chip.get_ylim()[1] < min(y) < -0.4
     assert "not coupled" in chip.get_xlabel()
+
+
+@pytest.mark.parametrize(
+    ("values", "errors", "top"),
+    [
+        ([0.001, 0.002, 0.001], [0.004, 0.004, 0.004], 0.02),
+        ([0.001, 0.001, 0.01], [0.001, 0.001, 0.02], 0.05),
+        ([0.001, 0.3, 0.001], [0.004, 0.004, 9], 0.3),
+        ([0.001, 0.002, 0.001], [np.nan] * 3, 0.002),
+    ],
+)
+def test_the_colours_of_a_map_span_a_few_standard_errors(values, errors, top):
+    by_qubit = ({(k,): own for k, own in enumerate(row)} for row in (values, errors))
+    panel = chip_panel(Source(), "loss", *by_qubit)
+    for own in (panel, *on_one_scale([panel])):
+        figure = Figure()
+        own.draw(figure.subplots())
+        assert figure.axes[1].get_ylim() == pytest.approx((0, top))
 
 
 def test_the_maps_of_two_chips_with_other_couplers_share_their_scale():
