@@ -183,10 +183,9 @@ def draw_series(
     handles = {name: handle for name, handle in handles.items() if name}
     if hollow:
         [handles["has a warning"]] = axis.plot([], [], "o", color="grey", mfc="white", ms=4)
-    above = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
-    place: dict[str, Any] = (
-        above | {"ncols": 3 if len("".join(handles)) < 45 else 1} if across else {}
-    )
+    # Within the axes, a legend's markers would pass for data.
+    place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+    place["ncols"] = 3 if len("".join(handles)) < 45 else 1
     if handles:
         # Passing labels keeps those that begin with an underscore, which a legend otherwise hides.
         axis.legend(handles.values(), list(handles), fontsize=8, edgecolor="none", **place)

@@ -287,6 +287,14 @@ def test_the_colours_of_a_map_span_a_few_standard_errors(values, errors, top):
         assert figure.axes[1].get_ylim() == pytest.approx((0, top))
 
 
+@pytest.mark.parametrize("kind", ["subsystems", "calibration"])
+def test_legends_stand_clear_of_the_data(kind):
+    figure = gallery()[kind].plot()
+    figure.savefig(io.BytesIO(), format="png")
+    for axis in figure.axes:
+        assert axis.get_legend().get_window_extent().y0 >= axis.bbox.y1 - 1
+
+
 def test_the_maps_of_two_chips_with_other_couplers_share_their_scale():
     settings, turned = xp.MeasurementSettings.complete(3), QuantumCircuit(3)
     turned.ry(0.8, [0, 2])
