@@ -94,11 +94,13 @@ class SubsystemComparisons(
     def _chip_panels(self) -> list[Panel]:
         views, panels = self._estimates.views, []
         for view, source in zip(views, self.conditions.sources, strict=True):
-            values, theirs = {}, dict(zip(views[0].sites, view.sites, strict=True))
+            values, errors = {}, {}
+            theirs = dict(zip(views[0].sites, view.sites, strict=True))
             for sites in self:
                 for key in chip_places(source, _qubit_groups(view, [theirs[k] for k in sites])):
                     values[key] = 1 - self[sites].fidelity_max.nominal_value
-            panels += [chip_panel(source, "1 - F_max", values)] if values else []
+                    errors[key] = self[sites].fidelity_max.std_dev
+            panels += [chip_panel(source, "1 - F_max", values, errors)] if values else []
         return panels
 
 

@@ -128,10 +128,9 @@ class WindowedComparison(Comparison):
     def _chip_panels(self) -> list[Panel]:
         panels = []
         for source, qubits in zip(self.conditions.sources, self._site_qubits(), strict=True):
-            values = {
-                (q,): loss.n for own, loss in zip(qubits, self.losses, strict=False) for q in own
-            }
-            panels += [chip_panel(source, "Loss of fidelity", values)] if values else []
+            losses = {(q,): x for own, x in zip(qubits, self.losses, strict=False) for q in own}
+            values, errors = ({k: getattr(x, part) for k, x in losses.items()} for part in "ns")
+            panels += [chip_panel(source, "Loss of fidelity", values, errors)] if values else []
         return panels
 
 
