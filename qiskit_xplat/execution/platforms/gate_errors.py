@@ -22,6 +22,7 @@ def qubit_errors(platform: Platform, circuit: QuantumCircuit) -> FloatArray:
     """Return each qubit's share of the infidelities of a compiled circuit's instructions."""
     target = platform.target
     model = getattr(platform.backend.options, "noise_model", None)
+    model = model if hasattr(model, "noise_instructions") else None  # IonQ's is only a name.
     errors = platform.custom_errors(circuit)
     for item, qubits in nested(circuit):
         if item.name in ("barrier", "measure") or not 0 < len(qubits) <= _MAX_CHANNEL_QUBITS:
