@@ -35,7 +35,7 @@ PAGES = [
 ]
 
 
-SLOW = {"README", "qutrits"}
+SLOW = {"README", "qutrits", "wide-registers"}
 
 
 @pytest.mark.parametrize(

@@ -82,6 +82,7 @@ def test_seeds_and_backends_do_not_share_noise():
 
 
 @pytest.mark.parametrize("sampled", [False, True])
+@pytest.mark.slow
 def test_shot_by_shot_simulation_does_not_share_shots_between_circuits(sampled):
     backend = AerSimulator(method="statevector")
     route = {"sampler": BackendSamplerV2(backend=backend)} if sampled else {"backend": backend}

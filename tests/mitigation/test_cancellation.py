@@ -108,6 +108,7 @@ def test_few_randomizations_keep_the_shot_noise_of_the_signed_sum(monkeypatch):
     assert np.mean(errors / np.std(repeats, axis=0, ddof=1)) == pytest.approx(1, abs=0.15)
 
 
+@pytest.mark.slow
 def test_the_luck_of_the_draws_is_taken_off(monkeypatch):
     experiment = ProbabilisticErrorCancellation(
         QutritCircuit(2).csum(0, 1).csum(1, 0), shift_of_the_control(0.03), seed=1

@@ -292,6 +292,7 @@ def test_tomography_is_exact(bases, settings):
     assert result(data, "state_fidelity").n == pytest.approx(0.81 + 0.19 / 9)
 
 
+@pytest.mark.slow
 def test_ghz_tomography_on_the_transmon_preset():
     ghz, backend = QutritCircuit.ghz(3), QutritSimulator(3, noise=QutritNoiseModel.transmon())
     bare = exact_data(QutritStateTomography(ghz, mitigation=None), backend)

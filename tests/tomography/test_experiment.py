@@ -132,7 +132,11 @@ def test_the_default_adds_no_two_qubit_gate_and_merges_nothing():
     assert {(c.count_ops()["cx"], c.count_ops()["sx"]) for c in circuits} == {(1, 8)}
 
 
-@pytest.mark.parametrize("gate", [SwapGate(), CXGate(), CCXGate()], ids=lambda gate: gate.name)
+@pytest.mark.parametrize(
+    "gate",
+    [SwapGate(), CXGate(), pytest.param(CCXGate(), marks=pytest.mark.slow)],
+    ids=lambda gate: gate.name,
+)
 def test_noiseless_gates(gate):
     data = SelectiveProcessTomography(gate).run(AerSimulator(), shots=4096, seed_simulator=1)
     assert_near(result(data, "process_fidelity"), 1, sigmas=3, largest_error=0.003)
@@ -217,6 +221,7 @@ def test_all_elements_from_samples():
     )
 
 
+@pytest.mark.slow
 def test_fidelity_of_a_thirty_qubit_layer():
     layer, noise = QuantumCircuit(30), NoiseModel()
     for qubit in range(0, 30, 2):

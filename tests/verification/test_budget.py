@@ -39,6 +39,7 @@ def test_the_decision_follows_the_larger_source_of_error():
 
 
 @pytest.mark.parametrize("settings", [None, complete_settings(3)], ids=["haar", "complete"])
+@pytest.mark.slow
 def test_adaptive_run_reaches_its_error(settings, tmp_path):
     found = xp.run_adaptive(
         experiments(settings),

@@ -217,6 +217,7 @@ def test_a_raw_purity_says_that_readout_is_in_it():
 
 
 @pytest.mark.parametrize("errors", [(0.01, 0.04), (0.04, 0.01)])
+@pytest.mark.slow
 def test_merged_runs_with_different_readout(errors):
     def run(size, shots, error):
         settings = xp.MeasurementSettings.random(3, size, seed=size)
