@@ -68,29 +68,6 @@ def coverage():
     print("warned", np.mean([bool(r.warning) for r in found]))
 
 
-def _find_bad_qubits(tilt, depolarising, rng):
-    """The qubit and the axis of its error are drawn anew in each repeat."""
-    hits, good = [], chain.two_devices(100, 2)[0]
-    other = chain.state_of(chain.gates(100, 2, tilt), depolarising)
-    for _ in range(40):
-        layers, site, axis = chain.gates(100, 2, tilt), rng.integers(100), rng.normal(size=3)
-        layers[-1, site] = chain.turn(0.3 * axis / np.linalg.norm(axis)) @ layers[-1, site]
-        bad = chain.state_of(layers, depolarising)
-        found = xp.compare(*records([good, bad], 4, 10**6, rng), window=4)
-        hits.append(abs(np.argmax([loss.n for loss in found.losses]) - site) <= 1)
-        cost = 1 - chain.exact(other, bad)["fidelity_max"]
-        print(site, hits[-1], f"{found.losses[site]}, costs {cost:.4f}", found.warning, flush=True)
-    print(f"found {sum(hits)} of {len(hits)}")
-
-
-def bad_qubit():
-    _find_bad_qubits(0, 0.004, np.random.default_rng(8))
-
-
-def bad_qubit_among_others():
-    _find_bad_qubits(0.05, 0.008, np.random.default_rng(4))
-
-
 def warnings_from_counts():
     rng = np.random.default_rng(5)
     for label, states, window, shots in [
@@ -149,8 +126,6 @@ if __name__ == "__main__":
         hundred_qubits,
         readout,
         coverage,
-        bad_qubit,
-        bad_qubit_among_others,
         warnings_from_counts,
         scaling,
         targets,
