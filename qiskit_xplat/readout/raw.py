@@ -5,6 +5,11 @@ from __future__ import annotations
 RAW_READOUT = "raw readout"
 UNREPORTED = "no readout errors were reported"
 WAIVED = "raw results were asked for"
+MERGED_READOUT = (
+    "the merged runs had readout errors so different that no one calibration corrects both, so "
+    "corrected results are biased. Analyse the runs apart."
+)
+NOTABLE_BIAS = 0.02
 RESOLVED = 3
 _LARGE_PART = 0.25
 

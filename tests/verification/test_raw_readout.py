@@ -229,7 +229,11 @@ def test_merged_runs_with_different_readout(errors):
     assert_near(found.fidelity_max, 1, 3, 0.015)
 
 
-def test_readout_too_different_to_merge():
-    a, b = (record(*[error] * 3, calibrated=True) for error in (0.01, 0.08))
+def test_readout_too_different_to_merge(tmp_path):
+    a, b, c = (record(*[error] * 3, calibrated=True) for error in (0.01, 0.035, 0.06))
+    both = a.merge(b, more="shots")
     with pytest.warns(xp.XplatWarning, match="no one calibration corrects both"):
-        a.merge(b, more="shots")
+        both.merge(c, more="shots").save(tmp_path / "a")
+    with pytest.warns(xp.XplatWarning, match="no one calibration corrects both"):
+        found = xp.compare(xp.MeasurementRecord.load(tmp_path / "a"), record(calibrated=True))
+    assert found.conditions.checks["merged readout"] == "failed"

@@ -14,6 +14,7 @@ from ...core.errors import XplatError, warn
 from ...core.outcomes import OutcomeTable
 from ...readout.calibration import calibration_of, confusion_of
 from ...readout.confusion import Confusion
+from ...readout.raw import MERGED_READOUT, NOTABLE_BIAS
 from ...results.conditions import common_source
 from ..bases.ensembles import basis_counts, difference
 from ..bases.settings_data import SettingsData
@@ -21,7 +22,7 @@ from .record_data import BackendReport, RecordData
 
 # With this many counts free to vary, two runs agree by chance less than once in a million.
 _DISTINCTIVE = 20
-_SAME_READOUT, _NOTABLE = 0.01, 0.02
+_SAME_READOUT = 0.01
 
 
 def sources(record: RecordData) -> frozenset[str]:
@@ -73,20 +74,23 @@ def merged(a: RecordData, b: RecordData, more: str) -> RecordData:
         offset + second.num_rows,
         first.dimension,
     )
-    calibration = a.calibration
+    calibration, shares = a.calibration, _shares(a, b, more)
+    bias = shares[0] * a.readout_bias + (1 - shares[0]) * b.readout_bias
     if calibration is not None and b.calibration is not None and calibration != b.calibration:
         source = common_source(*calibration.conditions.sources, *b.calibration.conditions.sources)
         one, two = confusion_of(calibration), confusion_of(b.calibration)
-        calibration = calibration_of(
-            _tallies(one, two, _shares(a, b, more), both),
-            one.correlated + two.correlated or None,
-            source,
-        )
+        tallies, added = _tallies(one, two, shares)
+        calibration = calibration_of(tallies, one.correlated + two.correlated or None, source)
+        bias += added
+    if bias > NOTABLE_BIAS:
+        warn(f"{both}: {MERGED_READOUT}")
     joined = replace(
         _with_common_conditions(a, b), settings=settings, outcomes=table, calibration=calibration
     )
     leaked = a.leaked_shots + b.leaked_shots
-    return replace(joined, leaked_shots=leaked, merged_from=sources(a) | sources(b))
+    return replace(
+        joined, leaked_shots=leaked, readout_bias=bias, merged_from=sources(a) | sources(b)
+    )
 
 
 def _shares(a: RecordData, b: RecordData, more: str) -> list[float]:
@@ -99,8 +103,8 @@ def _shares(a: RecordData, b: RecordData, more: str) -> list[float]:
     return [by_shots, by_settings] if a.settings.ensemble == "pauli" else [by_settings]
 
 
-def _tallies(a: Confusion, b: Confusion, shares: list[float], both: str) -> FloatArray:
-    """Add two calibrations; or if the readout changed, weight them as their data will be."""
+def _tallies(a: Confusion, b: Confusion, shares: list[float]) -> tuple[FloatArray, float]:
+    """Add two calibrations, or weight them as their data if they differ; with the bias left."""
     from scipy.special import chdtri
 
     first, second = a.tallies.sum(axis=1), b.tallies.sum(axis=1)
@@ -108,16 +112,12 @@ def _tallies(a: Confusion, b: Confusion, shares: list[float], both: str) -> Floa
     right = np.einsum("sii->si", a.tallies + b.tallies + 1) / (first + second + 2)
     scores = change**2 / (right * (1 - right) * (1 / first + 1 / second))
     if scores.sum() < chdtri(scores.size, _SAME_READOUT):
-        return a.tallies + b.tallies
+        return a.tallies + b.tallies, 0.0
     # A change of 1 in a site's readout error changes the log of a purity by about 4.
     share, shift = shares[0], 4 * abs(change.mean(axis=1).sum())
-    if max(share * (1 - share) * shift**2 / 2, np.ptp(shares) * shift) > _NOTABLE:
-        warn(
-            f"{both} had readout errors so different that no one calibration corrects both, and "
-            "corrected results of the merged record are biased. Analyse the two apart."
-        )
+    bias = float(max(share * (1 - share) * shift**2 / 2, np.ptp(shares) * shift))
     shots = 1 / (share**2 / first + (1 - share) ** 2 / second)
-    return np.asarray(np.round((share * a.matrices + (1 - share) * b.matrices) * shots[:, None]))
+    return np.round((share * a.matrices + (1 - share) * b.matrices) * shots[:, None]), bias
 
 
 def _with_common_conditions(a: RecordData, b: RecordData) -> RecordData:

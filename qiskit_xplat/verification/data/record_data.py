@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -90,6 +90,8 @@ class RecordData:
     date: str | None = None
     calibration: ReadoutCalibration | None = None
     leaked_shots: int = 0
+    # Of the log of a purity, from correcting merged runs with one calibration.
+    readout_bias: float = field(default=0.0, kw_only=True)
     last_date: str | None = None
     merged_from: frozenset[str] = frozenset()
     light_cone: int | None = None
@@ -117,7 +119,9 @@ class RecordData:
         circuit = self.outcomes if isinstance(self.outcomes, WideState) else self.circuit
         known = self.light_cone, self.source, self.reported.readout_errors, circuit
         view = View(self.name, self.settings, sites, self.outcomes, confusion, *known)
-        return replace(view, reported_flips=self.reported.readout_flips)
+        return replace(
+            view, reported_flips=self.reported.readout_flips, readout_bias=self.readout_bias
+        )
 
     @cached_property
     def source(self) -> Source:

@@ -29,6 +29,7 @@ class View:
             input of each setting, and the input's digits are part of each outcome.
         calibration: Of the first sites, if their readout is to be corrected.
         inverses: The inverse confusion matrices in use, if not the calibration's own.
+        readout_bias: What one calibration leaves of the readout errors of merged runs.
         source: Of all the record's sites.
         reported_errors: The readout errors of the first sites, by the backend's own figures.
         circuit: What was to be prepared, if it is known and shallow enough to keep.
@@ -46,6 +47,7 @@ class View:
     reported_errors: tuple[float, ...] | None = None
     circuit: WideState | None = None
     inverses: FloatArray | None = None
+    readout_bias: float = 0.0
     reported_flips: tuple[tuple[float, ...], ...] | None = None
 
     @property

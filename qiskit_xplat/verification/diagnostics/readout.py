@@ -10,7 +10,15 @@ import numpy as np
 from ...core.arrays import FloatArray
 from ...core.resampling import estimate
 from ...readout.correlations import INDEPENDENT, correlation_warning
-from ...readout.raw import RAW_READOUT, RESOLVED, UNREPORTED, WAIVED, explains_much
+from ...readout.raw import (
+    MERGED_READOUT,
+    NOTABLE_BIAS,
+    RAW_READOUT,
+    RESOLVED,
+    UNREPORTED,
+    WAIVED,
+    explains_much,
+)
 from ...results.diagnostics import Check
 from ...results.text import format_estimate
 from ..data.view import View
@@ -28,6 +36,8 @@ def readout_checks(view: View, sites: Sequence[int] | None = None) -> list[Check
     dead = dead_site_checks(view, sites or view.sites)
     if view.calibration is None:
         return dead
+    if view.readout_bias > NOTABLE_BIAS:
+        dead.append(Check("merged readout", f"Record {view.name!r}: {MERGED_READOUT}"))
     pairs = [pair for pair in view.calibration.correlated if set(pair) <= set(sites or view.sites)]
     warning = f"Record {view.name!r}: {correlation_warning(pairs)}" if pairs else None
     return [*dead, Check(INDEPENDENT, warning)]

@@ -33,6 +33,8 @@ def document_of(record: RecordData) -> dict[str, Any]:
         "calibration": calibration.get("tallies"),
         "settings": settings,
     }
+    if record.readout_bias:
+        document["readout_bias_ppm"] = round(1e6 * record.readout_bias)
     if record.last_date is not None:
         document["last_date"] = record.last_date
     if "correlated" in calibration:
@@ -101,6 +103,7 @@ def record_of(document: Any) -> RecordData:
         circuit=circuit_steps.optional_state(document, "prepared_by", settings),
         last_date=files.optional_field(document, "last_date", str),
         reported=BackendReport.checked(files.optional_field(document, "reported", dict) or {}),
+        readout_bias=min(files.optional_field(document, "readout_bias_ppm", int) or 0, 10**9) / 1e6,
         leaked_shots=checks.whole_number(leaked, "leaked_shots", 0),
         light_cone=files.optional_field(document, "light_cone", int),
         merged_from=frozenset(checks.instance(s, "Each of 'merged_from'", str) for s in merged),
