@@ -143,6 +143,14 @@ class OutcomeTable:
             counts[row][label] = counts[row].get(label, 0) + round(weight)
         return counts
 
+    def has_counts_of(self, other: OutcomeTable) -> bool:
+        """Say whether two tables differ at most in the order of entries within a row."""
+        if not np.array_equal(self.totals, other.totals):
+            return False
+        # One site tells most tables apart, and is much quicker than the hash.
+        a, b = (own.row_sums(own.weights * own.digits[:, 0]) for own in (self, other))
+        return np.allclose(a, b, rtol=1e-12) and self.fingerprint == other.fingerprint
+
     @cached_property
     def fingerprint(self) -> str:
         """A hash of the counts that does not depend on the order of entries within a row."""

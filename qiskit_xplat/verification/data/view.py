@@ -160,4 +160,4 @@ class View:
         a, b = self.counts, other.counts
         if a is None or b is None:
             return False
-        return a is b or (np.array_equal(a.totals, b.totals) and a.fingerprint == b.fingerprint)
+        return a is b or a.has_counts_of(b)
