@@ -1,6 +1,7 @@
 """Rare events, hand-picked settings and dead qubits: a result is right, or says that it is not."""
 
 import json
+import warnings
 
 import numpy as np
 import pytest
@@ -89,6 +90,24 @@ def test_drift_that_only_other_paulis_show_is_warned_of():
     counts = dense.counts(machine, states, settings.unitaries, 5000, rng)
     with pytest.warns(XplatWarning, match="disagree"):
         MeasurementRecord.from_counts(settings, counts).expectation_value("ZZZ")
+
+
+def test_a_drift_too_weak_for_any_one_pauli_widens_the_error():
+    """The last qubit is in X for the first third of the run only, and fades with the others."""
+    settings, rng = MeasurementSettings.complete(4), np.random.default_rng(2)
+    gates = circuits.on_all(circuits.line(4), "h")
+    states = [dense.density(faults.usual(gates, 4, size), 4) for size in (0, 12)]
+    target, errors = np.full(16, 0.25), []
+    for weights in (lambda time: [0.5, 0.5], lambda time: [1 - time, time]):
+        machine, truth = faults.Machine([], weights), np.mean(states, axis=0)
+        counts = dense.counts(machine, states, settings.unitaries, 1000, rng)
+        record = MeasurementRecord.from_counts(settings, counts)
+        with warnings.catch_warnings(action="ignore"):
+            found = record.fidelity(target), record.expectation_value("XIII")
+        assert_near(found[0], dense.overlap(truth, np.outer(target, target)), 2.5)
+        assert_near(found[1], dense.overlap(truth, dense.pauli("XIII")), 2.5)
+        errors.append(found[1].s)
+    assert errors[1] > 3 * errors[0]
 
 
 def test_an_error_that_leaves_a_mean_meaningless_is_warned_of():

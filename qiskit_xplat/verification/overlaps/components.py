@@ -138,6 +138,7 @@ class ComponentOverlaps:
             side = self._pools[place]
             turned = side.to_standard(gradients, back=True)
             side.add_shot_noise(covariance, outputs, turned, shared)
+            side.add_trend(covariance, outputs, turned)
             if place in self._scatter:
                 add_scatter(covariance, side, self._scatter[place], outputs, turned)
         else:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core.arrays import FloatArray, IntArray, slices
 from ...core.resampling import matrix_root
+from .trend import Trend
 
 
 class Covariance:
@@ -25,6 +26,7 @@ class Covariance:
         self.size = size
         self.quadratic, self.excess, self._linear = np.zeros((3, size, size))
         self._sources: dict[Hashable, tuple[IntArray, FloatArray, FloatArray | None]] = {}
+        self._trends: dict[Hashable, Trend] = {}
 
     def add(
         self,
@@ -52,6 +54,10 @@ class Covariance:
             outputs, effects = union, wider
         self._sources[source] = outputs, effects, counts
 
+    def add_trend(self, source: Hashable, trend: Trend) -> None:
+        """Take what some sites show of the drift of a run."""
+        self._trends[source] = self._trends[source] + trend if source in self._trends else trend
+
     def linear(self) -> FloatArray:
         """Return the covariance that the units' effects add up to."""
         linear = self._linear.copy()
@@ -63,7 +69,9 @@ class Covariance:
         """Return the covariance of the outputs."""
         # The effects were taken at the measured values, whose own noise adds this much.
         root = matrix_root(self.linear() - 2 * self.quadratic)
-        return np.asarray(root @ root.T + self.quadratic + self.excess)
+        biases = (trend.bias() for trend in self._trends.values())
+        drift = sum(np.outer(bias, bias) for bias in biases if bias is not None)
+        return np.asarray(root @ root.T + self.quadratic + self.excess + drift)
 
 
 def _gram(effects: FloatArray, counts: FloatArray | None) -> FloatArray:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,12 +14,14 @@ from ..bases.ensembles import frames_of
 from ..bases.pauli_frames import PauliFrame
 from ..data.view import View
 from .covariance import Covariance
-from .operators import contrast_vectors, contrasts, measured_components
+from .operators import contrast_vectors, contrasts, measured_components, supports
+from .trend import Trend, shapes
 
 MAX_CELLS = 2**25
 _CHUNK_CELLS = 2**18
 # Pairing different settings is given up where it would multiply a variance by more than this.
 _MOST_WASTE = 2
+_LEAST_NOISE = 0.05
 
 
 class Pool:
@@ -111,13 +114,46 @@ class Pool:
         return self.summed(sums.astype(float))
 
     @cached_property
-    def setting_sums(self) -> FloatArray:
-        """Each component's sums of m y, m y^2 and m^2 y^2, where m shots gave y."""
-        sums = np.zeros((3, len(self.means)))
+    def _fading(self) -> FloatArray:
+        """For a `Trend`: each component's number of sites, and that over one shot's variance."""
+        sizes = np.bitwise_count(supports(len(self.frames), self.dimension))
+        noise = np.maximum(self.moments - self.means**2, _LEAST_NOISE * self.moments)
+        return np.array([sizes, sizes / noise])
+
+    @cached_property
+    def _over_settings(self) -> tuple[FloatArray, FloatArray]:
+        sums, scores = np.zeros((3, len(self.means))), np.zeros(len(self.groups))
+        weights = self._fading[1] * self.means
         for part, shots, values in self.by_setting():
             terms = shots * values, shots * values**2, (shots * values) ** 2
             sums += [self.summed(term, self.groups[part]) for term in terms]
-        return sums
+            index = self.index[self.groups[part]]
+            scores[part] = (shots * (values - self.means[index]) * weights[index]).sum(axis=1)
+        return sums, scores
+
+    @property
+    def setting_sums(self) -> FloatArray:
+        """Each component's sums of m y, m y^2 and m^2 y^2, where m shots gave y."""
+        return self._over_settings[0]
+
+    @cached_property
+    def trend(self) -> Trend:
+        """What the settings show of a drift. Its outputs are the components."""
+        shots, courses = self.view.shots, shapes(len(self.groups))
+        sums = (np.bincount(self.groups, shots * own, len(self.index)) for own in courses)
+        lags = np.array([self.summed(own.astype(float)) for own in sums]) / self.shots
+        sizes, weights = self._fading
+        squares = sizes * weights * (self.means**2 - self.variances)
+        whole, *lagged = (own[self.index].sum(axis=1) for own in (squares, *(squares * lags)))
+        expected = shots * (courses * whole[self.groups] - np.array(lagged)[:, self.groups])
+        return Trend(self._over_settings[1], expected, sizes * self.means * lags)
+
+    def add_trend(self, covariance: Covariance, outputs: IntArray, gradients: FloatArray) -> None:
+        """Add what a drift does to outputs with some gradients, (outputs, components)."""
+        if not self.single_shots:
+            shifts = np.zeros((2, covariance.size))
+            shifts[:, outputs] = self.trend.shifts @ gradients.T
+            covariance.add_trend(id(self.table), replace(self.trend, shifts=shifts))
 
     def squares(self) -> tuple[FloatArray, FloatArray]:
         """Return each component's unbiased square, and the variance that its pairing adds.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Number
 from typing import TypeAlias
 
@@ -36,6 +36,7 @@ from ..diagnostics.settings import SETTINGS, settings_warning
 from ..overlaps.drift import disagreement
 from ..overlaps.operators import contrast_vectors
 from ..overlaps.pooled import Pool
+from ..overlaps.trend import shapes
 
 Observable: TypeAlias = str | Pauli | SparsePauliOp | SparseObservable | Operator | ArrayLike
 
@@ -49,6 +50,8 @@ _PARALLEL = 1e-4
 # Observables are asked for in lists, so each gets only a share of the false alarms.
 _OBSERVABLES = 10
 _FEW_SETTINGS, _MOST_POOLED_SITES = 3, 6
+# Settings whose mean time is this far from the run's middle, in half runs, feel a drift.
+_NOTABLE_LAG = 0.2
 
 
 def is_list_of_observables(given: object) -> bool:
@@ -252,18 +255,29 @@ def _variance(
             )
             return float(noise.sum() + totals @ totals * count / (count - 1))
     rarest = min(terms, key=lambda term: np.count_nonzero(term.scales))
-    return float(noise.sum()) + _drift_of_others(view, rarest, found)
+    return float(noise.sum()) + _drift_of_others(view, table, rarest, found)
 
 
-def _drift_of_others(view: View, term: _Term, found: Diagnostics) -> float:
-    """Return a term's variance from drift, if only the other Paulis on its sites can show any."""
-    count, sites = np.count_nonzero(term.scales), np.flatnonzero(term.parity).tolist()
-    if view.settings.is_global or count > _FEW_SETTINGS or not 0 < len(sites) <= _MOST_POOLED_SITES:
+def _drift_of_others(view: View, table: OutcomeTable, term: _Term, found: Diagnostics) -> float:
+    """Return a term's variance from a drift that only the other Paulis near its sites can show."""
+    count, sites = np.count_nonzero(term.scales), np.flatnonzero(term.parity)
+    if view.settings.is_global or not 0 < len(sites) <= _MOST_POOLED_SITES:
         return 0
-    pool = Pool.of(view.part(sites))
-    drift = pool and disagreement(pool, _OBSERVABLES)
-    if not drift:
+    lags = shapes(len(term.scales))[:, term.scales != 0].mean(axis=1)
+    if count > _FEW_SETTINGS and np.abs(lags).max() < _NOTABLE_LAG:
         return 0
-    found.add(DRIFT, drift.warning(view.name))
-    # A component is a Pauli's mean over 2^(n/2).
-    return float(term.weight**2 * 2 ** len(sites) * drift.variance / count)
+    nearest = np.abs(np.arange(len(view.sites))[:, None] - sites).min(axis=1).argsort(kind="stable")
+    widths = range(min(len(nearest), _MOST_POOLED_SITES), len(sites) - 1, -1)
+    pool = next(filter(None, (Pool.of(view.part(nearest[:k].tolist())) for k in widths)), None)
+    if pool is None or pool.single_shots:
+        return 0
+    variance = 0.0
+    if (faded := replace(pool.trend, shifts=len(sites) * lags[:, None]).bias()) is not None:
+        signs = term.scales[table.rows // view.rows_per_setting]
+        mean = _shares(view, table, term) @ (signs * parities(table, term.parity, view.corrections))
+        variance += (faded[0] * mean) ** 2
+    if count <= _FEW_SETTINGS and (drift := disagreement(pool, _OBSERVABLES)):
+        found.add(DRIFT, drift.warning(view.name))
+        # A component is a Pauli's mean over 2^(n/2).
+        variance += 2 ** len(pool.frames) * drift.variance / count
+    return float(term.weight**2 * variance)
