@@ -23,7 +23,7 @@ from .data.view import View
 from .diagnostics.bit_order import best_case, bit_order_check
 from .diagnostics.estimates import DRIFT, of_largest, overlap_checks
 from .diagnostics.readout import raw_readout_checks, waived_checks
-from .diagnostics.shots import shots_check
+from .diagnostics.shots import fidelity_error, shots_check
 from .overlaps.choice import differing, estimate_overlaps, subsystem_list
 from .overlaps.fidelities import fidelities
 from .result import Comparison, comparison_of, with_checks
@@ -97,7 +97,7 @@ class PairEstimates:
         """Return a subsystem's conditions."""
         place = self.places[subsystem]
         values, errors, name = self.values[:, place], self.errors[:, place], self.estimators[place]
-        worst = np.nan_to_num(errors[3:].max(), nan=np.inf, posinf=np.inf)
+        worst = np.nan_to_num(fidelity_error(*errors[3:]), nan=np.inf, posinf=np.inf)
         shots = shots_check(self.views, len(subsystem), worst, values[1:3], errors[1:3], name)
         own = [self.views[0].sites.index(site) for site in subsystem]
         sources = tuple(view.source_of(own) for view in self.views)

@@ -18,7 +18,7 @@ from ..results.result import Number
 from ..results.text import Table, format_estimate, format_table, qubit_label
 from .data.view import View
 from .diagnostics.bit_order import bit_order_check
-from .diagnostics.shots import shots_check
+from .diagnostics.shots import fidelity_error, shots_check
 from .overlaps.fidelities import fidelities
 from .plots import loss_panel
 from .result import Comparison, comparison_numbers, comparison_of, sites_label
@@ -164,7 +164,7 @@ def windowed(
         checks.insert(1, bit_order_check(a, b, fit, found.estimator))
     region = () if worst is None else tuple(sites[place] for place in worst[0])
     checks += [bias, _cancellation_check(estimates[3], region, worst and worst[1])]
-    error = np.nan_to_num(errors[3] if any(pure) else errors[3:].max())
+    error = np.nan_to_num(errors[3] if any(pure) else fidelity_error(*errors[3:]))
     checks.append(shots_check(views, len(sites), error, values[1:3], errors[1:3], found.estimator))
     first, second = map(_qubit_names, views)
     return WindowedComparison(

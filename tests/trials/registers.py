@@ -18,7 +18,7 @@ from qiskit_aer import AerSimulator
 import qiskit_xplat as xp
 from tests.trials import circuits, dense
 from tests.trials.faults import FAULTS, Machine, noisy, usual
-from tests.trials.tally import MOST, Cell, attempt, summary
+from tests.trials.tally import Cell, attempt, summary
 
 Settings, Record = xp.MeasurementSettings, xp.MeasurementRecord
 WIDTH, SHARE = 4, 0.025
@@ -224,7 +224,7 @@ class Trial:
                         cell.add(*attempt(call))
             for name, cell in self.cells.items():
                 cell.good = self.is_good(name, cell)
-            done, doubtful = total, {n for n, cell in self.cells.items() if _is_doubtful(cell)}
+            done, doubtful = total, {n for n, cell in self.cells.items() if cell.doubtful}
             if not doubtful:
                 break
         return list(self.cells.values())
@@ -232,12 +232,6 @@ class Trial:
 
 def _refuse():
     raise xp.XplatError("The record cannot be made.")
-
-
-def _is_doubtful(cell):
-    """A cell is clear once it fails in most repeats, or in none of a few, or seldom in more."""
-    worst = max(cell.silent_misses, cell.false_alarms)
-    return MOST < worst < 0.6
 
 
 def crossings(share):

@@ -64,6 +64,11 @@ class Cell:
         return "widened" if np.nanmedian(errors) > 1.5 * np.nanstd(values, ddof=1) else "right"
 
     @property
+    def doubtful(self):
+        """A cell is clear once it fails in most repeats, or in none of a few, or seldom in more."""
+        return MOST < max(self.silent_misses, self.false_alarms) < 0.6
+
+    @property
     def failed(self):
         return self.ending in ("silent misses", "false alarms")
 

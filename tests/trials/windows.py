@@ -1,4 +1,4 @@
-"""The trials of windows: `python -m tests.trials.windows [repeats] [part of a cell's name]`."""
+"""The trials of windows: `python -m tests.trials.windows [part of a cell's name]`."""
 
 import itertools
 import sys
@@ -13,7 +13,7 @@ from tests.trials.network import Network
 from tests.trials.tally import Cell, attempt, summary
 from tests.verification.chain import misread
 
-WIDTH, SHOTS = 24, 120_000
+WIDTH, SHOTS, REPEATS = 24, 120_000, (4, 34, 100)
 LINE, RING, TREE = c.line(WIDTH), c.ring(WIDTH), c.tree(WIDTH)
 LADDER, HEAVY_HEX = c.square(WIDTH // 2, 2), c.heavy_hex(11, 2)
 ising = partial(c.kicked_ising, steps=1, field=0.8)
@@ -80,11 +80,16 @@ class Source:
 @cache
 def _settings(state):
     _, lattice, window, _ = STATES[state]
-    return xp.MeasurementSettings.complete(lattice.width, window=window, graph=lattice.bonds)
+    # Without a graph, the settings come in the order that is most exposed to drift.
+    graph = {} if lattice is LINE else {"graph": lattice.bonds}
+    return xp.MeasurementSettings.complete(lattice.width, window=window, **graph)
 
 
 def cells_of(state, fault, size, repeats, shots=SHOTS):
-    """Return the cells of a machine against theory, and against one with the usual noise."""
+    """Return the cells of a machine against theory, and against one with the usual noise.
+
+    They get the first number of `repeats`, and each further one while any of them is doubtful.
+    """
     make, lattice, window, suits = STATES[state]
     gates, settings, width = make(lattice), _settings(state), lattice.width
     machine = FAULTS[fault](gates, lattice, size)
@@ -105,7 +110,9 @@ def cells_of(state, fault, size, repeats, shots=SHOTS):
         Cell(f"{name}; purity", purities[0], good),
     ]
     rng = np.random.default_rng(list(name.encode()))
-    for _ in range(repeats):
+    for done in range(max(repeats)):
+        if done in repeats and not any(cell.doubtful for cell in cells):
+            break
         a, b = first.record(shots, rng, "a"), second.record(shots, rng, "b")
         for cell, other in zip(cells, (theory, b, None), strict=True):
             cell.add(*attempt(partial(_estimate, a, other, window)))
@@ -128,11 +135,11 @@ def all_cells():
             yield state, fault, size
 
 
-def main(repeats="10", *parts):
+def main(*parts):
     found = []
     for own in all_cells():
         if not parts or any(part in "{}; {} x{};".format(*own) for part in parts):
-            found += cells_of(*own, int(repeats))
+            found += cells_of(*own, REPEATS)
             print(*found[-3:], sep="\n", flush=True)
     print(summary(found))
 

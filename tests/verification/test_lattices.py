@@ -282,7 +282,25 @@ def test_a_bad_graph_is_refused(graph):
         ("cluster, narrow", "depolarising", 10),
         ("Ising h=0.4", "junk shots", 1),
         ("Ising h=0.4", "drift", 1),
+        ("product", "drift", 10),
     ],
 )
 def test_some_trials(state, fault, size):
-    assert not [str(cell) for cell in cells_of(state, fault, size, 2, 50_000) if cell.failed]
+    assert not [str(cell) for cell in cells_of(state, fault, size, [2], 50_000) if cell.failed]
+
+
+def test_exact_records_take_their_bias_from_wider_windows():
+    """Relaxation is miscounted more than the depolarisation that the bound is made from."""
+    line = c.line(16)
+    gates = c.kicked_ising(line, 1, 0.8)
+    channels = faults.FAULTS["relaxation"](gates, line, 1).variants[0], faults.noisy(gates)
+    settings = MeasurementSettings.complete(16, window=4)
+    circuits = as_circuit(channels[0], 16), c.to_qiskit(gates, 16)
+    found = xp.compare(*(MeasurementRecord.from_state(settings, own) for own in circuits), window=4)
+    exact = Network(channels[0], 16).overlap(Network(channels[1], 16))
+    assert abs(found.fidelity_max.n - exact) == pytest.approx(found.bias, rel=0.2)
+
+
+def test_a_plan_holds_both_sites_of_a_gate_however_weak():
+    circuit = c.to_qiskit(c.kicked_ising(c.line(40), 1, 0.02), 40)
+    assert xp.plan_measurements(circuit, 0.03).window == 2

@@ -35,11 +35,13 @@ def window_plan(states: Sequence[WideState], std_error: float) -> tuple[int, int
     """Return the settings, the shots of each, the narrowest window that fits, and its lattice."""
     size, dimension = states[0].num_sites, states[0].dimension
     lattice = Lattice(size, [bond for state in states for bond in state.bonds])
+    # Gates have errors on both of their sites, which a window of 1 counts twice.
+    narrowest = 2 if lattice.bonds else 1
     lattice = Lattice(size) if lattice.is_line else lattice
     # A bias is a share of -ln F, and so largest where F is 1/e.
     loss, least = min(1, _NOISE * size), math.inf
     longest = int(math.log(_MOST_SETTINGS + 0.5, dimension + 1))
-    for window in range(1, size + 1):
+    for window in range(narrowest, size + 1):
         regions = lattice.regions(window)
         cells = (dimension * (dimension + 1)) ** lattice.largest_region(window)
         if cells > _MOST_CELLS or max(own.cost(regions) for own in states) > MOST_SIMULATED:

@@ -30,6 +30,11 @@ WIDE_REMEDY = (
 )
 
 
+def fidelity_error(of_max: float, of_gm: float) -> float:
+    """Return the error that a comparison is judged by: F_max's, unless F_GM's means nothing."""
+    return float(np.max([of_max, of_gm * (not of_gm <= MEANINGLESS_ERROR)]))
+
+
 def shots_check(
     views: Sequence[View],
     size: int,

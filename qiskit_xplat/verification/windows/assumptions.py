@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ...core.arrays import FloatArray
 from ...results.diagnostics import Diagnostics
 from ..data.view import View
 from ..diagnostics.correlations import distant_correlation
@@ -61,17 +62,25 @@ def _correlations(views: Sequence[View], overlaps: WindowOverlaps, window: int) 
             )
 
 
-def _wider(found: WindowOverlaps, own: Sequence[int], window: int) -> Iterator[str]:
+def wider_gaps(
+    found: WindowOverlaps, window: int, weights: FloatArray
+) -> Iterator[tuple[int, float, float]]:
+    """Yield each wider window, the widest first, what it adds to a sum of logs, and the error."""
     logs = found.expansion.logs
-    single = np.eye(logs.shape[1])
-    ratios = [row - single[k] for k in own for row in np.delete(single, own, axis=0)]
     for width in range(len(logs), window, -1):
-        for weights in [*ratios, *single]:
-            change = np.zeros(logs.shape)
-            change[width - 1], change[window - 1] = weights, -weights
-            gap = float(np.sum(change[change != 0] * logs[change != 0]))
-            error = np.sqrt(max(np.einsum("wp,wpvq,vq", change, found.covariance, change), 0))
-            if abs(gap) > max(_SIGNIFICANT * error, _NOTABLE) and error < 0.5:
+        change = np.zeros(logs.shape)
+        change[width - 1], change[window - 1] = weights, -weights
+        error = np.sqrt(max(np.einsum("wp,wpvq,vq", change, found.covariance, change), 0))
+        if error < 0.5:
+            yield width, float(np.sum(change[change != 0] * logs[change != 0])), float(error)
+
+
+def _wider(found: WindowOverlaps, own: Sequence[int], window: int) -> Iterator[str]:
+    single = np.eye(found.expansion.logs.shape[1])
+    ratios = [row - single[k] for k in own for row in np.delete(single, own, axis=0)]
+    for weights in [*ratios, *single]:
+        for width, gap, error in wider_gaps(found, window, weights):
+            if abs(gap) > max(_SIGNIFICANT * error, _NOTABLE):
                 what = "a fidelity" if weights.sum() == 0 else "an overlap or a purity"
                 yield (
                     f"A window of {width} changes {what} by a factor of {np.exp(gap):.3g}, so the "

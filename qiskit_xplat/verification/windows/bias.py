@@ -23,6 +23,8 @@ _LEAST_DEFICIT = 0.2
 # More entropy per site than this is not put down to noise.
 _MOST_NOISE = 0.12
 _UNJOINED = 1e-9
+TYPICAL = 3**-0.5
+"""Real noise is miscounted by anything from nothing to the full share. This is the rms of that."""
 
 
 @dataclass(frozen=True)

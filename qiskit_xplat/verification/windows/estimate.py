@@ -17,8 +17,8 @@ from ..diagnostics.readout import readout_checks
 from ..diagnostics.shots import SHOTS
 from ..overlaps.choice import AlignedViews, one_shot_variance
 from ..overlaps.same_settings import SAME_SETTINGS, normal_draws
-from .assumptions import REMEDY, window_checks
-from .bias import Miscount, exact_expansion, junk_response, miscount
+from .assumptions import REMEDY, wider_gaps, window_checks
+from .bias import TYPICAL, Miscount, exact_expansion, junk_response, miscount
 from .choice import lattice_of
 from .expansion import Clusters
 from .joint_errors import joint_errors
@@ -31,7 +31,7 @@ MOST_MISSED_ENTROPY = 0.1
 MOST_SIMULATED = 2**33
 # A bias dominates from this many statistical errors on, unless it is a smaller share than this.
 _DOMINANT, _NEGLIGIBLE = 1.5, 0.02
-_JOINT_SCORE = 3.3
+_JOINT_SCORE, _CLEAR = 3.3, 3
 
 
 class WindowEstimate:
@@ -173,7 +173,17 @@ class WindowEstimate:
         logs, covariance = self.logs(self.window)
         missed = (self.miscount.entropy or 0) * (self.pure is None)
         losses = np.abs(logs + missed) + np.sqrt(np.maximum(np.diag(covariance), 0))
-        return np.asarray(self.miscount.share * losses + np.maximum(abs(missed), self.unseen))
+        local = np.maximum(
+            TYPICAL * self.miscount.share * losses, list(map(self.change, np.eye(len(logs))))
+        )
+        return np.asarray(local + np.maximum(abs(missed), self.unseen))
+
+    def change(self, weights: FloatArray) -> float:
+        """Return by how much wider windows clearly change a sum of `logs`, if the data has any."""
+        if self.pure is not None:
+            weights = weights - weights.sum() * (np.arange(len(weights)) == self.pure)
+        gaps = (gap for _, *gap in wider_gaps(self.found, self.window, weights))
+        return max([0.0, *(abs(gap) for gap, error in gaps if abs(gap) > _CLEAR * error)])
 
 
 def absolute_bias(value: float, log_bias: float) -> float:

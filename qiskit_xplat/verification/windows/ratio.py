@@ -7,6 +7,7 @@ from uncertainties import UFloat
 
 from ...core.arrays import FloatArray
 from ...core.resampling import estimate
+from .bias import TYPICAL
 from .estimate import WindowEstimate
 
 # Two machines' noise cancels in a fidelity, but its miscount does so only if it is of one kind.
@@ -46,7 +47,8 @@ class WindowRatio:
         if found.miscount.by_site is not None:
             clear = np.nan_to_num(np.abs(self.losses) - _RESOLVED * self.errors)
             local = float(np.maximum(clear, 0) @ found.miscount.by_site)
-        return float(max(found.miscount.share * loss, local) + found.unseen[self.order[0]])
+        spread = TYPICAL * found.miscount.share * loss
+        return float(max(spread, local, found.change(weights)) + found.unseen[self.order[0]])
 
     def worst_region(self) -> tuple[list[int], UFloat] | None:
         """Return the run of neighbouring regions whose F_max is most clearly low, with it."""
