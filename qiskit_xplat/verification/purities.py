@@ -19,7 +19,7 @@ from .diagnostics.shots import shots_check
 from .overlaps.choice import estimate_overlaps, subsystem_list
 from .overlaps.same_settings import SAME_SETTINGS
 from .windows.choice import used_window
-from .windows.estimate import WindowEstimate, absolute_bias, bias_check
+from .windows.estimate import WindowEstimate, absolute_bias
 
 _RAW = "a raw purity includes all readout errors"
 
@@ -44,7 +44,7 @@ def estimate_purity(view: View, window: object, graph: Any = None) -> Purity:
     checks = found.diagnostics
     checks.append(shots_check([view], len(view.sites), relative, values, errors, found.estimator))
     bias = absolute_bias(values[0], found.log_biases()[0])
-    checks.append(bias_check("the purity", values[0], errors[0], bias, width))
+    checks.append(found.bias_check("the purity", values[0], errors[0], bias))
     checks += waived_checks([view], _RAW)
     conditions = Conditions(found.estimator, checks, (view.source_of(),))
     return Purity(estimate(values[0], np.hypot(errors[0], bias)), conditions)

@@ -22,7 +22,7 @@ from .diagnostics.shots import fidelity_error, shots_check
 from .overlaps.fidelities import fidelities
 from .plots import loss_panel
 from .result import Comparison, comparison_numbers, comparison_of, sites_label
-from .windows.estimate import WindowEstimate, absolute_bias, bias_check
+from .windows.estimate import WindowEstimate, absolute_bias
 from .windows.ratio import WindowRatio
 
 _LISTED_SITES = 3
@@ -157,7 +157,7 @@ def windowed(
     biases = list(map(absolute_bias, values, [*found.log_biases()[ratio.order], *of_ratios]))
     estimates = list(map(estimate, values, np.hypot(errors, biases)))
     checks, worst = found.diagnostics, ratio.worst_region()
-    bias = bias_check("F_max", values[3], errors[3], biases[3], window)
+    bias = found.bias_check("F_max", values[3], errors[3], biases[3])
     if tested:
         a, b = (view.part(found.lattice.regions(min(window, 4))[0][:4]) for view in views)
         fit = float(np.median(ratio.losses) < _SUSPECT_LOSS)

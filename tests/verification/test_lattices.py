@@ -20,7 +20,7 @@ from tests.oracles import assert_near, result
 from tests.trials import circuits as c
 from tests.trials import faults
 from tests.trials.network import Network
-from tests.trials.windows import cells_of
+from tests.trials.windows import Source, cells_of
 
 LATTICES = {
     "ring": c.ring(14),
@@ -304,3 +304,12 @@ def test_exact_records_take_their_bias_from_wider_windows():
 def test_a_plan_holds_both_sites_of_a_gate_however_weak():
     circuit = c.to_qiskit(c.kicked_ising(c.line(40), 1, 0.02), 40)
     assert xp.plan_measurements(circuit, 0.03).window == 2
+
+
+def test_a_phase_common_to_a_cluster_state_is_noticed_and_sized():
+    """It shows in no pair of sites. Its true spread is 0.2 rad."""
+    line, settings = c.line(24), MeasurementSettings.complete(24, window=5)
+    source = Source(faults.FAULTS["common phase"](c.cluster(line), line, 10), 24, settings)
+    record = source.record(200_000, np.random.default_rng(1), "a")
+    with pytest.warns(XplatWarning, match=r"common phase that varies by 0\.(1[789]|2[012]?) rad"):
+        assert_near(record.purity(window=5), source.overlap(source), 2, 0.2)

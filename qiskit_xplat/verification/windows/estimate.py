@@ -31,7 +31,7 @@ MOST_MISSED_ENTROPY = 0.1
 MOST_SIMULATED = 2**33
 # A bias dominates from this many statistical errors on, unless it is a smaller share than this.
 _DOMINANT, _NEGLIGIBLE = 1.5, 0.02
-_JOINT_SCORE, _CLEAR = 3.3, 3
+_CLEAR = 3
 
 
 class WindowEstimate:
@@ -121,13 +121,19 @@ class WindowEstimate:
                 self.diagnostics.skip(JOINT_ERRORS, "too few sites, or shots in each basis")
                 continue
             # If the loss varies between shots with a variance V, the product is too low by V / 2.
-            variance = found.share * junk_response(expansion, pair, window) ** 2
-            bias = min(variance, abs(np.nan_to_num(expansion.logs[window - 1, pair]))) / 2
-            bias *= found.share > _JOINT_SCORE * found.std_error
+            junk = found.share * junk_response(expansion, pair, window) ** 2
+            # A phase t takes up to t^2 / 4 from each qubit, and is taken to be normal.
+            phase = 2 * (found.phase_variance * self.lattice.size / 4) ** 2
+            bias = min(junk + phase, abs(np.nan_to_num(expansion.logs[window - 1, pair]))) / 2
+            cause = (
+                f"all qubits had a common phase that varies by {found.phase_variance**0.5:.2g} rad"
+                if phase > junk
+                else f"{found.share:.2%} of the shots were random"
+            )
             self.unseen += [bias * own.count(rank) for own in self._pairs]
             warning = (
                 f"In record {view.name!r}, distant sites go wrong in the same shots, as they would "
-                f"if {found.share:.2%} of the shots were random. Windows count such an error many "
+                f"if {cause}. Windows count such an error many "
                 "times, so overlaps and purities read too low. Look for drift, bursts or failed "
                 "resets; for a known pure state, MeasurementSettings.for_target is not affected."
             )
@@ -185,16 +191,20 @@ class WindowEstimate:
         gaps = (gap for _, *gap in wider_gaps(self.found, self.window, weights))
         return max([0.0, *(abs(gap) for gap, error in gaps if abs(gap) > _CLEAR * error)])
 
+    def bias_check(self, what: str, value: float, error: float, bias: float) -> Check:
+        """Check that a value's statistical error is not dominated by its bias."""
+        if self.diagnostics.failed(JOINT_ERRORS):
+            return Check(BIAS, not_made="joint errors cause one of their own")
+        warning = (
+            f"A window of {self.window} miscounts the errors of this state, so {what} = "
+            f"{value:.3g} may be off by {bias:.2g}, which is most of its error. More shots do "
+            f"not help. {REMEDY}"
+        )
+        return Check(
+            BIAS, warning if bias > max(_DOMINANT * error, _NEGLIGIBLE * abs(value)) else None
+        )
+
 
 def absolute_bias(value: float, log_bias: float) -> float:
     """Return how far a value from 0 to 1 can be from one whose logarithm differs by some bias."""
     return float(min(abs(value) * np.expm1(min(log_bias, 700)), 1))
-
-
-def bias_check(what: str, value: float, error: float, bias: float, window: int) -> Check:
-    """Check that a value's statistical error is not dominated by its bias."""
-    warning = (
-        f"A window of {window} miscounts the errors of this state, so {what} = {value:.3g} may be "
-        f"off by {bias:.2g}, which is most of its error. More shots do not help. {REMEDY}"
-    )
-    return Check(BIAS, warning if bias > max(_DOMINANT * error, _NEGLIGIBLE * abs(value)) else None)
