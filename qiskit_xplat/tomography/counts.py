@@ -52,11 +52,24 @@ def _scaled(table: OutcomeTable, shots: Any) -> OutcomeTable:
     rounded = replace(table, weights=np.rint(scaled))
     uneven = table.row_sums(np.abs(scaled - rounded.weights) > 0.25) > 0
     if (wrong := uneven | (rounded.totals != totals)).any():
+        if (coarse := _in_last_digits(table, totals)) is not None:
+            return coarse
         raise XplatError(
             f"The numbers of triple {wrong.argmax()} cannot come from {totals[wrong.argmax()]} "
             "shots. Give probabilities or percentages of all shots, unmitigated and to more digits."
         )
     return rounded
+
+
+def _in_last_digits(table: OutcomeTable, shots: IntArray) -> OutcomeTable | None:
+    """Return coarsely rounded numbers as fewer shots, one for each unit of their last digit."""
+    fractions = table.weights / np.where(table.totals < 10, 1, 100)[table.rows]
+    for size in 10 ** np.arange(2, len(str(shots.min()))):
+        counted = replace(table, weights=np.rint(fractions * size))
+        complete = np.abs(counted.totals - size) <= np.diff(table.offsets) / 2
+        if complete.all() and np.allclose(counted.weights, fractions * size):
+            return counted
+    return None
 
 
 def run_counts(

@@ -9,7 +9,7 @@ from scipy import special
 
 from ..core.arrays import FloatArray, IntArray
 from ..core.outcomes import OutcomeTable
-from ..core.resampling import student_factor
+from ..core.resampling import STEP, student_factor
 from .parities import Basis
 
 _FALSE_ALARMS = 2e-3
@@ -19,6 +19,8 @@ _SUSPECT = 0.3
 _LARGE_RATIO = 4
 # A chi-squared needs about five shots of the rarer outcome; fewer are taken as that many.
 _LEAST_VARIANCE = 20
+# All rows share one calibration, whose error does not average out. Two of its errors are allowed.
+_SHARED = 4
 
 
 class Scatter:
@@ -46,12 +48,16 @@ class Scatter:
         self._failed = False
         if not self.tested:
             return
-        values, squares = np.hstack([_powers(basis, table) for basis in bases])
+        values, squares, *moved = np.hstack([_powers(basis, table) for basis in bases])
         shots = table.totals[rows]
         share = shots / np.bincount(groups, shots)[groups]
         means, moments = (np.bincount(groups, share * own)[groups] for own in (values, squares))
         variances = np.maximum(moments - means**2, 0)
         noise = np.maximum(variances, np.minimum(1, _LEAST_VARIANCE / shots))
+        # A calibration's error need not be the same in all bases, and is no drift.
+        for effects in (np.reshape(moved, (-1, len(values))) - values) / STEP:
+            own = shots * (effects - np.bincount(groups, share * effects)[groups]) ** 2
+            noise, variances = noise + _SHARED * own, variances + _SHARED * own
         terms = np.bincount(groups, shots * (values - means) ** 2 / noise).astype(float)
         expected = (1 - share) * variances / noise
         # Where few outcomes are likely, the Paulis of a row move together, and count as fewer.
@@ -113,6 +119,7 @@ class Scatter:
 
 
 def _powers(basis: Basis, table: OutcomeTable) -> FloatArray:
-    """Return the mean and the mean square of each row's Paulis, shape (2, rows x Paulis)."""
+    """Return the mean of each row's Paulis, their mean square, and each further variant's mean."""
     frequencies = table.take(basis.rows).frequencies().dense()
-    return np.array([(frequencies @ basis.values[0] ** power).ravel() for power in (1, 2)])
+    first, *others = basis.values
+    return np.array([(frequencies @ own).ravel() for own in (first, first**2, *others)])

@@ -1,5 +1,6 @@
 import json
 import os
+import warnings
 from collections import Counter
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from qiskit.circuit.library import CZGate, RXGate, XGate
 from qiskit.quantum_info import Operator, SuperOp
 from scipy.stats import chi2_contingency
 
-from qiskit_xplat import SelectiveProcessTomography, XplatWarning, estimate_chi
+from qiskit_xplat import ReadoutCalibration, SelectiveProcessTomography, XplatWarning, estimate_chi
 from tests.oracles import coverage, result
 from tests.tomography.channels import (
     drawn,
@@ -111,3 +112,20 @@ def test_of_real_transmons_only_the_drifting_one_warns():
         fidelity = estimate_chi(idle_qubit(run)).process_fidelity(np.eye(2))
     assert fidelity.n == pytest.approx(0.7214, abs=1e-4)
     assert fidelity.s == pytest.approx(0.0027, rel=0.1)
+
+
+def test_the_error_of_a_three_level_calibration_is_no_drift():
+    rng, reading = np.random.default_rng(1), np.array([[96, 5, 2], [3, 91, 9], [1, 4, 89]]) / 100
+    means = {"0": (0, 0, 1), "1": (0, 0, -1), "+": (1, 0, 0), "r": (0, 1, 0)}
+    for _ in range(20):
+        triples = []
+        for state, vector in means.items():
+            for basis, mean in zip("XYZ", vector, strict=True):
+                counts = rng.multinomial(
+                    50_000, reading @ [0.49 + 0.49 * mean, 0.49 - 0.49 * mean, 0.02]
+                )
+                triples.append((state, basis, dict(zip("012", counts.tolist(), strict=True))))
+        calibration = ReadoutCalibration([rng.multinomial(1000, reading.T).T])
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            estimate_chi(triples, calibration=calibration)
+        assert not [own for own in caught if "disagree" in str(own.message)]

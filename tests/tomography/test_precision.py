@@ -66,3 +66,15 @@ def test_samples_that_miss_the_few_large_terms_allow_for_them():
     chi = result(experiment.run(AerSimulator(), shots=1000, seed_simulator=1), "chi")
     assert chi["II", "II"].real < 0.1
     assert 0.25 - chi["II", "II"].real < 3 * chi.std_error("II", "II").real
+
+
+def test_coarsely_rounded_numbers_count_as_fewer_shots():
+    rows = [("0", "Z"), ("1", "Z"), ("+", "X"), ("-", "X"), ("r", "Y"), ("l", "Y")]
+
+    def fidelity(pair, **options):
+        triples = [(*row, {"0": pair[k % 2], "1": pair[1 - k % 2]}) for k, row in enumerate(rows)]
+        return estimate_chi(triples, "diagonal", **options).process_fidelity(np.eye(2))
+
+    for rounded, counts in [((97, 3), (97, 3)), ((0.972, 0.028), (972, 28))]:
+        found, known = fidelity(rounded, shots=1024), fidelity(counts)
+        assert (found.n, found.s) == pytest.approx((known.n, known.s))
