@@ -144,6 +144,7 @@ def chip_panel(
     inches = min(0.5, 6 / max(high - low))
     apart = {key for key in values if len(key) == 2 and not _coupled(source, key)}
     notes = ["grey: measured, with no value of its own"] * any((q,) not in values for q in used)
+    notes += ["black: undefined, as for a dead qubit"] * any(map(math.isnan, values.values()))
     notes += ["thin arc: a pair that is not coupled"] * bool(apart and source.couplers)
 
     def draw(axis: Axes, span: Iterable[float] = spanned) -> None:

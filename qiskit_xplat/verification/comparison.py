@@ -134,7 +134,7 @@ def compare(
         subsystem_b: The sites of `b` that stand for them, if they are others.
         window: For a wide state with short-range correlations: the length of the paths of
             neighbours that are looked at together, as `plan_measurements` finds it. The result
-            is then a `WindowedComparison`.
+            is then a `WindowedComparison`. Settings made with a graph supply their own window.
         graph: Which of the first record's sites are neighbours: pairs, a ``CouplingMap`` or a
             circuit. By default that of the settings, or of a record's circuit, or else a line.
         bias_correction: Whether to remove the fidelities' bias, as the bootstrap finds it.
@@ -151,6 +151,8 @@ def compare(
         >>> round(compare(a, b).fidelity_max.nominal_value, 6)
         0.5
     """
+    if window is None and subsystem is None:
+        window = record_data(a).settings.window
     both = (
         record_data(a),
         record_data(b),

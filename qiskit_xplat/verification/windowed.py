@@ -18,6 +18,7 @@ from ..results.result import Number
 from ..results.text import Table, format_estimate, format_table, qubit_label
 from .data.view import View
 from .diagnostics.bit_order import bit_order_check
+from .diagnostics.dead_sites import dead_sites
 from .diagnostics.shots import fidelity_error, shots_check
 from .overlaps.fidelities import fidelities
 from .plots import loss_panel
@@ -41,7 +42,7 @@ class WindowedComparison(Comparison):
             errors only.
         checks: For each test of the assumption, "passed", "failed", or why it was not made.
         losses: What each site of `subsystem` takes from ln F_max. Neighbours share the loss of
-            an entangled site, whose own share is the largest.
+            an entangled site, whose own share is the largest. A dead site's is NaN.
         qubits: For each record that knows them, the physical qubits of each of these sites.
         bias: The part of F_max's standard error that is not statistical, but the window's.
         worst_region: The part of the register whose F_max is most clearly below 1, if any is.
@@ -66,7 +67,11 @@ class WindowedComparison(Comparison):
         qubits = self._named_qubits()
         rows = [["site", *(f"qubit on {name}" for name, _ in qubits), "loss", "share"]]
         for place in np.argsort(-np.nan_to_num(values, nan=np.inf), kind="stable"):
-            share = f"{values[place] / values.sum():.1%}" if resolved else "-"
+            share = (
+                f"{values[place] / np.nansum(values):.1%}"
+                if resolved and np.isfinite(values[place])
+                else "-"
+            )
             cells = [str(self.subsystem[place]), *(own[place] for _, own in qubits)]
             rows.append([*cells, format_estimate(self.losses[place]), share])
         return rows
@@ -163,7 +168,11 @@ def windowed(
         fit = float(np.median(ratio.losses) < _SUSPECT_LOSS)
         checks.insert(1, bit_order_check(a, b, fit, found.estimator))
     region = () if worst is None else tuple(sites[place] for place in worst[0])
-    checks += [bias, _cancellation_check(estimates[3], region, worst and worst[1])]
+    checks.append(bias)
+    if not any(pure):
+        checks.append(_cancellation_check(estimates[3], region, worst and worst[1]))
+    dead = np.any([np.isin(own.sites, dead_sites(own, own.sites)) for own in views], axis=0)
+    losses = np.where(dead, np.nan, [ratio.losses, ratio.errors])
     error = np.nan_to_num(errors[3] if any(pure) else fidelity_error(*errors[3:]))
     checks.append(shots_check(views, len(sites), error, values[1:3], errors[1:3], found.estimator))
     first, second = map(_qubit_names, views)
@@ -174,7 +183,7 @@ def windowed(
         window=window,
         by_window=by_window,
         checks=found.assumption | Diagnostics([bias]).outcomes,
-        losses=tuple(map(estimate, ratio.losses, ratio.errors)),
+        losses=tuple(map(estimate, *losses)),
         qubits=(first, second),
         bias=biases[3],
         worst_region=region,

@@ -313,3 +313,60 @@ def test_a_phase_common_to_a_cluster_state_is_noticed_and_sized():
     record = source.record(200_000, np.random.default_rng(1), "a")
     with pytest.warns(XplatWarning, match=r"common phase that varies by 0\.(1[789]|2[012]?) rad"):
         assert_near(record.purity(window=5), source.overlap(source), 2, 0.2)
+
+
+@pytest.mark.parametrize(
+    ("make", "window", "graph"), [(c.cluster, 5, None), (c.brickwork, 4, c.line(24).bonds)]
+)
+def test_regions_reach_across_a_site_that_is_left_out(make, window, graph):
+    gates, sites = make(c.line(24)), [site for site in range(24) if site != 12]
+    settings = MeasurementSettings.complete(24, window=window, graph=graph)
+    channels = faults.usual(gates, 24), faults.noisy(gates)
+    theory = MeasurementRecord.from_state(settings, c.to_qiskit(gates, 24))
+    found = xp.compare(measured(channels[0], settings, 100_000), theory, sites, window=window)
+    overlap, purity = (
+        Network(own, 24).overlap(Network(channels[1], 24), sites=sites) for own in channels
+    )
+    assert_near(found.fidelity_max, overlap / purity, 3, 0.03)
+    assert_near(found.purity_b, purity, 2, 0.25)
+    assert found.purity_b.n > 0.6 * purity
+
+
+def test_a_small_plan_sees_a_step_and_is_quiet_without_one():
+    line = c.line(20)
+    gates = c.on_all(line, "h")
+    plan = xp.plan_measurements(c.to_qiskit(gates, 20), 0.03)
+    settings = plan.settings()
+    theory = MeasurementRecord.from_state(settings, c.to_qiskit(gates, 20))
+    assert len(settings) == plan.num_settings
+    steady = xp.compare(measured(faults.noisy(gates), settings, plan.shots * len(settings)), theory)
+    assert 1e-4 < steady.fidelity_max.s < 0.03
+    assert min(loss.s for loss in steady.losses) > 1e-5
+    variants = [faults.noisy(gates + c.on_all(line, "rz", angle)) for angle in (0, 0.3)]
+    source = Source(faults.Machine(variants, lambda time: [time < 0.5, time >= 0.5]), 20, settings)
+    record = source.record(plan.shots * len(settings), np.random.default_rng(1), "a")
+    found = quietly(record, theory)
+    assert "disagree" in found.warning
+    assert_near(found.fidelity_max, (1 + np.cos(0.15) ** 40) / 2, 3, 0.2)
+
+
+def test_data_that_can_show_no_drift_gets_none():
+    """In one pass, each stabilizer of a Bell pair has one setting, and all else is zero."""
+    channels = faults.usual(c.bell_pairs(c.line(12), 1), 12)
+    settings = MeasurementSettings.complete(12, window=2)
+    errors = [measured(channels, settings, 20_000, seed).purity(window=2).s for seed in range(20)]
+    assert max(errors) < 1.5 * min(errors)
+
+
+def test_a_stuck_qubit_is_never_the_best_and_an_impossible_purity_warns():
+    gates, settings = c.kicked_ising(c.line(18), 1, 0.4), MeasurementSettings.complete(18, window=3)
+    rng = np.random.default_rng(1)
+    bits = Network(faults.noisy(gates), 18).shots(settings, 2000, rng)
+    bits[..., 7] &= rng.random(bits.shape[:2]) < 0.3
+    with pytest.warns(XplatWarning, match="outside the possible"):
+        MeasurementRecord.from_outcomes(settings, bits).purity(window=3)
+    bits[..., 7] = 0
+    theory = MeasurementRecord.from_state(settings, c.to_qiskit(gates, 18))
+    found = quietly(MeasurementRecord.from_outcomes(settings, bits), theory, window=3)
+    assert found.table(1).splitlines()[1].split()[0] == "7"
+    assert np.isnan([loss.n for loss in found.losses]).nonzero()[0].tolist() == [7]

@@ -244,4 +244,4 @@ def test_a_wide_theory_gives_means_and_agreeing_shots_leave_an_error():
     settings, zero = MeasurementSettings.complete(4, window=2), QuantumCircuit(4)
     record = awkward.measured(settings, np.eye(16)[0], 500, np.random.default_rng(1))
     overlap = xp.compare(record, MeasurementRecord.from_state(settings, zero), window=2).overlap
-    assert overlap.s == pytest.approx(1 / 4500)
+    assert overlap.s == pytest.approx(3 / 4500)

@@ -32,6 +32,8 @@ _MIN_SHOTS = 2
 _PILOT_SETTINGS = 1000
 _MAX_OUTCOMES = 2**16
 _MAX_SITES = 100
+# A design this small measures most Paulis at one time only, where a drift would go unseen.
+_FEWEST_FOR_ONE_PASS, _PASSES = 27, 4
 
 
 @dataclass(frozen=True)
@@ -49,19 +51,19 @@ class MeasurementPlan(metaclass=PrivateConstructor):
     shots: int
     window: int | None = None
     graph: list[tuple[int, int]] | None = field(default=None, compare=False, kw_only=True)
-    _register: tuple[int, int, int] | None = field(default=None, compare=False, kw_only=True)
+    _register: tuple[int, int, int, int] | None = field(default=None, compare=False, kw_only=True)
 
     def settings(self) -> MeasurementSettings:
         """Return the planned settings, which are the same each time. Send other labs their file."""
         if self._register is None:
             raise XplatError("Only a plan from plan_measurements knows its sites.")
-        sites, dimension, seed = self._register
+        sites, dimension, seed, passes = self._register
         if self.window is None:
             return MeasurementSettings.random(
                 sites, self.num_settings, dimension=dimension, seed=seed
             )
         return MeasurementSettings.complete(
-            sites, window=self.window, graph=self.graph, dimension=dimension
+            sites, window=self.window, graph=self.graph, repeats=passes, dimension=dimension
         )
 
     def __repr__(self) -> str:
@@ -126,7 +128,7 @@ def plan_measurements(
     shots = max(_MIN_SHOTS, math.ceil(min(best, enough)))
     needed = (constant + linear / shots + quadratic / shots**2) / wanted
     register = num_sites, dimension, checks.fixed_seed(seed)
-    return MeasurementPlan(max(fewest, math.ceil(needed)), shots, _register=register)
+    return MeasurementPlan(max(fewest, math.ceil(needed)), shots, _register=(*register, 1))
 
 
 def _wide_plan(circuits: list[Any], width: int, dimension: int, variance: float) -> MeasurementPlan:
@@ -135,8 +137,10 @@ def _wide_plan(circuits: list[Any], width: int, dimension: int, variance: float)
     if first is None or second is None:
         raise XplatError(f"{width} sites are too many to simulate. Give their number, or circuits.")
     count, shots, window, lattice = window_plan([first, second], math.sqrt(variance))
+    passes = _PASSES if count < _FEWEST_FOR_ONE_PASS else 1
+    register = width, dimension, 0, passes
     return MeasurementPlan(
-        count, shots, window, graph=list(lattice.bonds), _register=(width, dimension, 0)
+        passes * count, shots, window, graph=list(lattice.bonds), _register=register
     )
 
 

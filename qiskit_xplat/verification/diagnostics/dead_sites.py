@@ -16,11 +16,15 @@ _FIRST_ENTRIES = 64
 _GLOBAL_SETTINGS = 40
 
 
-def dead_site_checks(view: View, sites: Sequence[int]) -> list[Check]:
-    """Return a failed check if the calibration or the counts show any of some sites to be dead."""
+def dead_sites(view: View, sites: Sequence[int]) -> list[int]:
+    """Return those of some sites that the calibration or the counts show to be dead."""
     known = [] if view.calibration is None else view.calibration.dead
-    dead = [site for site in sites if site in known or _is_stuck(view, site)]
-    if not dead:
+    return [site for site in sites if site in known or _is_stuck(view, site)]
+
+
+def dead_site_checks(view: View, sites: Sequence[int]) -> list[Check]:
+    """Return a failed check if any of some sites is dead."""
+    if not (dead := dead_sites(view, sites)):
         return []
     qubits = [qubit for site in dead for qubit in view.qubits_of(site)]
     return [Check(READOUT_CONTRAST, f"Record {view.name!r}: {dead_warning(dead, qubits)}")]

@@ -143,7 +143,7 @@ class Pool:
         sums = (np.bincount(self.groups, shots * own, len(self.index)) for own in courses)
         lags = np.array([self.summed(own.astype(float)) for own in sums]) / self.shots
         sizes, weights = self._fading
-        squares = sizes * weights * (self.means**2 - self.variances)
+        squares = sizes * weights * self.means**2
         whole, *lagged = (own[self.index].sum(axis=1) for own in (squares, *(squares * lags)))
         expected = shots * (courses * whole[self.groups] - np.array(lagged)[:, self.groups])
         return Trend(self._over_settings[1], expected, sizes * self.means * lags)

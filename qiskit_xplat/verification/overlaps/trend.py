@@ -16,6 +16,8 @@ from ...core.arrays import FloatArray
 # Steady data exceeds this chi-squared of the two rates about once in 100 times.
 _SIGNIFICANT = 9
 _FEWEST_SETTINGS = 9
+# A prior on the rates, per site. Without it, data that can show no drift would give huge ones.
+_USUAL_RATE = 0.03
 
 
 def shapes(num_settings: int) -> FloatArray:
@@ -47,9 +49,9 @@ class Trend:
         """Return the outputs' bias at the fitted rates, if these are clearly not zero."""
         courses = shapes(len(self.scores))
         sums, information = courses @ self.scores, courses @ self.expected.T
-        if len(self.scores) < _FEWEST_SETTINGS or not np.linalg.eigvalsh(information)[0] > 0:
+        if len(self.scores) < _FEWEST_SETTINGS:
             return None
-        rates = np.linalg.solve(information, sums)
+        rates = np.linalg.solve(information + np.eye(2) / _USUAL_RATE**2, sums)
         # Paulis that share shots scatter more than the information says, as the residuals show.
         noise = courses * (self.scores - rates @ self.expected)
         chi_squared = min(sums @ rates, sums @ np.linalg.pinv(noise @ noise.T) @ sums)

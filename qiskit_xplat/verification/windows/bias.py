@@ -85,3 +85,16 @@ def miscount(expansion: Expansion, pair: int, window: int, pure: bool) -> Miscou
 def junk_response(expansion: Expansion, pair: int, window: int) -> float:
     """Return what wholly random shots take from a windowed log, per share of them."""
     return float(expansion.weights[:, pair] @ expansion.slopes[:, window - 1, pair])
+
+
+def across_gaps(expansion: Expansion, pair: int) -> float:
+    """Return what a window may miss of an entropy where sites are left out of the lattice.
+
+    Such a site correlates its neighbours further than gates do, in all records alike. In shallow
+    states that costs up to about half of a neighbour's own entropy.
+    """
+    clusters = expansion.clusters
+    entropies = (
+        -expansion.terms[[*map(clusters.number, own)], pair] for own in clusters.lattice.gaps
+    )
+    return float(sum(np.nan_to_num(own).max(initial=0) for own in entropies) / 2)

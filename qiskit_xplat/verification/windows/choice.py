@@ -82,4 +82,11 @@ def lattice_of(views: Sequence[View], graph: Any, window: int) -> Lattice:
             for v in counted
         ):
             return own
-    return line
+    if len(first.sites) == first.settings.num_sites:
+        return line
+    # Closing a gap in a line brings sites together that a periodic design measures alike.
+    part = Lattice(first.settings.num_sites).on(first.sites)
+    closed, gapped = (
+        all(is_covered(v, own.regions(window)) for v in counted) for own in (line, part)
+    )
+    return part if gapped and not closed and list(first.sites) == sorted(first.sites) else line

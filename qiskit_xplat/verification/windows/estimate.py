@@ -13,12 +13,13 @@ from ...core.resampling import matrix_root
 from ...results.diagnostics import Check, Diagnostics
 from ..data.view import View
 from ..diagnostics.estimates import method_checks
+from ..diagnostics.purity import purity_warnings
 from ..diagnostics.readout import readout_checks
 from ..diagnostics.shots import SHOTS
 from ..overlaps.choice import AlignedViews, one_shot_variance
 from ..overlaps.same_settings import SAME_SETTINGS, normal_draws
 from .assumptions import REMEDY, wider_gaps, window_checks
-from .bias import TYPICAL, Miscount, exact_expansion, junk_response, miscount
+from .bias import TYPICAL, Miscount, across_gaps, exact_expansion, junk_response, miscount
 from .choice import lattice_of
 from .expansion import Clusters
 from .joint_errors import joint_errors
@@ -32,6 +33,8 @@ MOST_SIMULATED = 2**33
 # A bias dominates from this many statistical errors on, unless it is a smaller share than this.
 _DOMINANT, _NEGLIGIBLE = 1.5, 0.02
 _CLEAR = 3
+# Where all shots agree, this many may have been missed.
+_ODD_SHOTS = 3
 
 
 class WindowEstimate:
@@ -41,6 +44,7 @@ class WindowEstimate:
         index: Shape (views, views): each pair's place on the axis "pairs".
         pure: The place of the purity of a view that is known to be pure, if there is one.
         found: The logarithms.
+        least: The variance that each has even if all shots agree.
         miscount: What the window gets wrong of local errors.
         unseen: How far correlations beyond the window may move each log, shape (pairs,).
         diagnostics: All checks, but for those of the shots, the bit order and the bias.
@@ -53,7 +57,11 @@ class WindowEstimate:
         self.lattice = lattice_of(views, graph, window)
         self.index, self.found = aligned.index, window_overlaps(aligned, self.lattice, window)
         self._views, self._pairs = aligned.views, aligned.pairs
-        self._least = [one_shot_variance(self._views[i], self._views[j]) for i, j in self._pairs]
+        least = [
+            _ODD_SHOTS**2 * one_shot_variance(self._views[i], self._views[j])
+            for i, j in self._pairs
+        ]
+        self.least = np.array(least)
         self._own = [self._pairs.index((rank, rank)) for rank in range(len(self._views))]
         known = zip(self._views, self._own, strict=True)
         self.pure = next((pair for view, pair in known if view.is_pure), None)
@@ -71,6 +79,7 @@ class WindowEstimate:
         self.diagnostics[:0] = method_checks(self.found.method) if tested else []
         self.diagnostics += [check for view in self._views for check in readout_checks(view)]
         self._check_resolution(views[0].sites)
+        self._check_purities()
 
     def _miscount(self) -> tuple[Miscount, Check]:
         """Take the miscount from a pure state if one is known, which must be seen as pure."""
@@ -139,6 +148,16 @@ class WindowEstimate:
             )
             self.diagnostics.add(JOINT_ERRORS, warning if bias > _NEGLIGIBLE else None)
 
+    def _check_purities(self) -> None:
+        values, errors, _ = self.overlaps(self.window, np.random.default_rng(0))
+        # A window's bias can lift a purity past 1 with nothing wrong in the data.
+        errors = np.hypot(errors, values * self.log_biases())
+        for view, pair in zip(self._views, self._own, strict=True):
+            found = purity_warnings(
+                view, np.array([len(view.sites)]), values[[pair]], errors[[pair]]
+            )
+            self.diagnostics.add("purity range", *(text for _, text in found))
+
     def _check_resolution(self, sites: Sequence[int]) -> None:
         undefined = np.isnan(self.found.expansion.by_site(self.window)).any(axis=1)
         unclear = self.found.site_variances.min(axis=0) > _UNRESOLVED**2
@@ -159,9 +178,10 @@ class WindowEstimate:
         to the ideal state, and much of what the choice of settings does.
         """
         logs, change = self.found.expansion.logs[window - 1], np.eye(len(self._pairs))
+        covariance = self.found.covariance[window - 1, :, window - 1] + np.diag(self.least)
         if self.pure is not None:
             logs, change = logs - logs[self.pure], change - change[self.pure]
-        return logs, change @ self.found.covariance[window - 1, :, window - 1] @ change.T
+        return logs, change @ covariance @ change.T
 
     def overlaps(
         self, window: int, rng: np.random.Generator
@@ -171,7 +191,7 @@ class WindowEstimate:
         values = np.exp(logs)
         draws = matrix_root(covariance) @ normal_draws(len(values), rng).T
         with np.errstate(over="ignore", invalid="ignore"):
-            errors = np.sqrt(values**2 * np.maximum(np.diag(covariance), 0) + self._least)
+            errors = values * np.sqrt(np.maximum(np.diag(covariance), 0))
             return values, errors, values[:, None] * np.expm1(draws)
 
     def log_biases(self) -> FloatArray:
@@ -182,6 +202,7 @@ class WindowEstimate:
         local = np.maximum(
             TYPICAL * self.miscount.share * losses, list(map(self.change, np.eye(len(logs))))
         )
+        local += across_gaps(self.found.expansion, self._own[0])
         return np.asarray(local + np.maximum(abs(missed), self.unseen))
 
     def change(self, weights: FloatArray) -> float:

@@ -31,7 +31,8 @@ class WindowRatio:
         self.purer = int(logs[2] > logs[1] if found.pure is None else found.pure != self.order[1])
         shares = found.found.expansion.by_site(found.window)[:, self.order]
         self.losses: FloatArray = shares[:, 1 + self.purer] - shares[:, 0]
-        self.errors = np.sqrt(np.maximum(found.found.site_variances[self.purer], 0))
+        variances = np.maximum(found.found.site_variances[self.purer], 0)
+        self.errors = np.sqrt(variances + found.least[self.order[0]])
 
     def log_bias(self, shares: tuple[float, float]) -> float:
         """Return the bias of the log of the overlap over the purities to some powers."""

@@ -21,7 +21,11 @@ Region: TypeAlias = tuple[int, ...]
 
 
 class Lattice:
-    """Sites numbered from 0, and the bonds between them."""
+    """Sites numbered from 0, and the bonds between them.
+
+    Attributes:
+        gaps: For each site or bond that was left out from between others, those others.
+    """
 
     def __init__(self, size: int, bonds: Iterable[Sequence[int]] | None = None) -> None:
         """Take the bonds, which are by default those of a line."""
@@ -32,6 +36,7 @@ class Lattice:
             self._neighbours[a].append(b)
             self._neighbours[b].append(a)
         self._regions: dict[int, list[Region]] = {}
+        self.gaps: list[list[int]] = []
 
     @classmethod
     def checked(cls, graph: Any, size: int, dimension: int) -> Lattice:
@@ -58,9 +63,7 @@ class Lattice:
 
     def on(self, sites: Sequence[int]) -> Lattice:
         """Return the lattice of some sites, numbered in their order."""
-        place = {site: k for k, site in enumerate(sites)}
-        kept = [(place[a], place[b]) for a, b in self.bonds if a in place and b in place]
-        return Lattice(len(sites), kept)
+        return self if list(sites) == list(range(self.size)) else _Part(self, sites)
 
     def around(self, sites: Iterable[int], radius: int) -> set[int]:
         """Return the sites that are at most some bonds from any of these."""
@@ -99,8 +102,7 @@ class Lattice:
         Such a path lies within half its length of its middle, which is a site or a bond.
         """
         if window not in self._regions:
-            centres = [(site,) for site in range(self.size)] + [*self.bonds] * (1 - window % 2)
-            balls = {frozenset(self.around(own, (window - 1) // 2)) for own in centres}
+            balls = self._balls(window)
             holding: list[list[frozenset[int]]] = [[] for _ in range(self.size)]
             for ball in balls:
                 for site in ball:
@@ -111,6 +113,40 @@ class Lattice:
             self._regions[window] = [tuple(sorted(own)) for own in largest]
         return self._regions[window]
 
+    def _balls(self, window: int) -> set[frozenset[int]]:
+        centres = [(site,) for site in range(self.size)] + [*self.bonds] * (1 - window % 2)
+        return {frozenset(self.around(own, (window - 1) // 2)) for own in centres}
+
     def largest_region(self, window: int) -> int:
         """Return the most sites that a region has."""
         return max(map(len, self.regions(window)))
+
+
+class _Part(Lattice):
+    """Some sites of a lattice. Those left out still join their neighbours, which they entangled."""
+
+    def __init__(self, whole: Lattice, sites: Sequence[int]) -> None:
+        self._whole, self._sites = whole, list(sites)
+        self._places = {site: place for place, site in enumerate(sites)}
+        bonds = map(self._kept, whole.bonds)
+        super().__init__(len(sites), [pair for pair in bonds if len(pair) == 2])
+        others = (site for site in range(whole.size) if site not in self._places)
+        ends = {site: self._kept(whole.around([site], 1)) for site in others}
+        self.gaps = [own for own in ends.values() if len(own) > 1]
+        self.gaps += [ends[a] + ends[b] for a, b in whole.bonds if ends.get(a) and ends.get(b)]
+
+    def _kept(self, sites: Iterable[int]) -> list[int]:
+        return [self._places[site] for site in sites if site in self._places]
+
+    def around(self, sites: Iterable[int], radius: int) -> set[int]:
+        return set(self._kept(self._whole.around([self._sites[k] for k in sites], radius)))
+
+    @cached_property
+    def order(self) -> list[int]:
+        return self._kept(self._whole.order)
+
+    def distances(self, sites: Sequence[int], limit: int) -> FloatArray:
+        return self._whole.distances([self._sites[k] for k in sites], limit)[:, self._sites]
+
+    def _balls(self, window: int) -> set[frozenset[int]]:
+        return {frozenset(self._kept(own)) for own in self._whole.regions(window)} - {frozenset()}
