@@ -14,10 +14,10 @@ from typing import Any
 from ...core.checks import shown
 from ...core.errors import XplatError
 from ...core.outcomes import OutcomeTable
+from ...core.tables.cells import cleaned, outcome_keys, whole_number
 from ..bases.ensembles import difference
 from ..bases.settings_data import SettingsData
 from ..data.tables import counts_table
-from .cells import cleaned, outcome_keys, whole_number
 
 _ROLES = {
     "setting": r"(setting|circuit)s?(index|number|id|no)?",

@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 
-from ...core.checks import shown
-from ...core.errors import XplatError
-from ...core.outcomes import DIGITS
+from ..checks import shown
+from ..errors import XplatError
+from ..outcomes import DIGITS
 
 # A spreadsheet keeps this many digits of a number, and turns the rest into zeros.
 _KEPT_DIGITS = 15
