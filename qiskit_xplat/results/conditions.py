@@ -21,7 +21,7 @@ _READOUT = {
 _SOURCE_COLUMNS: tuple[str, ...]
 _SOURCE_COLUMNS = "backend", "simulated", "physical_qubits", "date", "shots", "readout"
 # Columns only of the rows that have them.
-_RARE_COLUMNS = "routed_from", "last_date", "leaked_shots"
+_RARE_COLUMNS = "routed_from", "last_date", "leaked_shots", "read_as"
 _SOURCE_COLUMNS += _RARE_COLUMNS
 _SUFFIXES = "", "_b"
 COLUMNS = {name + suffix for name in ("record", *_SOURCE_COLUMNS) for suffix in _SUFFIXES}
@@ -44,6 +44,7 @@ class Source:
         routed_from: Where the sites began, if routing moved any of them.
         last_date: When the last run began, if several were merged; `date` is then the first's.
         leaked_shots: Those that left the sites' levels, which are not among `shots`.
+        read_as: What was read as what, if the counts come from another lab's file.
     """
 
     name: str = ""
@@ -57,6 +58,7 @@ class Source:
     routed_from: tuple[int, ...] | None = None
     last_date: str | None = None
     leaked_shots: int | None = None
+    read_as: str | None = None
 
     @property
     def title(self) -> str:
@@ -141,6 +143,7 @@ class Conditions:
     def lines(self, most_qubits: int | None = None) -> list[str]:
         """Return everything but the warnings as text."""
         lines = [source.described(most_qubits) for source in self.sources]
+        lines += [f"{s.title or 'data'} read from {s.read_as}" for s in self.sources if s.read_as]
         lines += [f"estimator: {self.estimator}"] * bool(self.estimator)
         for outcome in (FAILED, PASSED, NOT_MADE):
             names = [
