@@ -140,6 +140,8 @@ def _with_common_conditions(a: RecordData, b: RecordData) -> RecordData:
         qubits=source.routed_from or source.physical_qubits,
         date=source.date,
         last_date=source.last_date,
+        read_as=", and ".join(dict.fromkeys(filter(None, [a.read_as, b.read_as]))) or None,
+        file_warnings=tuple(dict.fromkeys(a.file_warnings + b.file_warnings)),
         reported=replace(
             reported, simulated=source.simulated, couplers=source.couplers, readout_qubits=read
         ),

@@ -12,6 +12,7 @@ from ...core.errors import XplatError
 from ...core.outcomes import OutcomeTable
 from ...readout.calibration import ReadoutCalibration, calibration_of, confusion_of
 from ...results.conditions import CORRECTED, EXACT, RAW, Source
+from ...results.diagnostics import Check
 from ..bases.settings_data import SettingsData
 from ..theory.light_cone import known_light_cone
 from ..theory.states import ExactState
@@ -79,6 +80,8 @@ class RecordData:
         merged_from: The fingerprints of the counts that were merged into these.
         circuit: What was to be prepared, if it is known and shallow enough to keep.
         light_cone: The most sites in a row that one depends on, if the circuit is known.
+        read_as: What was read as what, if the counts come from another lab's file.
+        file_warnings: Those that reading it gave.
     """
 
     settings: SettingsData
@@ -97,6 +100,8 @@ class RecordData:
     light_cone: int | None = None
     reported: BackendReport = BackendReport()
     circuit: WideState | None = None
+    read_as: str | None = None
+    file_warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         checks.instance(self.name, "name", str)
@@ -134,13 +139,20 @@ class RecordData:
         place = self.backend, own.simulated, read if moved else began, self.date
         readout = RAW if self.calibration is None else CORRECTED
         rare = began if moved else None, self.last_date, self.leaked_shots or None
-        return Source(self.name, *place, shots, readout, own.couplers, *rare)
+        return Source(self.name, *place, shots, readout, own.couplers, *rare, self.read_as)
+
+    @property
+    def file_checks(self) -> list[Check]:
+        """Whether all in the file that the counts came from was accounted for."""
+        warnings = self.file_warnings or [None] * bool(self.read_as)
+        return [Check("file accounted for", warning) for warning in warnings]
 
     def calibrated(self, tallies: Any, correlated: Any) -> RecordData:
         """Return the record with a calibration that was measured in its own run."""
         # Only qubits can be routed, and end on others than those on which they began.
         known = self.reported.readout_qubits or self.settings.dimension > 2
         source = self.source if known else replace(self.source, physical_qubits=None)
+        source = replace(source, read_as=None)
         return replace(self, calibration=calibration_of(tallies, correlated, source))
 
     def counts(self) -> list[dict[str, int]] | None:
