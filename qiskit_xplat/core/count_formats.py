@@ -13,6 +13,7 @@ from qiskit.primitives import BitArray
 
 from .checks import shown
 from .errors import XplatError
+from .tables.table import frame_counts
 
 _SIGNS = re.compile(r"[+\- ]*[+-][+\- ]*")
 _SIGNED_ONES = re.compile(r"[\s,]*(?:[+-]?1[\s,]+|[+-]1)*[+-]?1[\s,]*")
@@ -22,8 +23,15 @@ class TableRow(dict[int, Any]):
     """A row of a table of settings by outcomes, which has an entry for every outcome."""
 
 
+def is_frame(value: object) -> bool:
+    """Say whether something is a DataFrame, without importing pandas."""
+    return hasattr(value, "iloc") and hasattr(value, "columns")
+
+
 def counts_list(counts: Any) -> list[Mapping[Any, Any]]:
     """Return one mapping per circuit, whose keys are strings of digits or integers."""
+    if is_frame(counts):
+        counts = frame_counts(counts)
     if hasattr(counts, "results") and hasattr(counts, "get_counts"):
         counts = [counts.get_counts(place) for place in range(len(counts.results))]
     if isinstance(counts, BitArray) or hasattr(counts, "join_data"):
@@ -138,6 +146,8 @@ def _entries(key: Any) -> list[int] | None:
     if isinstance(key, str):
         if _SIGNS.fullmatch(key) or _SIGNED_ONES.fullmatch(key):
             return [-1 if "-" in part else 1 for part in re.findall(r"[+-]?1|[+-]", key)]
+        if key and not key.strip("1"):
+            return [1] * len(key)
         return [0] if "0" in key and not key.startswith("0x") else None
     values = key if isinstance(key, tuple) else (key,)
     if all(isinstance(v, Real | np.bool_) and v in range(-1, 36) for v in values):

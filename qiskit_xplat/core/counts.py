@@ -165,9 +165,10 @@ def _spelled_out(key: Any, num_sites: int, dimension: int, row: int) -> str:
             key = int(key, 0)
     if isinstance(key, Integral) and not isinstance(key, bool):
         if not 0 <= int(key) < dimension**num_sites:
+            name = int(key) if int(key).bit_length() < 200 else hex(key)
             raise XplatError(
-                f"Counts {row} have the outcome {key}, out of range for {num_sites} sites of "
-                f"dimension {dimension}. Check which sites were measured."
+                f"Counts {row} have the outcome {shown(name)}, out of range for {num_sites} sites "
+                f"of dimension {dimension}. Check which sites were measured."
             )
         return np.base_repr(int(key), dimension).lower().zfill(num_sites)
     if not isinstance(key, str) or not set(key) <= {" ", *DIGITS[:dimension]}:
@@ -198,6 +199,8 @@ def _weights(counts: Sequence[Mapping[Any, Any]], whole: bool) -> FloatArray:
             place = f"Counts {index} have {shown(value)} for the outcome {shown(key)}"
             if isinstance(value, bool) or not isinstance(value, Real):
                 raise XplatError(f"{place}. A count must be a number.")
+            if _MAX_COUNT < value < np.inf:  # type: ignore[operator]
+                raise XplatError(f"{place}. That is too large: the limit is 2^53.")
             if not (value >= 0 and value <= _MAX_COUNT):  # type: ignore[operator]
                 raise XplatError(f"{place}. A count must be finite and not negative.")
             if whole and value % 1:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import uuid
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
@@ -23,6 +24,8 @@ _T = TypeVar("_T")
 FORMAT_VERSION = 2
 MAX_FILE_BYTES = 2**30
 MAX_NESTING = 32
+MAX_SITES = 10_000
+_CONTENT = re.compile(r"[^\s\x1a\ufeff]")
 
 
 @contextmanager
@@ -126,16 +129,20 @@ def reading(path: PathLike) -> Iterator[None]:
         raise XplatError(f"Cannot load {os.fspath(path)!r}: {error.strerror}.") from error
     except XplatError as error:
         raise XplatError(f"Cannot load {os.fspath(path)!r}. {error}") from None
+    except MemoryError:
+        raise XplatError(f"Cannot load {os.fspath(path)!r}: it does not fit in memory.") from None
 
 
 def read_bytes(path: PathLike) -> bytes:
     """Return a file's content, unless it is past the size limit."""
     with open(path, "rb") as file:
-        if os.fstat(file.fileno()).st_size <= MAX_FILE_BYTES:
-            # A pipe reports no size, so the limit also applies to what is read.
-            data = file.read(MAX_FILE_BYTES + 1)
-            if len(data) <= MAX_FILE_BYTES:
-                return data
+        size, pieces, total = os.fstat(file.fileno()).st_size, [], 0
+        # A pipe reports no size, so the limit also applies to what is read.
+        while max(size, total) <= MAX_FILE_BYTES:
+            pieces.append(file.read(max(size - total, 2**20)))
+            if not pieces[-1]:
+                return b"".join(pieces[:-1])
+            total += len(pieces[-1])
     raise XplatError(f"It is larger than the limit of {MAX_FILE_BYTES:,} bytes.")
 
 
@@ -149,8 +156,8 @@ def decoded(content: bytes) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
-def parse(data: bytes) -> Any:
-    """Return the document in a JSON file's content."""
+def parse(data: bytes, lines: bool = False) -> Any:
+    """Return the document in a JSON file's content. With `lines`, JSON Lines give a list."""
     try:
         text = data.decode(json.detect_encoding(data))
     except UnicodeDecodeError as error:
@@ -158,8 +165,15 @@ def parse(data: bytes) -> Any:
             f"Byte {error.start} is not valid {error.encoding}. Save the file as UTF-8."
         ) from None
     _check_nesting(text)
+    decoder, documents = json.JSONDecoder(object_pairs_hook=_without_repeats), []
     try:
-        return json.loads(text, object_pairs_hook=_without_repeats)
+        if not lines:
+            return decoder.decode(text)
+        end = 0
+        while start := _CONTENT.search(text, end):
+            document, end = decoder.raw_decode(text, start.start())
+            documents.append(document)
+        return documents if documents[1:] else documents[0]
     except ValueError as error:
         raise XplatError(
             f"It is truncated or not valid JSON ({error}). Get a complete copy."

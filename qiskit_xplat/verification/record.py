@@ -36,6 +36,7 @@ from .theory.states import choi_state
 from .windows.regions import GraphLike
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
     from qiskit_experiments.framework import ExperimentData
 
 
@@ -104,7 +105,7 @@ class MeasurementRecord(Reportable, metaclass=PrivateConstructor):
 
         Args:
             settings: The settings that were measured.
-            counts: Dictionaries, a table of settings by outcomes, a sampler's result, or the
+            counts: Dictionaries, a table or a DataFrame, a sampler's result, or the
                 results of Cirq, Braket or pytket. Keys are strings of digits, with spaces or in
                 hexadecimal; integers; or tuples of levels or of +1 and -1.
             name: How tables and figures call the record.
@@ -112,9 +113,8 @@ class MeasurementRecord(Reportable, metaclass=PrivateConstructor):
             shots: If the values are frequencies: the shots of all settings, or of each.
             calibration: Corrects the readout of every estimate.
         """
-        own = settings_data(settings)
-        table = tables.counts_table(own, counts, bit_order, shots)
-        return cls._of(RecordData(own, table, name, calibration=calibration))
+        found = detection.record_of_counts(settings_data(settings), counts, bit_order, shots)
+        return cls._of(replace(found, name=name, calibration=calibration or found.calibration))
 
     @classmethod
     def from_outcomes(
@@ -131,7 +131,7 @@ class MeasurementRecord(Reportable, metaclass=PrivateConstructor):
         """
         own = settings_data(settings)
         table = tables.outcomes_table(own, outcomes)
-        return cls._of(RecordData(own, table, name, calibration=calibration))
+        return cls._of(tables.counted_record(own, table, name=name, calibration=calibration))
 
     @classmethod
     def from_state(
@@ -167,26 +167,29 @@ class MeasurementRecord(Reportable, metaclass=PrivateConstructor):
     @classmethod
     def from_file(
         cls,
-        path: files.PathLike,
+        path: files.PathLike | DataFrame,
         *,
         settings: MeasurementSettings | None = None,
         bit_order: str | None = None,
         name: str | None = None,
-        calibration: ReadoutCalibration | None = None,
+        calibration: ReadoutCalibration | files.PathLike | None = None,
+        shots: int | None = None,
+        where: Mapping[str, object] | None = None,
     ) -> MeasurementRecord:
-        """Read a record, RandomMeas.jl's NPZ, a CSV table, a JSON list of counts or shadow text.
+        """Read a record, or a lab's tables, JSON or arrays. `conditions` says what was read.
 
         Args:
-            path: The file, whose content tells its format.
-            settings: For a list of counts, or a table that gives its settings by number.
+            path: A file, whose content tells its format; a folder of files; or a DataFrame.
+            settings: Needed unless the data names its Pauli bases.
             bit_order: Of outcomes and Pauli labels; "little" unless the file or its format says.
             name: In place of the file's own.
-            calibration: In place of the file's own.
+            calibration: In place of the file's own; or a file with the counts of each level.
+            shots: Of each setting, for probabilities that come without them.
+            where: The rows, sheets or files to read, such as ``{"device": "ions"}``.
         """
         known = None if settings is None else settings_data(settings)
-        given: dict[str, Any] = {"name": name, "calibration": calibration}
-        given = {key: value for key, value in given.items() if value is not None}
-        return cls._of(replace(detection.record_in(path, known, bit_order), **given))
+        found = detection.record_in(path, known, bit_order, shots, where, calibration)
+        return cls._of(found if name is None else replace(found, name=name))
 
     @classmethod
     def from_npz(
@@ -228,7 +231,8 @@ class MeasurementRecord(Reportable, metaclass=PrivateConstructor):
     @property
     def conditions(self) -> Conditions:
         """Where and when it was measured, and whether its readout is corrected."""
-        return Conditions("", Diagnostics(readout_checks(self._data.view())), (self._data.source,))
+        found = [*readout_checks(self._data.view()), *self._data.file_checks]
+        return Conditions("", Diagnostics(found), (self._data.source,))
 
     def _section(self) -> Section:
         shots, settings = self.shots, f"{len(self.settings):,} {self.settings.ensemble} settings"

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import io
-import math
-import zipfile
 from typing import Any
 
 import numpy as np
 
 from ...core import checks, files
-from ...core.arrays import Array
 from ...core.errors import XplatError, warn
 from ...core.outcomes import OutcomeTable
 from ..bases.settings_data import SettingsData
 from ..data.tables import outcomes_table
 from ..data.view import View
+from .arrays import arrays_in
+
+_ARRAYS = "measurement_results", "measurement_settings", "N", "NU", "NM"
 
 
 def read(path: files.PathLike, stored_as: Any) -> tuple[SettingsData, OutcomeTable]:
@@ -27,7 +26,7 @@ def read(path: files.PathLike, stored_as: Any) -> tuple[SettingsData, OutcomeTab
 
 def parse(content: bytes, stored_as: tuple[int, ...]) -> tuple[SettingsData, OutcomeTable]:
     """Return the settings and the shots in a file's content."""
-    arrays = _arrays(content)
+    arrays = arrays_in(content, _ARRAYS)
     for name in ("measurement_results", "measurement_settings"):
         if name not in arrays:
             raise XplatError(f"It lacks the array {name!r}.")
@@ -55,34 +54,6 @@ def parse(content: bytes, stored_as: tuple[int, ...]) -> tuple[SettingsData, Out
 def _checked(stored_as: Any) -> tuple[int, ...]:
     values = checks.indices(stored_as, "stored_as")
     return checks.one_of(values, "stored_as", [(1, 0), (0, 1), (1, 2)])
-
-
-def _arrays(content: bytes) -> dict[str, Array]:
-    wanted = ("measurement_results", "measurement_settings", "N", "NU", "NM")
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            members = [m for m in archive.infolist() if m.filename.removesuffix(".npy") in wanted]
-            if sum(member.file_size for member in members) > files.MAX_FILE_BYTES:
-                raise XplatError(f"It unpacks to over the limit of {files.MAX_FILE_BYTES:,} bytes.")
-            return {m.filename.removesuffix(".npy"): _array(archive.read(m)) for m in members}
-    except XplatError:
-        raise
-    except Exception as error:  # The ZIP and NPY readers raise a dozen kinds for damaged input.
-        raise XplatError(f"It is truncated or no NPZ file ({error}).") from None
-
-
-def _array(content: bytes) -> Array:
-    stream = io.BytesIO(content)
-    old = np.lib.format.read_magic(stream) == (1, 0)
-    read_header = (
-        np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
-    )
-    shape, _, dtype = read_header(stream)
-    if dtype.kind not in "biufc":
-        raise XplatError("It holds objects or text, where numbers are needed. No pickle is loaded.")
-    if math.prod(shape) * dtype.itemsize > len(content):
-        raise XplatError("An array in it is shorter than its shape says. Get a complete copy.")
-    return np.asarray(np.load(io.BytesIO(content), allow_pickle=False))
 
 
 def write(path: files.PathLike, view: View, stored_as: Any) -> None:

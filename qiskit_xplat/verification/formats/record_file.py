@@ -37,6 +37,8 @@ def document_of(record: RecordData) -> dict[str, Any]:
         document["readout_bias_ppm"] = round(1e6 * record.readout_bias)
     if record.last_date is not None:
         document["last_date"] = record.last_date
+    if record.read_as is not None:
+        document |= {"read_as": record.read_as, "file_warnings": list(record.file_warnings)}
     if "correlated" in calibration:
         document["correlated_readout"] = calibration["correlated"]
     if record.reported != BackendReport():
@@ -74,9 +76,11 @@ def record_of(document: Any) -> RecordData:
     values: Any = files.field(document, present[0], dict if present == ["circuit"] else list)
     tallies = files.optional_field(document, "calibration", list)
     data: Any
+    left_out = 0
     if present == ["counts"]:
         bit_order = files.optional_field(document, "bit_order", str)
         data = tables.counts_table(settings, values, "little" if bit_order is None else bit_order)
+        data, left_out = tables.with_levels(data, settings.dimension)
         data = tables.by_input(data) if kind == "process" else data
     elif tallies is not None:
         raise XplatError("Exact probabilities have no readout, and so no calibration.")
@@ -87,7 +91,7 @@ def record_of(document: Any) -> RecordData:
         data = ExactState.checked(state, settings.num_sites, settings.dimension)
     qubits = files.optional_field(document, "qubits", list)
     leaked = files.optional_field(document, "leaked_shots", int) or 0
-    merged = files.optional_field(document, "merged_from", list) or []
+    bias = files.optional_field(document, "readout_bias_ppm", int) or 0
     correlated = files.optional_field(document, "correlated_readout", list) or []
     pairs = [checks.indices(pair, "correlated_readout", settings.num_sites) for pair in correlated]
     if any(len(pair) != 2 for pair in pairs):
@@ -103,9 +107,16 @@ def record_of(document: Any) -> RecordData:
         circuit=circuit_steps.optional_state(document, "prepared_by", settings),
         last_date=files.optional_field(document, "last_date", str),
         reported=BackendReport.checked(files.optional_field(document, "reported", dict) or {}),
-        readout_bias=min(files.optional_field(document, "readout_bias_ppm", int) or 0, 10**9) / 1e6,
-        leaked_shots=checks.whole_number(leaked, "leaked_shots", 0),
+        readout_bias=min(checks.whole_number(bias, "readout_bias_ppm", 0), 10**9) / 1e6,
+        leaked_shots=checks.whole_number(leaked, "leaked_shots", 0) + left_out,
         light_cone=files.optional_field(document, "light_cone", int),
-        merged_from=frozenset(checks.instance(s, "Each of 'merged_from'", str) for s in merged),
+        merged_from=frozenset(_texts(document, "merged_from")),
+        read_as=files.optional_field(document, "read_as", str),
+        file_warnings=_texts(document, "file_warnings"),
     )
     return record if tallies is None else record.calibrated(tallies, pairs or None)
+
+
+def _texts(document: Any, key: str) -> tuple[str, ...]:
+    values = files.optional_field(document, key, list) or ()
+    return tuple(checks.instance(value, f"Each of {key!r}", str) for value in values)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core.checks import shown
 from ...core.errors import XplatError
+from ...core.files import MAX_SITES
 from ...core.outcomes import OutcomeTable
 from ..bases.settings_data import SettingsData
 
@@ -36,8 +37,15 @@ def read(text: str) -> tuple[SettingsData, OutcomeTable]:
     numbers = [number for number, line in enumerate(lines) if line]
     stated = [line.strip(_SEPARATORS.decode()) for line in above]
     stated = [line for line in stated if line and not line.startswith("#")]
-    counted = re.fullmatch(r"([0-9]{1,9})(?:[.,]0+)?", stated[-1]) if stated else None
-    width = int(counted[1]) if counted else len(lines[0]) // 2
+    counted = re.fullmatch(r"([0-9]+)(?:[.,]0+)?", stated[-1]) if stated else None
+    width = float(counted[1]) if counted else len(lines[0]) // 2
+    if width > MAX_SITES:
+        raise XplatError(f"It has {width:,.15g} sites, past the limit of {MAX_SITES:,}.")
+    width = int(width)
+    # A first shot that lacks its basis or its outcome must not pass for a title.
+    for title in stated[:-1] if counted else stated:
+        if re.fullmatch(r"[IXYZ0-9\s,;\"+-]+", title, re.IGNORECASE):
+            raise XplatError(f"It has {shown(title)} above its first shot. Mend or remove that.")
 
     def refusal(row: int) -> XplatError:
         number = len(above) + numbers[row]
