@@ -20,8 +20,7 @@ from ..readout.calibration import ReadoutCalibration
 from ..results.conditions import Conditions
 from ..results.diagnostics import Diagnostics
 from ..results.html import Section
-from ..results.result import Reportable, section_of
-from ..results.text import Table
+from ..results.result import Reportable
 from .data import merging, tables
 from .data.record_data import RecordData, theory_record
 from .diagnostics.estimates import of_largest
@@ -29,6 +28,7 @@ from .diagnostics.readout import readout_checks
 from .formats import detection, npz, record_file
 from .overlaps.fidelities import renyi_entropy
 from .purities import estimate_purity, subsystem_purities
+from .record_section import record_section
 from .settings import MeasurementSettings, settings_data
 from .targets.fidelity import fidelity_with, mean_of
 from .targets.observables import Observable, is_list_of_observables
@@ -94,10 +94,10 @@ class MeasurementRecord(Reportable, metaclass=PrivateConstructor):
     def from_counts(
         cls,
         settings: MeasurementSettings,
-        counts: CountsLike,
+        counts: CountsLike | DataFrame,
         *,
         name: str = "",
-        bit_order: str = "little",
+        bit_order: str | None = None,
         shots: int | Sequence[int] | None = None,
         calibration: ReadoutCalibration | None = None,
     ) -> MeasurementRecord:
@@ -109,12 +109,13 @@ class MeasurementRecord(Reportable, metaclass=PrivateConstructor):
                 results of Cirq, Braket or pytket. Keys are strings of digits, with spaces or in
                 hexadecimal; integers; or tuples of levels or of +1 and -1.
             name: How tables and figures call the record.
-            bit_order: "little" if site 0 is the last digit or entry of a key, "big" if the first.
+            bit_order: "big" if site 0 is the first digit or entry of a key; by default "little".
             shots: If the values are frequencies: the shots of all settings, or of each.
             calibration: Corrects the readout of every estimate.
         """
         found = detection.record_of_counts(settings_data(settings), counts, bit_order, shots)
-        return cls._of(replace(found, name=name, calibration=calibration or found.calibration))
+        own = found.calibration if calibration is None else calibration
+        return cls._of(replace(found, name=name, calibration=own))
 
     @classmethod
     def from_outcomes(
@@ -235,26 +236,7 @@ class MeasurementRecord(Reportable, metaclass=PrivateConstructor):
         return Conditions("", Diagnostics(found), (self._data.source,))
 
     def _section(self) -> Section:
-        shots, settings = self.shots, f"{len(self.settings):,} {self.settings.ensemble} settings"
-        answer = (
-            f"a {self.kind} on {self.num_sites} site{'s' * (self.num_sites > 1)}, in {settings}"
-        )
-        each = (
-            "exact"
-            if shots is None
-            else " to ".join(f"{n:,}" for n in sorted({shots.min(), shots.max()}))
-        )
-        rows = [
-            ["settings", "shots of each", "leaked shots"],
-            [settings, each, f"{self.leaked_shots:,}"],
-        ]
-        table = Table([row[: 2 + (self.settings.dimension == 3)] for row in rows])
-        own = Section(f"Record {self.name}".strip(), answer, [table], self.conditions)
-        if self.calibration is None:
-            return own
-        readout = section_of(self.calibration)
-        errors = replace(readout.tables[0], caption=readout.title)
-        return replace(own, tables=[table, errors], panels=readout.panels)
+        return record_section(self._data, self.conditions)
 
     def purity(
         self,

@@ -54,6 +54,8 @@ def test_big_bit_order_turns_labels_and_outcomes(read):
     [
         SHADOW,
         SHADOW[2:],
+        SHADOW.replace("\n", " \n"),
+        SHADOW.replace(" ", ",").replace("3", "3,,,,,"),
         "# ions\n" + SHADOW.lower().replace(" ", "\t").replace("\n", "\r\n\r\n"),
         SHADOW.replace(" 1", " +1.0"),
     ],
@@ -96,6 +98,7 @@ def test_bad_tables_are_refused_with_their_cause(text, cause, read):
         (SHADOW[:-6], "Line 3"),
         (SHADOW.replace("Y 1", "Y 0"), "Line 2.*1 or -1"),
         (SHADOW.replace("3", "4"), "4 pairs"),
+        (SHADOW.replace("3\nZ", "I"), "above its first shot"),
         (f"basis,outcome\n{'Z' * 20},1\n{'Z' * 20},{'1' * 15}00000\n", "15 digits"),
     ],
 )
@@ -122,6 +125,14 @@ def test_long_lists_of_pauli_bases_are_stored_by_number(tmp_path, monkeypatch):
     document = json.loads((tmp_path / "a").read_text())
     assert (document["version"], document["settings"]["bases"]) == (2, ["012", "220"])
     assert MeasurementRecord.load(tmp_path / "a").settings == SETTINGS
+
+
+def test_a_graph_whose_sites_were_saved_with_decimals(tmp_path):
+    MeasurementSettings.complete(3, window=2, graph=[(0, 1), (0, 2)]).save(tmp_path / "a")
+    text = (tmp_path / "a").read_text()
+    (tmp_path / "b").write_text(json.dumps(json.loads(text, parse_int=float)))
+    MeasurementSettings.load(tmp_path / "b").save(tmp_path / "b")
+    assert (tmp_path / "b").read_text() == text
 
 
 def test_eigenvalues_as_outcomes():

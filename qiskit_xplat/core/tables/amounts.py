@@ -45,7 +45,7 @@ def counts_of(
     if counts or shares:
         columns = counts or shares
         # Counts of 100 shots add up as percentages do.
-        if stated and (not counts or _are_fractions(sheet, counts)):
+        if stated and (not counts or _are_fractions(sheet, counts, bool(header.wide))):
             found = _from_shares(sheet, columns, circuits, stated[0], reading)
         if found is None and not counts:
             raise _unfit_shares(sheet, header, circuits, bool(stated))
@@ -69,9 +69,10 @@ def counts_of(
     return found
 
 
-def _are_fractions(sheet: Sheet, columns: list[int]) -> bool:
+def _are_fractions(sheet: Sheet, columns: list[int], wide: bool) -> bool:
     values = sheet.mapped(columns, _number)
-    return bool(values.max() <= 1 or (np.abs(values - np.rint(values)) > _SLACK).any())
+    certain = wide and values.max() <= 1
+    return bool(certain or (np.abs(values - np.rint(values)) > _SLACK).any())
 
 
 def _shots_are_counts(sheet: Sheet, header: Header, circuits: IntArray, outcomes: IntArray) -> bool:
@@ -112,7 +113,10 @@ def _stated(sheet: Sheet, header: Header, column: int, circuits: IntArray) -> In
 
 
 def _whole(sheet: Sheet, header: Header, columns: list[int], reading: Reading) -> IntArray:
-    if not header.wide and not (filled := sheet.codes[:, columns[0]] > 0).all():
+    filled = sheet.codes[:, columns] > 0
+    if header.wide and not filled.all():
+        reading.notes.append(f"empty cells as 0 ({np.sum(~filled):,})")
+    elif not filled.all():
         reading.warnings.append(
             f"{sheet.place(int(filled.argmin()))} has no count, which was read as 0 "
             f"({np.sum(~filled):,} in all). Write 0 if the outcome never came."

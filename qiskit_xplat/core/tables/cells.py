@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 
@@ -15,7 +16,10 @@ from ..outcomes import DIGITS
 _KEPT_DIGITS = 15
 _ZERO_DECIMALS = re.compile(r"[.,](?:0{1,2}|0{4,})$")
 _MISSING = frozenset({"nan", "NaN", "NaT", "None", "null", "NULL", "<NA>", "NA"})
+# The minus sign, and the full-width forms of East Asian keyboards.
+_TO_ASCII = {0x2212: ord("-")} | {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _BRACKETS = "()[]|>\u27e9"
+_PREFIXED = re.compile("0x[0-9a-f]+|0b[01]+")
 _OUTCOME = re.compile(r"0x[0-9a-f]+|0b[01]+|[(\[|]?[0-9+-][0-9+\-, ]*(?:\.0+)?[)\]>\u27e9]?", re.I)
 
 
@@ -37,7 +41,8 @@ class Label(NamedTuple):
 
 def cleaned(cell: str) -> str:
     """Return a cell without padding, or the marks that keep a spreadsheet from reading a number."""
-    text = cell.strip().lstrip("='").strip("\"'").strip().replace("\u2212", "-")
+    text = cell if cell.isascii() else unicodedata.normalize("NFC", cell).translate(_TO_ASCII)
+    text = text.strip().lstrip("='").strip("\"'").strip()
     return "" if text in _MISSING else text
 
 
@@ -58,7 +63,7 @@ def whole_number(cell: str, place: str, what: str, signed: bool = False) -> int:
         text = re.sub(r"[^0-9]", "", text)
     if re.fullmatch(r"[+-]?[0-9]{1,15}" if signed else r"\+?[0-9]{1,15}", text):
         return int(text)
-    cause = "Give a whole number that is not negative."
+    cause = "Give a level, or +1 or -1." if signed else "Give a whole number that is not negative."
     if power := re.fullmatch(r"(-?[0-9])(?:[.,]([0-9]*))?[eE]\+?0?([0-9])", text):
         decimals, size = power[2] or "", int(power[3])
         if len(decimals) >= size >= len(decimals.rstrip("0")) and (signed or power[1][0] != "-"):
@@ -89,9 +94,15 @@ def is_outcome(cell: str) -> bool:
     return _OUTCOME.fullmatch(cell) is not None
 
 
+def basis_in(cell: str) -> str:
+    """Return the Pauli label that a cell is, or else nothing."""
+    letters = re.sub(r"[\s,'\"()\[\]]", "", cell.upper())
+    return "" if letters.strip("XYZ") else letters
+
+
 def label_in(name: str) -> Label | None:
     """Return the circuit that a name stands for, such as 3, XZ or circuits/setting-0003.qasm."""
-    if re.fullmatch("[XYZ]+", letters := re.sub(r"[\s,'\"()\[\]]", "", name.upper())):
+    if letters := basis_in(name):
         return Label(None, letters)
     stem = re.sub(r"(\.[a-z][a-z0-9]*)+$", "", re.split(r"[/\\]", name.lower())[-1])
     if own := re.search(r"(setting|calibration|(?<![a-z])cal)[-_ ]?([0-9]{1,15})(?![0-9])", stem):
@@ -105,9 +116,10 @@ def label_in(name: str) -> Label | None:
 
 def label_of(cell: str, place: str) -> Label:
     """Return the circuit that a cell names."""
-    found = label_in(cell) if re.search(r"[A-DF-Za-df-z]", cell) else None
-    if found is None and re.fullmatch("[IXYZixyz]+", cell):
+    if re.fullmatch(r"[+-]?[IXYZ\s]+", cell, re.IGNORECASE) and not basis_in(cell):
         raise XplatError(f"{place} has the basis {shown(cell)}. Give a letter X, Y or Z per site.")
+    # Not an exponent, nor an error such as #DIV/0!.
+    found = label_in(cell) if re.match(r"(?!#).*[A-DF-Za-df-z]", cell) else None
     return found or Label(whole_number(cell, place, "setting"))
 
 
@@ -132,15 +144,17 @@ def outcome_keys(
         return {cell: key.strip(",") for cell, key in keys.items()}
     # Commas part the digits of a tuple, and group those of a number.
     keys = {cell: re.sub(r"[\s,_]", "", key) for cell, key in keys.items()}
-    if all(re.fullmatch("0x[0-9a-f]+|0b[01]+", key) for key in keys.values()):
-        return _from_hexadecimal(keys, place, width and width * (2 if dimension == 3 else 1))
+    numbers = {cell: int(key, 0) for cell, key in keys.items() if _PREFIXED.fullmatch(key)}
+    if numbers and dimension < 4:
+        if width is None:
+            return dict(keys)
+        keys |= _as_bits(numbers, place, width * (dimension - 1))
     used, longest = set("".join(keys.values())), max(map(len, keys.values()))
     kept_zeros = any(len(key) > 1 and key[0] == "0" for key in keys.values())
     decimal = used <= set(DIGITS[:10]) and all(keys.values()) and longest <= _KEPT_DIGITS
-    if decimal and not kept_zeros and not used <= set(digits):
-        numbers: dict[str, str | int] = {cell: int(key) for cell, key in keys.items()}
-        if width is None or max(map(int, keys.values())) < dimension**width:
-            return numbers
+    decimal &= not kept_zeros and not used <= set(digits)
+    if decimal and (width is None or max(map(int, keys.values())) < dimension**width):
+        return {cell: int(key) for cell, key in keys.items()}
     if width is None:
         width = longest
     elif dimension == 3 and used <= {"0", "1"} and longest > width:
@@ -165,14 +179,11 @@ def outcome_keys(
     return {cell: key.zfill(width) for cell, key in keys.items()}
 
 
-def _from_hexadecimal(
-    keys: dict[str, str], place: Callable[[str], str], bits: int | None
-) -> dict[str, str | int]:
-    numbers = {cell: int(key, 0) for cell, key in keys.items()}
+def _as_bits(numbers: dict[str, int], place: Callable[[str], str], bits: int) -> dict[str, str]:
     widest = max(numbers, key=numbers.__getitem__)
-    if bits is not None and numbers[widest].bit_length() > bits:
+    if numbers[widest].bit_length() > bits:
         raise XplatError(
             f"{place(widest)} has the outcome {shown(widest)} of {numbers[widest].bit_length():,} "
             f"bits, where {bits} were measured. Check the settings, and drop other registers."
         )
-    return {cell: f"{n:0{bits}b}" if bits else hex(n) for cell, n in numbers.items()}
+    return {cell: f"{number:0{bits}b}" for cell, number in numbers.items()}

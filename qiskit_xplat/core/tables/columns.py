@@ -21,13 +21,14 @@ _NUMBER = "(index|idx|number|num|id|no|nr)?"
 ROLES = {
     "setting": (f"settings?{_NUMBER}", f"circuits?{_NUMBER}"),
     "basis": ("(pauli|measurement)?bas[ie]s|paulis?|(pauli|basis)(string|label)", "labels?"),
-    "outcome": ("outcomes?|bitstrings?|bits", "results?", "measured(state)?|measurements?|readout"),
+    "outcome": ("outcomes?|bitstrings?|bits", "results?"),
     "count": ("counts?|occurrences", "frequency"),
     "probability": ("probabilit(y|ies)|probs?", "p|freq|fraction|population|percent(age)?"),
     "shots": ("shots", "(n|num|numberof)shots|repetitions"),
     "total": ("total(shots|counts?)?|shotstotal|sum",),
 }
 _ELSE_SETTING = f"file(name)?|circuitname|unitary{_NUMBER}|level|prep(ared)?(state|level)?"
+_ELSE_OUTCOME = "(measured|basis)?state|measured|measurements?|readout"
 _SITE = "(?:q|qubit|qutrit|site|bit|c)([0-9]{1,6})"
 _SITE_BASIS = "(?:basis|pauli|b)(?:q|qubit|site)?([0-9]{1,6})|(?:q|qubit|site)([0-9]{1,6})basis"
 _PREFIXED_OUTCOME = "(?:counts?|n|p|prob|probability)([0-9]+)"
@@ -54,7 +55,7 @@ class Header:
         sites: The column of each site's outcome, if each has one.
         bases: The column of each site's basis, if each has one.
         wide: The outcome, or else the setting, of each column of counts, if there are several.
-        rank: How sure it is that this is a header; 0 if it does not name the settings.
+        rank: How sure it is that this is a header, from 0 to 4.
     """
 
     cells: list[str]
@@ -71,9 +72,8 @@ class Header:
         return [column for column in range(len(self.cells)) if column not in used]
 
     def kind(self, column: int) -> str | None:
-        """Return which of `_KINDS` a column without a role is, if that is known."""
-        name = plain_name(self.cells[column])
-        return next((kind for kind, own in _KINDS.items() if re.fullmatch(own, name)), None)
+        """Return the `column_kind` of a column without a role."""
+        return column_kind(self.cells[column])
 
     def columns(self, *roles: str) -> list[int]:
         """Return the columns of those roles that are there."""
@@ -92,6 +92,8 @@ def header_of(cells: list[str], place: str) -> Header | None:
     bases = _numbered(names, _SITE_BASIS)
     if not (found["setting"] or found["basis"] or bases):
         found["setting"] = named(_ELSE_SETTING)[:1]
+    if not (found["outcome"] or sites or _outcome_columns(cells, names)):
+        found["outcome"] = named(_ELSE_OUTCOME)[:1]
     labelled = bool(found["setting"] or found["basis"] or bases)
     wide: dict[int, str] = {}
     rank = 4 * labelled
@@ -106,9 +108,13 @@ def header_of(cells: list[str], place: str) -> Header | None:
         rank = 1 + (len(wide) > 1) + labelled
         if not wide or not (labelled or index or _are_all_bits([*wide.values()])):
             return None
-    elif not (labelled or sites or found["count"] or found["probability"]):
+    elif not labelled and (found["count"] or found["probability"]):
+        rank = 3
+    elif not (labelled or sites):
         wide = _setting_columns(cells)
         rank = 3 * bool(wide)
+    if wide:
+        found |= {"total": found["total"] or found["count"], "count": [], "probability": []}
     for role, columns in found.items():
         if len(columns) > 1 and rank:
             twice = shown([cells[column] for column in columns])
@@ -162,16 +168,18 @@ def find_header(sheet: Sheet) -> tuple[int, Header] | None:
     return max(found, key=lambda pair: pair[1].rank, default=None)
 
 
-def text_sheet(text: str, labelled: bool = False) -> Sheet | None:
-    """Return the cells of delimited text, if it has a header; or one that is `labelled`."""
+def text_sheet(text: str, sure: bool = False) -> Sheet | None:
+    """Return the cells of delimited text, if it has a header; or a `sure` one."""
     top = list(islice(io.StringIO(text[: 2**22]), _MAX_TITLE_LINES))
     found: list[tuple[int, int, int, str]] = []
     for line, content in enumerate(top, 1):
         for delimiter in ",;\t| ":
             cells = list(map(cleaned, _split(content, delimiter)))
+            while cells and not cells[-1]:
+                cells.pop()
             own = header_of(cells, f"Line {line}") if delimiter in content or not found else None
             # Any sentence has spaces, so with them every column must be known.
-            if own and own.rank >= labelled and not (delimiter == " " and own.others):
+            if own and own.rank >= 2 * sure and not (delimiter == " " and own.others):
                 found.append((own.rank, -line, len(cells), delimiter))
         if found and max(found)[0] == 4:
             break
@@ -201,6 +209,13 @@ def _rows(text: str, delimiter: str, skipped: int) -> Iterator[tuple[int, list[s
         cause = "has a cell past the limit of" if "field limit" in str(error) else "is no CSV:"
         detail = f"{csv.field_size_limit():,} characters" if "field limit" in str(error) else error
         raise XplatError(f"Line {skipped + reader.line_num} {cause} {detail}.") from None
+
+
+@lru_cache(maxsize=1024)
+def column_kind(cell: str) -> str | None:
+    """Return which of `_KINDS` a column of some name is, if that is known."""
+    name = plain_name(cell)
+    return next((kind for kind, own in _KINDS.items() if re.fullmatch(own, name)), None)
 
 
 @lru_cache(maxsize=1024)

@@ -5,8 +5,6 @@ from __future__ import annotations
 from contextlib import suppress
 from datetime import datetime
 
-import numpy as np
-
 from ..arrays import IntArray
 from ..checks import one_of, shown
 from ..errors import XplatError
@@ -101,28 +99,3 @@ def _take_fact(name: str, kind: str | None, value: str, reading: Reading) -> boo
             reading.notes.append(f"{shown(name)} as the date")
             return True
     return False
-
-
-def check_repeats(
-    sheet: Sheet, circuits: IntArray, outcomes: IntArray, counts: IntArray | None, reading: Reading
-) -> None:
-    """Warn of entries that stand twice within one run of a circuit."""
-    firsts, entries = groups(circuits.ravel(), outcomes.ravel())
-    if counts is not None and counts.max() > 1:
-        if len(firsts) < len(entries):
-            again = int((firsts[entries] != np.arange(len(entries))).argmax())
-            rows = [k // circuits.shape[1] for k in (again, int(firsts[entries[again]]))]
-            reading.warnings.append(
-                f"{sheet.place(rows[0])} repeats the setting and outcome of "
-                f"{sheet.place(rows[1]).lower()}, and their counts were added "
-                f"({len(entries) - len(firsts):,} repeats in all). Delete rows that are there "
-                "twice, and tell machines or runs apart by a column."
-            )
-        return
-    half = len(entries) // 2
-    # So many outcomes in so few settings are no chance.
-    if len(firsts) > circuits.max() + 8 and np.array_equal(entries[:half], entries[half:]):
-        reading.warnings.append(
-            f"From {sheet.place(len(sheet) // 2).lower()} on it repeats its first half, and all "
-            "shots were used. Delete shots that are there twice."
-        )

@@ -16,6 +16,7 @@ from .sheet import Sheet, groups
 from .tally import Reading
 
 _TOTAL = re.compile(r"(\S+ )?(sub|grand )?(totals?|sum)( \S+)?:?|all", re.IGNORECASE)
+_UNIT = re.compile(r"|[-%\u2013]|[(\[]?[a-w%#-][a-z ]*[)\]]?")
 # An error such as #REF! is no comment.
 _COMMENT = re.compile(r"#(?![a-z/0]+[!?]$|n/a$|#+$)", re.IGNORECASE)
 
@@ -46,6 +47,9 @@ def body_of(sheet: Sheet, top: int, header: Header, reading: Reading) -> Body:
     totals &= ~(heads | comments)
     data = ~(heads | comments | totals)
     _drop_footer(sheet, header, data, reading)
+    if len(sheet) > 1 and width > 1 and data[0] and all(map(_UNIT.fullmatch, sheet.cells(0))):
+        data[0] = False
+        reading.notes.append("a row of units skipped")
     if (long := data & sheet.codes[:, width:].any(axis=1)).any():
         row = int(long.argmax())
         raise XplatError(
@@ -58,7 +62,7 @@ def body_of(sheet: Sheet, top: int, header: Header, reading: Reading) -> Body:
         raise XplatError("It has a header, but no rows.")
     _check_totals(sheet, header, data, totals, reading)
     sheet, tables = sheet.take(data), np.cumsum(heads)[data]
-    _fill_down(sheet, header)
+    _fill_down(sheet, header, reading)
     for column, name in enumerate(header.cells if reading.where else ()):
         values = sheet.values(column)
         if len(picked := set(reading.picked(name, values))) < len(values):
@@ -120,13 +124,13 @@ def _check_totals(
         )
 
 
-def _fill_down(sheet: Sheet, header: Header) -> None:
+def _fill_down(sheet: Sheet, header: Header, reading: Reading) -> None:
     """Repeat a setting or machine that is named only in its first row, as in merged cells."""
-    machines = [column for column in header.others if header.kind(column) in ("backend", "time")]
-    for column in [] if header.wide else [*header.columns("setting", "basis"), *header.bases]:
-        named = sheet.codes[sheet.codes[:, column] > 0, column]
-        if column in header.bases or (named[1:] != named[:-1]).all():
-            machines.append(column)
-    for column in machines:
+    runs = [column for column in header.others if header.kind(column) in ("backend", "time")]
+    for column in runs + ([] if header.wide else header.columns("setting", "basis")):
         codes = sheet.codes[:, column]
-        codes[:] = codes[np.maximum.accumulate(np.arange(len(codes)) * (codes > 0))]
+        named = codes[codes > 0]
+        # A cell that is empty by mistake has no such pattern.
+        if len(named) and len(codes) >= 1.5 * len(named) and (named[1:] != named[:-1]).all():
+            codes[:] = codes[np.maximum.accumulate(np.arange(len(codes)) * (codes > 0))]
+            reading.notes.append(f"{shown(header.cells[column])} filled down")

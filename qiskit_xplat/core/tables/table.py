@@ -14,9 +14,10 @@ from ..checks import shown
 from ..errors import XplatError, warn
 from ..outcomes import DIGITS
 from .amounts import counts_of
-from .cells import Label, is_outcome, label_in, label_of, whole_number
+from .cells import Label, basis_in, is_outcome, label_in, label_of, whole_number
 from .columns import Header, find_header
-from .other_columns import check_repeats, parting_columns
+from .other_columns import parting_columns
+from .repeats import check_repeats, check_single_shots
 from .rows import body_of
 from .sheet import Sheet, groups
 from .tally import Reading, Tally
@@ -52,6 +53,7 @@ def read_sheet(sheet: Sheet, reading: Reading) -> Tally:
     counts = counts_of(sheet, header, circuits, outcomes, reading)
     if counts is None:
         reading.notes.append("each row as one shot")
+        check_single_shots(circuits, outcomes, cells, reading)
     check_repeats(sheet, circuits, outcomes, counts, reading)
     firsts, entries = groups(named.ravel(), outcomes.ravel())
     sums = np.bincount(entries, None if counts is None else counts.ravel()).astype(np.int64)
@@ -134,10 +136,22 @@ def _labels(sheet: Sheet, header: Header, reading: Reading) -> tuple[list[Label]
     reading.notes += ["a column for each site's basis"] * bool(header.bases)
     firsts, indices = groups(*sheet.codes[:, columns + header.bases].T)
     found = []
+    spellings: dict[Label, str] = {}
     for row in firsts.tolist():
         cells = [sheet.words[code] for code in sheet.codes[row, columns + header.bases].tolist()]
         found.append(_label(cells[: len(columns)], cells[len(columns) :], sheet.place(row)))
+        known = spellings.setdefault(found[-1], cells[0])
+        if known != cells[0] and _words(known) != _words(cells[0]):
+            raise XplatError(
+                f"{sheet.place(row)} has {shown(cells[0])}, which names {found[-1]} as "
+                f"{shown(known)} does. Use one name, and a column for what else differs."
+            )
     return _distinct(found, indices[:, None])
+
+
+def _words(name: str) -> str:
+    """Return what a setting's name says beside its number."""
+    return re.sub(r"[\W\d_]", "", name.lower())
 
 
 def _label(names: list[str], letters: list[str], place: str) -> Label:
@@ -148,11 +162,11 @@ def _label(names: list[str], letters: list[str], place: str) -> Label:
     first = label_of(names[0], place) if names[1:] or not letters else Label()
     if first.calibration or not (names[1:] or letters):
         return first
-    own = label_in(names[-1])
-    if own is None or own.number is not None or first.basis not in ("", own.basis):
-        basis = shown(names[-1])
-        raise XplatError(f"{place} has the basis {basis}. Give a letter X, Y or Z per site.")
-    return Label(first.number, own.basis)
+    basis = basis_in(names[-1])
+    if not basis or first.basis not in ("", basis):
+        found = shown(names[-1])
+        raise XplatError(f"{place} has the basis {found}. Give a letter X, Y or Z per site.")
+    return Label(first.number, basis)
 
 
 def _distinct(found: list[Any], indices: IntArray) -> tuple[list[Any], IntArray]:

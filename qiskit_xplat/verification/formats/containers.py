@@ -31,7 +31,7 @@ _FOREIGN = {
     (b"\x1f\x8b", b"BZh", b"\xfd7zXZ"): "It is compressed. Unpack it first.",
 }
 _NO_DATA = re.compile(
-    r"[.~].*|.*\.(qasm|md|png|pdf|svg)|(readme|notes?|info|meta(data)?)(\.\w+)?", re.I
+    r"[.~].*|.*\.(qasm|md|png|pdf|svg)|(read.?me|notes?|info|meta(data)?)(\.\w+)?", re.I
 )
 _JSON = re.compile(r'[\s\xef\xbb\xbf]*(\{|\[\s*([\[{\]"]|[0-9.]+\s*,))')
 SETTINGS_FILE = "settings.json"
@@ -73,6 +73,9 @@ def tally_in(content: bytes, reading: Reading) -> Tally:
     sheet = text_sheet(text)
     if sheet is None and re.fullmatch(r"[0-2\n]*[0-2]\s*", text):
         sheet = Sheet.of_rows(enumerate([line] for line in ["outcome", *text.split("\n")]), "Line")
+    if sheet is None and (below := re.search(r"(?m)^\s*[\[{]", text[:4096])):
+        line = text.count("\n", 0, below.end()) + 1
+        raise XplatError(f"It has text above its JSON, which begins in line {line}. Remove that.")
     if sheet is None:
         first = text.lstrip()[:200].partition("\n")[0]
         found_text = f"It begins with {shown(first)}." if first else "It is empty."
@@ -93,7 +96,7 @@ def _of_workbook(sheets: dict[str, Sheet], reading: Reading) -> Tally:
     for name, sheet in sheets.items():
         with _inside("sheet", name):
             found = find_header(sheet)
-        if found and (found[1].rank or found[1].columns("count", "probability") or label_in(name)):
+        if found and (found[1].rank or label_in(name)):
             tables[name] = sheet
     for name in sheets if tables else ():
         if name not in tables:

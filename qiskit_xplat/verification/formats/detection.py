@@ -46,18 +46,24 @@ def record_in(
         with files.reading(source):
             found = _accounted(*_read(Path(source), settings, reading), reading)
     if isinstance(calibration, str | os.PathLike):
-        own = Reading.checked(reading.facts.get("bit_order"), shots)
+        own = Reading.checked(reading.facts.get("bit_order"))
         own.where = reading.where
         calibration = _calibration_in(Path(calibration), found, own)
     return found if calibration is None else replace(found, calibration=calibration)
 
 
-def record_of_counts(settings: SettingsData, counts: Any, bit_order: str, shots: Any) -> RecordData:
+def record_of_counts(
+    settings: SettingsData, counts: Any, bit_order: str | None, shots: Any
+) -> RecordData:
     """Return the record of counts in any form that Python holds."""
     if is_frame(counts):
         return record_in(counts, settings, bit_order, shots)
+    if isinstance(counts, Mapping) and any(isinstance(own, Mapping) for own in counts.values()):
+        reading = Reading.checked(bit_order, shots)
+        found = record_of_tally(read_json(counts, reading), settings, reading)
+        return _accounted(found, "a dictionary", reading)
     name = getattr(counts, "backend_name", None)
-    table = counts_table(settings, counts, bit_order, shots)
+    table = counts_table(settings, counts, "little" if bit_order is None else bit_order, shots)
     return counted_record(settings, table, backend=(isinstance(name, str) and name) or None)
 
 
@@ -83,7 +89,7 @@ def _read(path: Path, settings: SettingsData | None, reading: Reading) -> tuple[
         found = _from_npz(content, settings, reading)
     elif kind == "text":
         text = files.decoded(content)
-        if shadow_text.recognised(text) and text_sheet(text[: 2**16], labelled=True) is None:
+        if shadow_text.recognised(text) and text_sheet(text[: 2**16], sure=True) is None:
             _check_fixed_order(settings, reading)
             return RecordData(*shadow_text.read(text)), "shadow text, with site 0 first"
         del text

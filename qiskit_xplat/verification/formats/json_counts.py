@@ -6,13 +6,13 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from itertools import chain, count
+from itertools import chain
 from typing import Any
 
 from ...core.checks import shown
 from ...core.errors import XplatError
 from ...core.tables.cells import label_in, plain_name
-from ...core.tables.columns import header_of, is_label_column
+from ...core.tables.columns import ROLES, column_kind, header_of, is_label_column
 from ...core.tables.sheet import Sheet, check_cells
 from ...core.tables.table import outcomes_lead, read_sheet
 from ...core.tables.tally import Reading, Tally, pick_one
@@ -80,7 +80,8 @@ class _Walk:
     def __init__(self, reading: Reading) -> None:
         self.groups: list[tuple[_Fields, Mapping[Any, Any] | None]] = []
         self.dense: set[int] = set()
-        self._reading, self._results, self._positions = reading, ResultReader(), count()
+        self._reading, self._results = reading, ResultReader()
+        self._positions: Counter[tuple[str, ...]] = Counter()
         self._amount = "count"
 
     def visit(self, node: Any, fields: _Fields, under: str) -> None:
@@ -103,7 +104,15 @@ class _Walk:
     def _add(self, fields: _Fields, counts: Mapping[Any, Any] | None) -> None:
         if counts is not None and not counts:
             raise XplatError(f"Its counts {len(self.groups)} are empty. Each setting needs a shot.")
-        self.groups.append((fields | {_POSITION: next(self._positions)}, counts))
+        # Each machine, and each run that can be picked, has a list of its own.
+        where = self._reading.where
+        run = tuple(
+            str(value)
+            for key, value in fields.items()
+            if column_kind(key) == "backend" or (where and plain_name(key) in where)
+        )
+        self.groups.append((fields | {_POSITION: self._positions[run]}, counts))
+        self._positions[run] += 1
 
     def _visit_object(self, node: Mapping[Any, Any], fields: _Fields, under: str) -> None:
         if is_result(dict(node)):
@@ -111,21 +120,33 @@ class _Walk:
             node = self._results.plain(dict(node))
         inner = {str(key): value for key, value in node.items() if _nested(value)}
         if not inner:
-            if not _is_row(node) or all(len(str(key)) == 1 for key in node):
+            if not _is_row(node):
                 self._add(fields, node)
             else:
                 self._add(_merged(fields, node), None)
             return
         scalars = {key: value for key, value in node.items() if not _nested(value)}
         fields = _merged(fields, scalars)
-        for pattern in _DATA:
-            if names := [key for key in inner if re.fullmatch(pattern, plain_name(key))]:
-                self._visit_data(inner, names[0], fields)
-                return
-        if "outcome" in map(plain_name, inner):
-            self._add(_merged(fields, inner), None)
+        name = next((k for own in _DATA for k in inner if re.fullmatch(own, plain_name(k))), "")
+        if any(
+            re.fullmatch(ROLES["outcome"][0], plain_name(str(k)))
+            for k in (scalars if name else node)
+        ):
+            self._add(_merged(fields, {key: self._cell(key, inner[key]) for key in inner}), None)
+        elif name:
+            self._visit_data(inner, name, fields)
         else:
             self._visit_keyed(inner, fields, under)
+
+    def _cell(self, key: str, value: Any) -> str:
+        """Return a nested field as one cell. A list of letters has no order that all agree on."""
+        listed = isinstance(value, list) and len(value) > 1 and is_label_column(key)
+        if listed and "bit_order" not in self._reading.facts:
+            self._reading.warnings.append(
+                f"The lists in {shown(key)} were read as the outcomes are, with site 0 last. "
+                "Confirm that with bit_order='little', or give bit_order='big'."
+            )
+        return str(value)
 
     def _visit_data(self, inner: _Fields, name: str, fields: _Fields) -> None:
         """Visit the field that holds the data, and account for those beside it."""
@@ -137,7 +158,7 @@ class _Walk:
             if beside and len(value) == len(data) and (is_label_column(key) or key == "shots"):
                 listed[key] = value
             elif flat and is_label_column(key) and not beside:
-                fields = _merged(fields, {key: "".join(map(str, value))})
+                fields = _merged(fields, {key: self._cell(key, value)})
             elif key == "schema" or re.fullmatch(_HARMLESS, plain_name(key)):
                 self._reading.notes.append(f"ignored {shown(key)}")
             else:
@@ -201,8 +222,11 @@ class _Walk:
 
 
 def _is_row(node: Mapping[Any, Any]) -> bool:
-    """Say whether an object's keys name columns. Outcomes begin with a digit, sign or bracket."""
-    return any(str(key)[:1].isalpha() for key in node)
+    """Say whether an object's keys name columns. Outcomes have letters only past ten levels."""
+    words = [key for key in map(str, node) if key[:1].isalpha()]
+    if not words or any(word.isalpha() and is_label_column(word) for word in words):
+        return bool(words)
+    return len({len(str(key)) for key in node}) > 1 or str in set(map(type, node.values()))
 
 
 def _names_setting(fields: Mapping[Any, Any]) -> bool:

@@ -93,7 +93,10 @@ def record_of(document: Any) -> RecordData:
     leaked = files.optional_field(document, "leaked_shots", int) or 0
     bias = files.optional_field(document, "readout_bias_ppm", int) or 0
     correlated = files.optional_field(document, "correlated_readout", list) or []
-    pairs = [checks.indices(pair, "correlated_readout", settings.num_sites) for pair in correlated]
+    listed = (
+        map(files.whole, checks.instance(pair, "A pair of sites", list)) for pair in correlated
+    )
+    pairs = [checks.indices(pair, "correlated_readout", settings.num_sites) for pair in listed]
     if any(len(pair) != 2 for pair in pairs):
         raise XplatError("The field 'correlated_readout' must list pairs of sites.")
     record = RecordData(

@@ -49,6 +49,7 @@ def settings_of(document: Any) -> SettingsData:
     if pairs is None:
         return found
     window = checks.whole_number(files.field(document, "window", int), "window")
+    pairs = [list(map(files.whole, checks.instance(p, "A pair of 'graph'", list))) for p in pairs]
     return replace(
         found, window=window, graph=Lattice.checked(pairs, found.num_sites, found.dimension).bonds
     )
