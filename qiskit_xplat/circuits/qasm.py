@@ -130,6 +130,8 @@ def _steps(operation: Instruction, qubits: tuple[int, ...]) -> Iterator[_Step]:
         yield _Step(name, qubits)
     elif name in _DEFINITIONS:
         yield _Step(name, qubits, float(operation.params[0]))
+    elif name == "delay" and not operation.params[0]:
+        return
     elif name == "sx":
         yield _Step("rx", qubits, math.pi / 2)
     elif len(qubits) == 1 and isinstance(operation, Gate) and hasattr(operation, "__array__"):
