@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas
 import pytest
-from qiskit import qasm2, qasm3
+from qiskit import QuantumCircuit, qasm2, qasm3
 from qiskit.primitives import StatevectorSampler
+from qiskit.quantum_info import Statevector
 
 from qiskit_xplat import MeasurementRecord, MeasurementSettings, compare
 from qiskit_xplat.cli import main
@@ -184,3 +185,93 @@ def test_flags_leave_a_records_name_alone(name):
     text = f"The state's record {name!r}: pass %s, or ensemble='haar', as {name!r} can't."
     expected = (text % "--raw").replace("ensemble='haar'", "--ensemble haar")
     assert with_flags(text % "readout_correction=False") == expected
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    Path("state.qasm").write_text(qasm2.dumps(lopsided_circuit(3).decompose()))
+
+    def command(line, status=0):
+        assert main(line.split()) == status
+        printed = capsys.readouterr()
+        assert bool(printed.err) == bool(status)
+        return printed.err or printed.out
+
+    return command
+
+
+def filled_in(table, shots):
+    """Do as a lab would that has only the table, and give the counts that it expects."""
+    counts = []
+    for row in table.to_dict("records"):
+        circuit = lopsided_circuit(3)
+        if str(row["setting"]).startswith("calibration"):
+            circuit = QuantumCircuit(3)
+            circuit.rx(np.pi * int(row["setting"][-1]), range(3))
+        for site in range(3):
+            if "theta_q0" in row:
+                circuit.u(*(row[f"{name}_q{site}"] for name in ("theta", "phi", "lambda")), site)
+            elif row[f"basis_q{site}"] != "Z":
+                circuit.p(-np.pi / 2 * (row[f"basis_q{site}"] == "Y"), site)
+                circuit.h(site)
+        outcome = sum(row[f"q{site}"] << site for site in range(3))
+        counts.append(round(shots * Statevector(circuit).probabilities()[outcome]))
+    return table.assign(count=counts)
+
+
+@pytest.mark.parametrize(
+    ("design", "name", "number"),
+    [
+        pytest.param("3 --ensemble complete", "sheet.csv", "fidelity_max", marks=pytest.mark.slow),
+        pytest.param("3 --count 60 --seed 1", "sheet.csv", "fidelity_max", marks=pytest.mark.slow),
+        ("--target state.qasm --count 40 --seed 1", "sheet.xlsx", "fidelity"),
+    ],
+)
+def test_a_lab_fills_in_the_exported_table(design, name, number, run):
+    run(f"settings {design}")
+    run(f"export settings.json --table {name} --calibration")
+    if name.endswith("csv"):
+        filled_in(pandas.read_csv(name), 10**5).to_csv(name, index=False)
+    else:
+        filled_in(pandas.read_excel(name), 10**5).to_excel(name, index=False)
+    assert "may be filled in" in run(f"export settings.json --table {name}", 1)
+    printed = run(f"import {name} --settings settings.json")
+    assert "'q0' as site 0" in printed
+    assert "a readout calibration" in printed
+    run("theory settings.json state.qasm")
+    assert (
+        main(["compare", "record.json", "theory.json", "--csv", "f.csv", "--report", "f.html"]) == 0
+    )
+    found = pandas.read_csv("f.csv").set_index("quantity").value[number]
+    assert found == pytest.approx(1, abs=1e-3)
+
+
+def test_a_wide_target(run):
+    lines = ["qreg q[40]; h q[0];", *(f"cx q[{k}], q[{k + 1}];" for k in range(39))]
+    Path("ghz.qasm").write_text('OPENQASM 2.0; include "qelib1.inc";' + "\n".join(lines))
+    assert "has 40 qubits" in run("settings 3 --target ghz.qasm", 1)
+    run("settings --target ghz.qasm --count 30 --seed 1")
+    assert "Copy a row" in run("export settings.json --table")
+    run("theory settings.json ghz.qasm")
+    table = pandas.read_csv("circuits/counts.csv")
+    # A GHZ state's product of X and Y on all sites is (-1)^(Y / 2), and its sites agree in Z.
+    table = table.fillna(0).assign(q0=(table == "Y").sum(axis=1) // 2 % 2, count=1000)
+    table["q0"] *= ~(table == "Z").any(axis=1)
+    table.to_csv("circuits/counts.csv", index=False)
+    run("import circuits/counts.csv --settings settings.json")
+    found = json.loads(run("compare theory.json record.json --json"))
+    assert found["fidelity"]["value"] == pytest.approx(1)
+    assert "only the fidelity" in run("compare record.json record.json", 1)
+
+
+def test_import_picks_a_machine_and_takes_a_calibration_table(run):
+    Path("a.csv").write_text("device,basis,outcome,p\nion trap,Z,0,1\nb,Z,0,0.25\nb,Z,1,0.75\n")
+    Path("levels.csv").write_text("prepared,outcome,count\n0,0,98\n0,1,2\n1,1,100\n")
+    assert "import --where 'device=ion trap'" in run("import a.csv", 1)
+    assert "--shots" in run("import a.csv --where device=b", 1)
+    assert "only device 'b'" in run(
+        "import a.csv --where device=b --shots 8 --calibration levels.csv"
+    )
+    record = MeasurementRecord.load("record.json")
+    assert (record.counts, record.calibration.matrices[0, 1, 0]) == ([{"0": 2, "1": 6}], 0.02)

@@ -28,7 +28,10 @@ def parser() -> ArgumentParser:
     own = command(
         "settings", "exchange", "draw_settings", "choose what both labs measure", "settings.json"
     )
-    own.add_argument("sites", type=int, help="the number of qubits or qudits")
+    own.add_argument("sites", type=int, nargs="?", help="the number of qubits or qudits")
+    own.add_argument(
+        "--target", metavar="FILE", help=f"for the fidelity with this state alone: {_CIRCUIT}"
+    )
     own.add_argument(
         "--ensemble",
         choices=["haar", "pauli", "global", "complete"],
@@ -54,12 +57,19 @@ def parser() -> ArgumentParser:
         "--tool", choices=["braket", "cirq", "pennylane", "pytket"], help="write in its dialect"
     )
     own.add_argument("--calibration", action="store_true", help="add two readout circuits")
+    own.add_argument(
+        "--table",
+        metavar="FILE",
+        nargs="?",
+        const="",
+        help="in place of circuits, a .csv or .xlsx to fill in; default: counts.csv in --out",
+    )
 
     own = command(
         "import", "exchange", "import_data", "make a record from a lab's data", "record.json"
     )
     own.add_argument(
-        "data", metavar="FILE", help="a CSV table, a JSON list of counts, shadow text or NPZ"
+        "data", metavar="FILE", help="a table, a workbook, JSON, arrays, shadow text or a folder"
     )
     own.add_argument("--settings", metavar="FILE", help="unless the data names its bases")
     own.add_argument(
@@ -67,7 +77,14 @@ def parser() -> ArgumentParser:
         choices=["little", "big"],
         help="big if site 0 is on the left; default: little",
     )
-    own.add_argument("--calibration", metavar="FILE", help="a JSON list of each level's counts")
+    own.add_argument("--calibration", metavar="FILE", help="each prepared level's counts")
+    own.add_argument("--shots", type=int, help="of each setting, for probabilities without them")
+    own.add_argument(
+        "--where",
+        metavar="COLUMN=VALUE",
+        action="append",
+        help="read only these rows, such as device=ions; can be repeated",
+    )
     own.add_argument("--name", help="how results call the record")
 
     own = command(

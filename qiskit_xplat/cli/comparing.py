@@ -25,6 +25,7 @@ from ..verification.plots import MAX_PLOTTED_SITES
 from ..verification.record import MeasurementRecord, record_data
 from ..verification.result import Comparison
 from .flags import with_flags
+from .target_fidelity import target_fidelity
 
 
 def run_compare(options: Namespace) -> str:
@@ -51,7 +52,14 @@ def run_compare(options: Namespace) -> str:
     ]
     arguments: dict[str, Any] = {"window": options.window, "readout_correction": not options.raw}
     result: Result
-    if len(records) > 2:
+    if any(own.settings.ensemble == "target" and own.shots is not None for own in records):
+        if subsystem or options.window or options.plot:
+            raise XplatError(
+                "Settings for a target give one number, for the whole register. Leave out "
+                "--subsystem, --window and --plot."
+            )
+        result = target_fidelity(list(map(record_data, records)), not options.raw)
+    elif len(records) > 2:
         result = fidelity_matrix(records, subsystem, **arguments)
     else:
         result = compare(records[0], records[1], subsystem, **arguments)

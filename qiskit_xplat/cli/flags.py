@@ -2,19 +2,28 @@
 
 from __future__ import annotations
 
+import ast
 import re
+import shlex
+from contextlib import suppress
 
 _FLAGS = {
     "MeasurementSettings.complete with repeats=4": "'settings --repeats' with 4",
     "MeasurementSettings.complete with a window": "'settings --window'",
     "MeasurementSettings.complete": "'settings --ensemble complete'",
     "MeasurementSettings.random": "'settings --ensemble haar'",
-    "MeasurementSettings.for_target": "settings for direct fidelity estimation, made in Python",
+    "MeasurementSettings.for_target": "'settings --target'",
     "MeasurementRecord.from_outcomes": "a table with a row for each shot",
     "use from_outcomes": "use a table with a row for each shot",
-    "Use record.fidelity(target)": "Ask for its fidelity in Python",
+    "Use record.fidelity(target)": "Compare it with the target's 'theory'",
     "readout_calibration=True": "'export --calibration' and 'import --calibration'",
     "readout_correction=False": "--raw",
+    "bit_order='little'": "'import --bit-order little'",
+    "or give the shots": "or import it with --shots",
+    "Give it as the calibration": "Import it with --calibration",
+    "pass an array of shape (settings, shots, sites) to MeasurementRecord.from_outcomes": (
+        "save an array of shape (settings, shots, sites) with numpy.save"
+    ),
     "bit_order='big'": "'import --bit-order big'",
     "Check bit_order": "Check --bit-order",
     "Give the settings too": "Import it with --settings",
@@ -36,9 +45,18 @@ _FLAGS = {
 }
 # What stands in quotes is a name of the user's, and stays.
 _QUOTED = r"""(?<!\w)(['"])(?:\\.|(?!\1)[^\\])*\1"""
-_PATTERN = re.compile("|".join([*map(re.escape, _FLAGS), _QUOTED]))
+_WHERE = r"where=\{(?P<choice>.*?['\"])\}"
+_PATTERN = re.compile("|".join([*map(re.escape, _FLAGS), _QUOTED, _WHERE]))
 
 
 def with_flags(message: str) -> str:
     """Return a warning or an error whose remedy can be typed."""
-    return _PATTERN.sub(lambda found: _FLAGS.get(found[0], found[0]), message)
+    return _PATTERN.sub(_flag, message)
+
+
+def _flag(found: re.Match[str]) -> str:
+    if found["choice"]:
+        with suppress(AttributeError, SyntaxError, TypeError, ValueError):
+            [choice] = ast.literal_eval(f"{{{found['choice']}}}").items()
+            return f"import --where {shlex.quote('='.join(choice))}"
+    return _FLAGS.get(found[0], found[0])
