@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import openpyxl
 import pandas as pd
 from qiskit.primitives import BitArray, DataBin, PrimitiveResult, SamplerPubResult
 from qiskit.result import Result
@@ -149,11 +150,13 @@ def workbook(labels, counts, folder):
 
 @layout
 def sheet_per_basis(labels, counts, folder):
-    with pd.ExcelWriter(folder / "data.xlsx") as book:
-        pd.DataFrame({"by": ["Ann"]}).to_excel(book, sheet_name="Notes")
-        for label, row in zip(labels, counts, strict=True):
-            table = pd.DataFrame(row.items(), columns=["outcome", "count"])
-            table.to_excel(book, sheet_name=label, index=False)
+    book = openpyxl.Workbook(write_only=True)
+    book.create_sheet("Notes").append(["Taken by Ann"])
+    for label, row in zip(labels, counts, strict=True):
+        sheet = book.create_sheet(label)
+        for cells in [("outcome", "count"), *row.items()]:
+            sheet.append(cells)
+    book.save(folder / "data.xlsx")
     return folder / "data.xlsx"
 
 

@@ -82,23 +82,27 @@ class Header:
 
 def header_of(cells: list[str], place: str) -> Header | None:
     """Return what a row says as a header, if it names the outcomes."""
-    names = list(map(plain_name, cells))
+    # Most rows are data, whose numbers need not be tried against every name.
+    plain = ((k, plain_name(cell)) for k, cell in enumerate(cells) if not cell[:1].isdigit())
+    names = {column: name for column, name in plain if name or column < 2}
+    if not (names or _are_all_bits(cells)):
+        return None
 
     def named(pattern: str) -> list[int]:
-        return [column for column, name in enumerate(names) if re.fullmatch(pattern, name)]
+        matches = re.compile(pattern).fullmatch
+        return [column for column, name in names.items() if matches(name)]
 
     found = {role: next(filter(None, map(named, tiers)), []) for role, tiers in ROLES.items()}
     sites = {} if found["outcome"] else _numbered(names, _SITE)
     bases = _numbered(names, _SITE_BASIS)
     if not (found["setting"] or found["basis"] or bases):
         found["setting"] = named(_ELSE_SETTING)[:1]
-    if not (found["outcome"] or sites or _outcome_columns(cells, names)):
+    wide = {} if found["outcome"] or sites else _outcome_columns(cells, names)
+    if not (found["outcome"] or sites or wide):
         found["outcome"] = named(_ELSE_OUTCOME)[:1]
     labelled = bool(found["setting"] or found["basis"] or bases)
-    wide: dict[int, str] = {}
     rank = 4 * labelled
     if not (found["outcome"] or sites):
-        wide = _outcome_columns(cells, names)
         index = [column for column in named(_INDEX) if column not in wide and column < 2]
         if not labelled and index and not wide:
             found["outcome"], wide = index[-1:], _setting_columns(cells)
@@ -123,9 +127,9 @@ def header_of(cells: list[str], place: str) -> Header | None:
     return Header(cells, roles, _by_site(sites, place), _by_site(bases, place), wide, rank)
 
 
-def _numbered(names: Sequence[str], pattern: str) -> dict[int, int]:
-    matches = (re.fullmatch(pattern, name) for name in names)
-    return {column: int(m[m.lastindex or 1]) for column, m in enumerate(matches) if m}
+def _numbered(names: dict[int, str], pattern: str) -> dict[int, int]:
+    matches = ((column, re.fullmatch(pattern, name)) for column, name in names.items())
+    return {column: int(m[m.lastindex or 1]) for column, m in matches if m}
 
 
 def _by_site(numbers: dict[int, int], place: str) -> list[int]:
@@ -137,10 +141,10 @@ def _by_site(numbers: dict[int, int], place: str) -> list[int]:
     return sorted(numbers, key=numbers.__getitem__)
 
 
-def _outcome_columns(cells: Sequence[str], names: Sequence[str]) -> dict[int, str]:
+def _outcome_columns(cells: Sequence[str], names: dict[int, str]) -> dict[int, str]:
     bare = {column: cell for column, cell in enumerate(cells) if is_outcome(cell)}
-    matches = (re.fullmatch(_PREFIXED_OUTCOME, name) for name in names)
-    prefixed = {column: match for column, match in enumerate(matches) if match}
+    matches = ((column, re.fullmatch(_PREFIXED_OUTCOME, name)) for column, name in names.items())
+    prefixed = {column: match for column, match in matches if match}
     # Counts are preferred to probabilities beside them.
     letter = min((match[0][0] for match in prefixed.values()), default="")
     return bare or {column: m[1] for column, m in prefixed.items() if m[0][0] == letter}

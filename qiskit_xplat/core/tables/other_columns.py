@@ -35,6 +35,11 @@ def parting_columns(sheet: Sheet, header: Header, labels: IntArray, reading: Rea
             parting += [column] * (pairs > settings)
             if len(values) == 1:
                 _take_fact(name, kind, filled[0], reading)
+        elif header.wide and name[:1].isdigit():
+            raise XplatError(
+                f"It has the column {shown(name)}, which is no outcome or setting. A spreadsheet "
+                "may have made it a number: save the header as text."
+            )
         elif kind is None and not counted and all(map(fraction, filled)):
             raise XplatError(
                 f"It has the column {shown(name)}, and none called 'count'. Rename it if it holds "
