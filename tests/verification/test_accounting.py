@@ -180,6 +180,7 @@ def test_what_is_harmless_gives_no_warning(content, read):
         (csv(ONE).replace("01", "0x" + "f" * 5000), "20,000 bits"),
         (csv(ONE) + "Second device\n" + csv(TWO), "Line 9"),
         (pd.DataFrame(COUNTS).to_csv().replace(",10,", ",1.0E+01,"), "header as text"),
+        ("basis,outcome\nXZ,01\nZY,10\n,11\nYY,00\n", "Line 4"),
         (COUNTS[0], "which setting"),
         ([[5, 5, 5]] * 3, "list of 3 numbers"),
         ([[[0, 1], [1, 1]]] * 3, "from_outcomes"),

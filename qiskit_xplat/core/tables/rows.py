@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import BoolArray, IntArray
 from ..checks import shown
 from ..errors import XplatError
-from .cells import fraction, is_outcome, label_in
+from .cells import basis_in, fraction, is_outcome, label_in
 from .columns import Header
 from .sheet import Sheet, groups
 from .tally import Reading
@@ -130,7 +130,10 @@ def _fill_down(sheet: Sheet, header: Header, reading: Reading) -> None:
     for column in runs + ([] if header.wide else header.columns("setting", "basis")):
         codes = sheet.codes[:, column]
         named = codes[codes > 0]
-        # A cell that is empty by mistake has no such pattern.
-        if len(named) and len(codes) >= 1.5 * len(named) and (named[1:] != named[:-1]).all():
+        if len(named) in (0, len(codes)) or (named[1:] == named[:-1]).any():
+            continue
+        # A few empty cells may be a mistake, unless a gap in the settings' numbers would show it.
+        numbered = column == header.roles.get("setting") and not basis_in(sheet.words[named[0]])
+        if numbered or len(codes) >= 1.5 * len(named):
             codes[:] = codes[np.maximum.accumulate(np.arange(len(codes)) * (codes > 0))]
             reading.notes.append(f"{shown(header.cells[column])} filled down")
