@@ -12,7 +12,7 @@ import warnings
 import zipfile
 from pathlib import Path
 
-from qiskit.circuit.library import PauliEvolutionGate, QFTGate
+from qiskit.circuit.library import CXGate, PauliEvolutionGate, QFTGate
 from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import amplitude_damping_error
@@ -72,7 +72,11 @@ def target():
     return xp.RandomizedMeasurement(circuit, settings, reference=circuit)
 
 
-KINDS = experiments.KINDS | {target: "fidelity"}
+def default_depths():
+    return BatchExperiment([xp.CycleBenchmarking(CXGate(), num_randomizations=2, seed=1)])
+
+
+KINDS = experiments.KINDS | {target: "fidelity", default_depths: "process_fidelity"}
 KINDS |= dict.fromkeys([high_level, padded, damped, composite, windows], "overlap")
 
 
