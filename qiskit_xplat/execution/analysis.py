@@ -21,7 +21,7 @@ from ..core.checks import shown
 from ..core.errors import XplatError
 from ..results.conditions import Conditions, Source, source_of
 
-_SOURCE_FIELDS = "backend", "simulated", "physical_qubits", "date", "couplers"
+_SOURCE_FIELDS = "backend", "simulated", "physical_qubits", "date", "couplers", "processing"
 
 
 class CountsAnalysis(BaseAnalysis):

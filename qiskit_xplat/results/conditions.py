@@ -21,8 +21,9 @@ _READOUT = {
 _SOURCE_COLUMNS: tuple[str, ...]
 _SOURCE_COLUMNS = "backend", "simulated", "physical_qubits", "date", "shots", "readout"
 # Columns only of the rows that have them.
-_RARE_COLUMNS = "routed_from", "last_date", "leaked_shots", "read_as"
+_RARE_COLUMNS = "routed_from", "last_date", "leaked_shots", "read_as", "processing"
 _SOURCE_COLUMNS += _RARE_COLUMNS
+_IN_PART = " in part of the shots"
 _SUFFIXES = "", "_b"
 COLUMNS = {name + suffix for name in ("record", *_SOURCE_COLUMNS) for suffix in _SUFFIXES}
 COLUMNS |= {"estimator", "checks", "warning"}
@@ -45,6 +46,7 @@ class Source:
         last_date: When the last run began, if several were merged; `date` is then the first's.
         leaked_shots: Those that left the sites' levels, which are not among `shots`.
         read_as: What was read as what, if the counts come from another lab's file.
+        processing: What a sampler or a service did to the circuits, such as dynamical decoupling.
     """
 
     name: str = ""
@@ -59,6 +61,7 @@ class Source:
     last_date: str | None = None
     leaked_shots: int | None = None
     read_as: str | None = None
+    processing: str | None = None
 
     @property
     def title(self) -> str:
@@ -78,6 +81,7 @@ class Source:
             self.routed_from and f"routed there from {listed(self.routed_from, most_qubits)}",
             self.shots and f"{self.shots:,} shots",
             self.leaked_shots and f"{self.leaked_shots:,} more leaked, and are left out",
+            self.processing and f"with {self.processing}",
             date,
             _READOUT.get(self.readout or ""),
         ]
@@ -213,6 +217,11 @@ def common_source(a: Source, b: Source) -> Source:
     for names in [("backend",), ("simulated",), ("couplers",), ("physical_qubits", "routed_from")]:
         if all(getattr(a, name) == getattr(b, name) for name in names):
             found = replace(found, **{name: getattr(a, name) for name in names})
+    if a.processing != b.processing:
+        parts = " and ".join(filter(None, [a.processing, b.processing]))
+        found = replace(found, processing=f"{parts.replace(_IN_PART, '')}{_IN_PART}")
+    else:
+        found = replace(found, processing=a.processing)
     if a.date and b.date:
         dates = [*{a.date, b.date, a.last_date or a.date, b.last_date or b.date}]
         with suppress(ValueError, OverflowError):

@@ -133,6 +133,7 @@ def _with_common_conditions(a: RecordData, b: RecordData) -> RecordData:
         return np.average([first, second], axis=0, weights=shots).tolist()
 
     reported = BackendReport.checked({n: mean(n) for n in ("readout_errors", "readout_flips")})
+    reported = replace(reported, processing=source.processing)
     read = source.physical_qubits if known else None
     return replace(
         a,

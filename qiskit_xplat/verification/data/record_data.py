@@ -28,6 +28,7 @@ class BackendReport:
         readout_qubits: Those that were read, which routing can make others than a record's.
         readout_errors: Of each of them, on average over 0 and 1.
         readout_flips: How often each misreads 0, and how often 1.
+        processing: What the sampler or the service did to the circuits.
     """
 
     simulated: bool | None = None
@@ -35,6 +36,7 @@ class BackendReport:
     readout_qubits: tuple[int, ...] | None = None
     readout_errors: tuple[float, ...] | None = None
     readout_flips: tuple[tuple[float, ...], ...] | None = None
+    processing: str | None = None
 
     @classmethod
     def checked(cls, fields: Mapping[str, Any]) -> BackendReport:
@@ -63,6 +65,7 @@ class BackendReport:
             checks.indices(map(files.whole, qubits), "readout_qubits") if qubits else None,
             _rates(errors) if errors else None,
             flips or None,
+            files.optional_field(fields, "processing", str),
         )
 
 
@@ -139,7 +142,8 @@ class RecordData:
         place = self.backend, own.simulated, read if moved else began, self.date
         readout = RAW if self.calibration is None else CORRECTED
         rare = began if moved else None, self.last_date, self.leaked_shots or None
-        return Source(self.name, *place, shots, readout, own.couplers, *rare, self.read_as)
+        told = self.read_as, own.processing
+        return Source(self.name, *place, shots, readout, own.couplers, *rare, *told)
 
     @property
     def file_checks(self) -> list[Check]:
