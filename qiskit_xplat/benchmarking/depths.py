@@ -34,9 +34,16 @@ def checked_depths(depths: object, order: int) -> list[int]:
     return found
 
 
-def default_depths(errors: Sequence[float], order: int, dimension: int) -> list[int]:
-    """Return three depths for gates with some errors per cycle, 0 where none is reported."""
+def default_depths(
+    errors: Sequence[float], order: int, dimension: int, greatest: float = math.inf
+) -> list[int]:
+    """Return three depths for gates with some errors per cycle, 0 where none is reported.
+
+    None is past `greatest`, which a backend takes. If that leaves room for only two, there are two.
+    """
     known = [error for error in errors if error > 0] or [_UNKNOWN_ERROR[dimension]]
-    last = min(_LAST / float(np.median(known)), _DEEPEST)
+    most = max(2, math.floor(min(greatest / order, _DEEPEST)))
+    last = min(_LAST / float(np.median(known)), _DEEPEST, order * most)
     second = max(2, math.floor(min(last / 3, _SECOND / max(known)) / order))
-    return [order, order * second, order * max(second + 1, round(last / order))]
+    third = min(max(second + 1, round(last / order)), most)
+    return [order * copies for copies in sorted({1, second, third})]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from ..core.arrays import ComplexArray, FloatArray, IntArray, all_outcomes
 from ..core.digest import digest
 from ..core.errors import XplatError
 from ..core.unbiased_bases import unbiased_bases
+from ..execution.platforms.alterations import Alteration
 from ..execution.platforms.device import Device
 from ..qutrit.circuit import QutritCircuit, cycles_of
 from ..qutrit.cycles import QutritDevice
@@ -34,7 +35,7 @@ _MAX_TWIRLS = 2**30
 class CycleDesign:
     """Rows that go by randomization, then by series, then by setting, so drift hits all alike."""
 
-    needs_barriers = True
+    cannot_bear = Alteration.ANY
 
     def __init__(self, circuit: QuantumCircuit | QutritCircuit, options: Any) -> None:
         self.circuit = circuit
@@ -88,19 +89,21 @@ class CycleDesign:
         errors = device.qubit_errors(device.route(self.circuit, restore=True)[0])
         return [float(errors[list(block.sites)].sum()) for block in self.cycles[0]]
 
-    def suited_depths(self, device: Device) -> list[int]:
-        """Return the depths that suit the errors which a device reports for the gates."""
-        errors, scale = [], self.dimension - 1
+    def options_on(self, device: Device) -> dict[str, Any]:
+        """Return the depths that suit a device's limits, and the errors which it reports."""
+        errors, scale, greatest = [], self.dimension - 1, math.inf
         for place, blocks in enumerate(self.cycles):
+            skeleton = partial(self._decay_skeleton, device, place)
             # The difference leaves out the readout and the last layer.
-            one, none = (
-                device.qubit_errors(self._skeleton(device, Series(place, DECAY, depth, blocks)))
-                for depth in (1, 0)
-            )
+            one, none = (device.qubit_errors(skeleton(depth)) for depth in (1, 0))
             by_site = (one - none).reshape(-1, scale).sum(axis=1)
             gates = [block for block in blocks if block.name != "idle"] or blocks
             errors += [float(by_site[list(block.sites)].sum()) for block in gates]
-        return default_depths(errors, self._order, self.dimension)
+            greatest = min(greatest, device.greatest_depth(skeleton))
+        return {"depths": default_depths(errors, self._order, self.dimension, greatest)}
+
+    def _decay_skeleton(self, device: Device, cycle: int, depth: int) -> QuantumCircuit:
+        return self._skeleton(device, Series(cycle, DECAY, depth, self.cycles[cycle]))
 
     def _skeleton(self, device: Device, series: Series) -> QuantumCircuit:
         if isinstance(self.circuit, QutritCircuit):

@@ -25,7 +25,8 @@ class CycleBenchmarking(TemplateExperiment[CycleDesign]):
         cycle: A Clifford gate; a circuit of parallel ones, whose other qubits idle; or a
             `QutritCircuit`, whose distinct hard cycles are each measured.
         depths: Two or more numbers of copies, each a multiple of the cycle's order: 2 for a CZ, and
-            3 for qutrits. By default three, which suit the errors that the backend reports.
+            3 for qutrits. By default three, which suit the errors that the backend reports
+            when the experiment first meets it. A recalibration does not change them.
         num_randomizations: Circuits for each depth and basis.
         reference: Whether to measure the twirl layers alone too, which gives the gates' own errors.
         backend: Where to run.
@@ -39,6 +40,7 @@ class CycleBenchmarking(TemplateExperiment[CycleDesign]):
     """
 
     _format_version = 2
+    _BACKEND_OPTIONS = ("depths",)
 
     def __init__(
         self,
@@ -61,33 +63,16 @@ class CycleBenchmarking(TemplateExperiment[CycleDesign]):
             given = reading.physical_qubits(physical_qubits)
             qubits = chosen_qubits(given, len(reading.qubits), "one for each of the cycle's")
         options = {"num_randomizations": num_randomizations, "reference": reference, "seed": seed}
-        self._own_depths = False
         super().__init__(
             qubits, CycleBenchmarkingAnalysis(), backend, {"depths": depths, **options}
         )
         self._remember(cycle=self._circuit)
-        self._own_depths = depths is None
-        if backend is not None:
-            self._set_backend(backend)
 
     def _make_design(self, options: Options) -> CycleDesign:
         return CycleDesign(self._circuit, options)
 
     def _reported_errors(self, device: Device) -> dict[str, object]:
         return {"reported_infidelities": self._design.reported_infidelities(device)}
-
-    def set_experiment_options(self, **fields: object) -> None:
-        """Set experiment options. If they are refused, the experiment stays as it was."""
-        super().set_experiment_options(**fields)
-        if "depths" in fields:
-            self._own_depths = fields["depths"] is None
-
-    def _set_backend(self, backend: Backend) -> None:
-        super()._set_backend(backend)
-        if self._own_depths and backend is not None:
-            device = Device(self.physical_qubits, backend, dict(self.transpile_options.items()))
-            # As an option they enter the configuration, so a restored run has the same circuits.
-            super().set_experiment_options(depths=self._design.suited_depths(device))
 
     def qutrit_circuits(self) -> list[QutritCircuit]:
         """Return each of `circuits` in true qutrit gates, for a `QutritCircuit`'s cycles."""

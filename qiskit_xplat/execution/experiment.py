@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from copy import deepcopy
 from dataclasses import replace
 from datetime import UTC, datetime
-from typing import Any, Generic, Protocol, TypeVar
+from functools import cached_property
+from typing import Any, ClassVar, Generic, Protocol, TypeVar, cast
 
 from qiskit import QuantumCircuit
 from qiskit.primitives import BaseSamplerV2
@@ -25,10 +28,14 @@ from ..circuits.storage import storable
 from ..core.checks import indices
 from ..core.errors import XplatError
 from ..core.files import PathLike
+from .platforms.alterations import Alteration
 from .platforms.device import Device
 from .platforms.limits import split_run
 from .platforms.lookup import platform_of
 from .platforms.routes import choose_route
+from .platforms.samplers import check_sampler
+from .runs.backend_memory import DEFAULTS_KEY, BackendMemory, fix_defaults, spelled, take_defaults
+from .runs.clashes import as_processed, processing_in_stock_run, without_clashes
 from .runs.composite import program_to_send
 from .runs.plan import make_plan
 from .runs.running import AnalysisChoice, run_experiment
@@ -41,8 +48,9 @@ class Design(Protocol):
     name: str
     """A hash that differs between designs, so that their counts cannot be mixed up."""
 
-    needs_barriers: bool
-    """Whether the result is wrong if a compiler merges gates across barriers."""
+    @property
+    def cannot_bear(self) -> Alteration:
+        """What would falsify the result if a sampler or a service did it to the circuits."""
 
     def program(self, device: Device) -> Program:
         """Return the circuits, routed on the device but not yet in its instructions."""
@@ -61,6 +69,10 @@ _DesignT = TypeVar("_DesignT", bound=Design)
 class TemplateExperiment(BaseExperiment, Generic[_DesignT]):
     """An experiment made of a few skeleton circuits and many rows of angles."""
 
+    # Options that a backend decides if they are None. The design's `options_on(device)` gives them,
+    # and its `description` has them under the same names.
+    _BACKEND_OPTIONS: ClassVar[tuple[str, ...]] = ()
+
     # A seed that was drawn here and has not left the experiment, in circuits or in a copy.
     _private_seed: int | None = None
 
@@ -77,6 +89,7 @@ class TemplateExperiment(BaseExperiment, Generic[_DesignT]):
         self._experiment_options.update_options(**options)
         self._design = self._make_design(self._experiment_options)
         self._remember(physical_qubits=list(physical_qubits), **self._checked_options(options))
+        self._fit_defaults()
 
     @abstractmethod
     def _make_design(self, options: Options) -> _DesignT:
@@ -89,6 +102,37 @@ class TemplateExperiment(BaseExperiment, Generic[_DesignT]):
         if "seed" in options and options["seed"] is None:
             self._private_seed = checked["seed"]
         return checked
+
+    @cached_property
+    def _memory(self) -> BackendMemory:
+        options = self._experiment_options
+        return BackendMemory(tuple(n for n in self._BACKEND_OPTIONS if options[n] is None))
+
+    def _device(self) -> Device:
+        options, report = dict(self.transpile_options.items()), self._memory.report or {}
+        return Device(self.physical_qubits, self.backend, options, report.get("couplers"))
+
+    def _set_backend(self, backend: Backend) -> None:
+        super()._set_backend(backend)
+        if hasattr(self, "_design"):
+            self._forget_run()
+            self._fit_defaults()
+
+    def _finalize(self) -> None:
+        self._forget_run()
+
+    def _forget_run(self) -> None:
+        self._memory.report, self._memory.processing = None, ()
+
+    def _fit_defaults(self) -> None:
+        """Take the options that were left open from the backend, unless it has given them."""
+        if not self._memory.open_options or self.backend is None:
+            return
+        # What cannot run here is refused by the run. Its earlier counts must still be analysed.
+        with suppress(XplatError):
+            device, design = self._device(), cast(Any, self._design)
+            if device.identity != self._memory.origin:
+                take_defaults(self, design.options_on(device), device.identity)
 
     def _remember(self, **arguments: Any) -> None:
         """Replace constructor arguments in `config`, such as a seed by the one that was drawn."""
@@ -105,14 +149,17 @@ class TemplateExperiment(BaseExperiment, Generic[_DesignT]):
             field: {name: storable(value) for name, value in getattr(config, field).items()}
             for field in ("kwargs", "experiment_options")
         }
+        # Built with a backend, a copy would otherwise ask it again.
+        named["kwargs"] |= {n: v for n, v in self._memory.defaults.items() if n in config.kwargs}
         return replace(config, args=tuple(map(storable, config.args)), **named)
 
     def __getstate__(self) -> object:
         self._private_seed = None
-        return super().__getstate__()
+        return {**vars(self), "_memory": replace(self._memory)}
 
     def _continue_run(self, metadata: Mapping[str, Any]) -> None:
-        """Take the name of a stored run. Storing a circuit can change its hash, but no more."""
+        """Take a stored run's defaults, and its name: storing a circuit can change its hash."""
+        fix_defaults(self, metadata)
         if isinstance(getattr(self._design, "circuit", None), QuantumCircuit):
             self._design.name = metadata["design"]
 
@@ -124,10 +171,23 @@ class TemplateExperiment(BaseExperiment, Generic[_DesignT]):
                 raise XplatError(f"{name!r} is not an option of {type(self).__name__}: {[*known]}.")
         self._design = self._make_design(Options(**{**known, **fields}))
         super().set_experiment_options(**self._checked_options(fields))
+        if not fields.keys().isdisjoint(self._BACKEND_OPTIONS):
+            memory = self._memory
+            memory.defaults = {n: v for n, v in memory.defaults.items() if n not in fields}
+            left = (n for n in self._BACKEND_OPTIONS if self._experiment_options[n] is None)
+            memory.open_options, memory.origin = (*memory.defaults, *left), None
+            if len(memory.open_options) > len(memory.defaults):
+                self._fit_defaults()
 
     def circuits(self) -> list[QuantumCircuit]:
         """Return new bound circuits, one for each row."""
-        return self._labelled(Device(self.physical_qubits)).circuits()
+        return self._exported(self._labelled(Device(self.physical_qubits)))
+
+    def _exported(self, program: Program) -> list[QuantumCircuit]:
+        circuits, defaults = program.circuits(), self._memory.defaults
+        for circuit in circuits if defaults else ():
+            circuit.metadata[DEFAULTS_KEY] = deepcopy(defaults)
+        return circuits
 
     def to_qasm(self, tool: Tool | None = None) -> list[str]:
         """Return each of `circuits` as OpenQASM 3, for `analyze_counts` to take the counts back.
@@ -136,7 +196,10 @@ class TemplateExperiment(BaseExperiment, Generic[_DesignT]):
             tool: "cirq", "pytket", "braket" or "pennylane" for text which that tool loads as it
                 is. By default it is standard OpenQASM 3, as Qiskit reads it.
         """
-        return [portable_qasm(circuit, tool=tool) for circuit in self.circuits()]
+        defaults = self._memory.defaults
+        comment = f"// {self.experiment_type} with {spelled(defaults)}\n" * bool(defaults)
+        texts = (portable_qasm(circuit, tool=tool) for circuit in self.circuits())
+        return [text.replace("\n", f"\n{comment}", 1) for text in texts]
 
     @property
     def _has_qutrits(self) -> bool:
@@ -160,34 +223,39 @@ class TemplateExperiment(BaseExperiment, Generic[_DesignT]):
 
     def _labelled(self, device: Device) -> Program:
         self._private_seed = None
+        self._memory.hand_out(self._memory.defaults)
         program, name = self._design.program(device), self._design.name
         return replace(
             program, metadata=lambda row: {"design": name, "row": row, **program.metadata(row)}
         )
 
     def _transpiled_program(self) -> Program:
-        device = Device(self.physical_qubits, self.backend, dict(self.transpile_options.items()))
+        device = self._device()
         return device.compile(self._labelled(device))
 
     def _transpiled_circuits(self) -> list[QuantumCircuit]:
         if self.backend is None:
-            return self._transpiled_program().circuits()
-        return program_to_send(self, platform_of(self.backend)).circuits()
+            return self._exported(self._transpiled_program())
+        self._memory.processing = processing_in_stock_run(self)
+        return self._exported(program_to_send(self, platform_of(self.backend)))
 
     def _metadata(self) -> dict[str, Any]:
+        memory = self._memory
+        if memory.report is None:
+            memory.report = as_processed(self._backend_description(), memory.processing)
         return {
             **super()._metadata(),
             **self._design.description(),
             "design": self._design.name,
             "backend": None if self.backend is None else self.backend.name,
             "date": datetime.now(UTC).isoformat(timespec="milliseconds"),
-            **self._backend_description(),
+            **(memory.report if self.backend is not None else {}),
         }
 
     def _backend_description(self) -> dict[str, Any]:
         if self.backend is None:
             return {}
-        device = Device(self.physical_qubits, self.backend, dict(self.transpile_options.items()))
+        device = self._device()
         if self._has_qutrits:
             # The errors of qubits say nothing of the qutrits' levels, unless there are none.
             errors = device.readout_errors(range(len(device.qubits)))
@@ -249,12 +317,14 @@ class TemplateExperiment(BaseExperiment, Generic[_DesignT]):
         else:
             program = Program.from_circuits(circuits)
         request = platform.request(run_options, sampler, bool(self._backend_run))
+        request = without_clashes(self, platform, request)
+        check_sampler(request.sampler, False)
         route = choose_route(platform, request)
         route.check(program)
         limit = self.experiment_options.max_circuits
         pieces, rows = split_run(program, platform, request, limit)
         jobs = dict(enumerate(rows))
-        return list(submit_missing(route, program, jobs, pieces, None, {}).values())
+        return list(submit_missing(route, lambda: program, jobs, pieces, None, {}).values())
 
 
 def has_qutrits(experiment: BaseExperiment) -> bool:

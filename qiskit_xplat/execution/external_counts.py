@@ -10,15 +10,14 @@ from typing import Any
 import numpy as np
 from qiskit_experiments.framework import AnalysisStatus, BaseExperiment, ExperimentData
 
-from ..circuits.program import Program
 from ..core.checks import instance, one_of
 from ..core.count_formats import TableRow, counts_list
 from ..core.counts import CountsLike, key_width, levels_read, read_counts
 from ..core.errors import XplatError, XplatWarning, warn
 from ..core.outcomes import OutcomeTable
 from .experiment import CountsLeakage, TemplateExperiment, has_qutrits
-from .platforms.device import Device
-from .runs.composite import analyse, leaves, set_options_for
+from .runs.backend_memory import DEFAULTS_KEY, fix_defaults, uncertain_defaults, warn_of_defaults
+from .runs.composite import analyse, bare_program, leaves, set_options_for
 from .runs.plan import dated, empty_data, finalized, own_metadata
 
 _SITE_0_ON_THE_LEFT = {"braket": "Braket", "cirq": "Cirq", "pytket": "pytket"}
@@ -36,6 +35,7 @@ def analyze_counts(
     Args:
         experiment: One of this package's, or a composite of them. In another process, build it
             with the same arguments, seed and settings, or restore it from its ``config()``.
+            Plain counts do not say which default depths a backend gave, so pass those too.
         counts: One entry for each circuit, in the order of ``circuits()``, ``to_qasm()`` and
             ``qutrit_circuits()``: a dictionary, a row of a table, or a result of Qiskit, Cirq,
             Braket or pytket. A qutrit is one digit, its level, or the two bits of its pair.
@@ -57,12 +57,13 @@ def analyze_counts(
             leaf._check_circuits_are_known()
     given = list(counts) if isinstance(counts, Iterator) else counts
     rows = counts_list(given)
-    experiment = finalized(experiment.copy())
-    program = _program(experiment)
+    experiment, labels = finalized(experiment.copy()), _labels(given)
+    _settle_defaults(experiment, labels)
+    program = bare_program(experiment)
     if len(rows) != len(program) and (shots := _shots(rows)):
         # They may be of a run, whose calibration was fitted to its shots.
         as_run = set_options_for(experiment.copy(), shots)
-        if len(rows) == len(longer := _program(as_run)):
+        if len(rows) == len(longer := bare_program(as_run)):
             experiment, program = as_run, longer
     if len(rows) != len(program):
         raise XplatError(
@@ -72,10 +73,10 @@ def analyze_counts(
         )
     metadata = list(map(program.metadata, range(len(program))))
     widths = [program.skeletons[kind].num_clbits for kind in program.skeleton_of_row]
-    qutrits = [_is_of_qutrits(experiment, own) for own in metadata]
+    qutrits = [all(has_qutrits(leaf) for leaf, _ in _parts(experiment, own)) for own in metadata]
     levels = levels_read(rows, max(widths)) if isinstance(experiment, CountsLeakage) else 2
     bits = _as_bits(rows, widths, qutrits, bit_order, levels)
-    _check_labels(given, metadata)
+    _check_labels(labels, metadata)
     if bit_order == "little" and any(
         width > 1 + of_qutrits for width, of_qutrits in zip(widths, qutrits, strict=True)
     ):
@@ -103,10 +104,29 @@ def _forget_backend(experiment: BaseExperiment) -> None:
         _forget_backend(child)
 
 
-def _program(experiment: BaseExperiment) -> Program:
-    if isinstance(experiment, TemplateExperiment):
-        return experiment._labelled(Device(experiment.physical_qubits))
-    return Program.from_circuits(experiment.circuits())
+def _settle_defaults(experiment: BaseExperiment, labels: Sequence[Any]) -> None:
+    """Take a backend's defaults from the circuits that ran, or warn where they may differ."""
+    confirmed = set()
+    for label in labels:
+        for leaf, own in _parts(experiment, label):
+            if id(leaf) not in confirmed and _entry(own, "design") is not None:
+                confirmed.add(id(leaf))
+                fix_defaults(leaf, _entry(own, DEFAULTS_KEY) or {})
+    for leaf in uncertain_defaults(experiment):
+        if id(leaf) not in confirmed:
+            warn_of_defaults(leaf)
+
+
+def _parts(experiment: BaseExperiment, metadata: Any) -> Iterator[tuple[BaseExperiment, Any]]:
+    """Yield each experiment that has a part in a circuit, with that part's metadata."""
+    if not hasattr(experiment, "component_experiment"):
+        yield experiment, metadata
+        return
+    children = dict(enumerate(experiment.component_experiment()))
+    places, parts = (_entry(metadata, f"composite_{key}") or () for key in ("index", "metadata"))
+    for place, own in zip(places, parts, strict=False):
+        if place in children:
+            yield from _parts(children[place], own)
 
 
 def _shots(rows: Sequence[Mapping[Any, Any]]) -> int:
@@ -115,13 +135,6 @@ def _shots(rows: Sequence[Mapping[Any, Any]]) -> int:
         return max(0, int(sum(rows[0].values())))
     except (IndexError, OverflowError, TypeError, ValueError):
         return 0
-
-
-def _is_of_qutrits(experiment: BaseExperiment, metadata: Mapping[str, Any]) -> bool:
-    if not hasattr(experiment, "component_experiment"):
-        return has_qutrits(experiment)
-    parts = zip(metadata["composite_index"], metadata["composite_metadata"], strict=True)
-    return all(_is_of_qutrits(experiment.component_experiment(k), own) for k, own in parts)
 
 
 def _as_bits(
@@ -176,13 +189,17 @@ def _on_pairs(levels: OutcomeTable) -> OutcomeTable:
     return replace(levels, digits=pairs.reshape(len(pairs), -1), dimension=2)
 
 
-def _check_labels(given: Any, expected: Sequence[Mapping[str, Any]]) -> None:
-    """Compare the metadata that Qiskit's results keep of their circuits with the experiment's."""
-    labels: list[Any] = []
+def _labels(given: Any) -> list[Any]:
+    """Return the metadata that Qiskit's results keep of their circuits."""
     if hasattr(given, "results"):
-        labels = [_entry(getattr(result, "header", None), "metadata") for result in given.results]
-    elif isinstance(given, Iterable):
-        labels = [_entry(getattr(pub, "metadata", None), "circuit_metadata") for pub in given]
+        return [_entry(getattr(result, "header", None), "metadata") for result in given.results]
+    if isinstance(given, Iterable):
+        return [_entry(getattr(pub, "metadata", None), "circuit_metadata") for pub in given]
+    return []
+
+
+def _check_labels(labels: Sequence[Any], expected: Sequence[Mapping[str, Any]]) -> None:
+    """Compare the results' metadata with the experiment's."""
     if len(labels) != len(expected):
         return
     foreign = False

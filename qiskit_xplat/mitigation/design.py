@@ -14,6 +14,7 @@ from ..core.arrays import ComplexArray, IntArray, all_outcomes
 from ..core.digest import digest
 from ..core.errors import XplatError, warn
 from ..execution.calibration import calibration_repeats, with_calibration
+from ..execution.platforms.alterations import Alteration
 from ..execution.platforms.device import Device
 from ..qutrit.circuit import QutritCircuit, cycles_of
 from ..qutrit.cycles import QutritDevice
@@ -43,7 +44,6 @@ class _VariantsDesign:
         size = checks.amount(options.num_randomizations, "num_randomizations")
         copies = _copies(options.get("num_identities", 1), len(cycles.hard)) if fold else []
         seed = self.seed if twirl and cycles.hard else None
-        self.needs_barriers = seed is not None
         self.inverse, self.noise, insertions = None, options.get("noise"), None
         if self.noise is not None:
             self.inverse = Inverse(self.noise, cycles.hard, circuit.num_qutrits)
@@ -67,6 +67,16 @@ class _VariantsDesign:
         fields = [bases.round(8) + 0.0, settings.tolist(), copies, self._variants.shape, seed]
         fields += [] if self.noise is None else [self.noise._name]
         self.name = digest(cycles.name, fields, self._repeats)
+
+    @property
+    def cannot_bear(self) -> Alteration:
+        """Decoupling treats every copy of a cycle alike, but is no part of learned noise."""
+        if self.noise is not None:
+            return Alteration.ANY
+        if self._variants.seed is not None:
+            return Alteration.MERGING | Alteration.TWIRLING | Alteration.MOVING
+        # The bare circuit is the baseline for a twirled one.
+        return Alteration.TWIRLING | Alteration.MOVING
 
     def program(self, device: Device) -> Program:
         """Return the circuits."""
@@ -180,7 +190,7 @@ class CalibrationDesign:
     """All qutrits prepared in level 0, in level 1 and in level 2."""
 
     PROTOCOL = "qutrit readout calibration"
-    needs_barriers = False
+    cannot_bear = Alteration.TWIRLING | Alteration.MOVING
 
     def __init__(self, num_qutrits: int) -> None:
         self._num_qutrits = num_qutrits

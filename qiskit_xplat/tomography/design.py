@@ -21,6 +21,7 @@ from ..core.digest import digest
 from ..core.errors import XplatError
 from ..core.unbiased_bases import unbiased_bases
 from ..execution.calibration import calibration_repeats, qubit_calibration, with_calibration
+from ..execution.platforms.alterations import Alteration
 from ..execution.platforms.device import Device
 from .paulis import checked_elements, label_of
 from .planner import MAX_EXACT_QUBITS, Method, exact_rows, sampled_rows
@@ -38,7 +39,7 @@ _PREPARE_ANGLES = rotation_angles(np.stack([_STATES, _STATES[..., ::-1]], axis=1
 class TomographyDesign:
     """Inputs before a process and readouts after it, with barriers between."""
 
-    needs_barriers = True
+    cannot_bear = Alteration.ANY
 
     def __init__(self, circuit: QuantumCircuit, options: Any) -> None:
         self.circuit, self.width = circuit, circuit.num_qubits

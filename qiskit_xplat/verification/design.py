@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,7 +12,7 @@ from qiskit import QuantumCircuit
 from ..circuits.program import Program
 from ..circuits.reading import is_circuit, read_circuit
 from ..circuits.rotations import append_rotation, new_angles, rotation_angles
-from ..circuits.structure import circuit_digest, empty_like
+from ..circuits.structure import circuit_digest, empty_like, names_in, nested
 from ..core import checks
 from ..core.arrays import FloatArray, IntArray, all_outcomes, nearest_unitaries
 from ..core.digest import digest
@@ -22,6 +23,7 @@ from ..execution.calibration import (
     repeats_for_shots,
     with_calibration,
 )
+from ..execution.platforms.alterations import Alteration
 from ..execution.platforms.device import Device
 from ..qutrit.circuit import QutritCircuit, cycles_of
 from ..qutrit.cycles import QutritDevice
@@ -38,6 +40,8 @@ from .theory.states import num_sites_of
 from .theory.wide_state import known_circuit
 
 _MAX_PROCESS_ROWS = 1_000_000
+_GATES_OF_A_ROTATION = 3
+_NO_PULSE = {"barrier", "delay", "measure", "reset", "rz", "p", "z", "s", "sdg", "t", "tdg"}
 
 
 def reference_record(
@@ -73,6 +77,18 @@ def reference_record(
     return MeasurementRecord.from_state(MeasurementSettings(settings), reference, name="theory")
 
 
+def _repeats_pulses(circuit: QuantumCircuit) -> bool:
+    """Say whether a qubit gets more one-qubit gates in a row than it takes to write a rotation."""
+    in_a_row: Counter[int] = Counter()
+    for item, qubits in nested(circuit):
+        if item.name not in _NO_PULSE:
+            for qubit in qubits:
+                in_a_row[qubit] = in_a_row[qubit] + 1 if len(qubits) == 1 else 0
+                if in_a_row[qubit] > _GATES_OF_A_ROTATION:
+                    return True
+    return False
+
+
 class MeasurementDesign:
     """A circuit followed by each setting. A process is also preceded by each input."""
 
@@ -81,7 +97,6 @@ class MeasurementDesign:
         dimension = 3 if isinstance(circuit, QutritCircuit) else 2
         self.width = num_sites_of(circuit, dimension)
         self.kind = kind
-        self.needs_barriers = kind == "process"
         self.settings, self._settings = options.settings, settings_data(options.settings)
         chosen = options.get("measured_qubits")
         self.measured = checks.indices(
@@ -118,6 +133,18 @@ class MeasurementDesign:
             )
         gates = cycles_of(self.circuit).name if dimension == 3 else circuit_digest(self.circuit)
         self.name = digest(kind, gates, self._settings.array, self.measured, self.repeats)
+
+    @property
+    def cannot_bear(self) -> Alteration:
+        """A state is whatever the machine prepares, unless the circuit means to wait or repeat."""
+        if self.kind == "process":
+            return Alteration.ANY
+        # A calibration is of the qubits that it ran on.
+        found = Alteration.MOVING if self.repeats else Alteration.NONE
+        if isinstance(self.circuit, QuantumCircuit):
+            found |= Alteration.DECOUPLING if "delay" in names_in(self.circuit) else found
+            found |= Alteration.MERGING if _repeats_pulses(self.circuit) else found
+        return found
 
     def options_for(self, shots: int) -> dict[str, int]:
         """Return the options that must change for circuits of some shots."""

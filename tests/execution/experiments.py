@@ -56,6 +56,10 @@ def cancellation(**options):
     )
 
 
+def default_benchmarking(**options):
+    return xp.CycleBenchmarking(CXGate(), num_randomizations=2, **options)
+
+
 KINDS = {
     measurement: "fidelity_max",
     process_measurement: "fidelity_max",

@@ -42,6 +42,7 @@ class Submitted:
     pub_sizes: list
     state: str = "Completed"
     fetches: int = 0
+    dry_run: bool = False
 
 
 @dataclass
@@ -52,7 +53,8 @@ class StandIn:
     an error before the job exists, or to "Lost" for one after. The connection drops at the polls
     and fetches whose numbers are in `drops`. Results are noiseless simulations, or with
     `simulate=False` random bits, with the registers in the order that `order` gives their names.
-    The same rows give the same shots again, unless `fresh`.
+    The same rows give the same shots again, unless `fresh`. The jobs are listed only under their
+    `instance`.
     """
 
     device: object
@@ -64,17 +66,22 @@ class StandIn:
     order: object = list
     drops: tuple = ()
     requests: int = 0
+    instance: str | None = None
     is_local = False
     token = "a-secret-token"
 
     def __post_init__(self):
-        self.backend = IBMBackend(self.device.configuration(), self, self)
-        self.backend._properties, self.backend._target = (
-            self.device.properties(),
-            self.device.target,
-        )
+        self.backend = self.backend_with(self.device.target)
 
-    def _run(self, program_id, options, inputs, **_):
+    def backend_with(self, target):
+        backend = IBMBackend(self.device.configuration(), self, self, instance=self.instance)
+        backend._properties, backend._target = self.device.properties(), target
+        return backend
+
+    def _run(self, program_id, options, inputs, dry_run=False, **_):
+        tags = options["job_tags"] or []
+        if len(tags) > 5 or any(len(tag) > 24 for tag in tags):
+            raise IBMRuntimeError(f"The tags {tags} are too many or too long.")
         fault = self.faults.get(self.attempts, "Completed")
         self.attempts += 1
         if fault == "Refused":
@@ -83,7 +90,9 @@ class StandIn:
             raise IBMRuntimeError("Failed to run program: 429 Client Error: Too Many Requests")
         payload = json.dumps(inputs)
         job_id = f"job-{self.attempts}"
-        self.submitted[job_id] = Submitted(payload, options, *self._checked(payload))
+        self.submitted[job_id] = Submitted(
+            payload, options, *self._checked(payload), dry_run=dry_run
+        )
         if fault == "Lost":
             raise IBMRuntimeError("The connection broke before the answer came.")
         self.submitted[job_id].state = fault
@@ -122,9 +131,14 @@ class StandIn:
             raise IBMRuntimeError(f"Job {job_id} was not found.")
         return RuntimeJobV2(self.backend, self, job_id, "executor", self)
 
-    def jobs(self, job_tags):
-        tagged = [i for i, job in self.submitted.items() if job.options["job_tags"] == job_tags]
-        return [self.job(job_id) for job_id in tagged]
+    def jobs(self, job_tags, instance=None):
+        listed = self.submitted.items() if instance == self.instance else ()
+        return [self.job(i) for i, job in listed if {*job_tags} <= {*job.options["job_tags"]}]
+
+    def items(self):
+        """Return each circuit of each job with its angles, as IBM would decode them."""
+        programs = (self._program(job.payload) for job in self.submitted.values())
+        return [item for program in programs for item in program.items]
 
     def _connect(self):
         self.requests += 1
@@ -174,4 +188,5 @@ class StandIn:
 
     def paid(self):
         """The circuits of all jobs that ran to the end."""
-        return sum(job.circuits for job in self.submitted.values() if job.state == "Completed")
+        jobs = self.submitted.values()
+        return sum(job.circuits for job in jobs if job.state == "Completed" and not job.dry_run)

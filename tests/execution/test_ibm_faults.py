@@ -11,6 +11,7 @@ from qiskit_ibm_runtime import SamplerV2
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qiskit_xplat as xp
+from qiskit_xplat.execution.platforms.retries import despite_faults
 from tests.execution.experiments import measurement, tomography
 from tests.execution.ibm_stand_in import StandIn
 from tests.execution.test_resume import DEVICE, outcome, three_jobs, uninterrupted
@@ -87,7 +88,7 @@ def test_a_job_is_sent_again_with_the_first_samplers_options(in_folder, tmp_path
     stored = json.loads((tmp_path / "run.json").read_text())
     assert stored["version"] == 2
     if not in_folder:
-        del stored["sampler_options"]
+        del stored["sampler_options"], stored["note"]
         (tmp_path / "run.json").write_text(json.dumps(stored | {"version": 1}))
     other = SamplerV2(service.backend, {"execution": {"rep_delay": 3e-4}})
     with pytest.raises(xp.XplatError, match=r"rep_delay = 0.0003, but the run began with 0.0004"):
@@ -100,3 +101,63 @@ def test_a_job_is_sent_again_with_the_first_samplers_options(in_folder, tmp_path
         assert options["execution"]["rep_delay"] == 4e-4
         assert options["dynamical_decoupling"]["enable"]
     assert service.paid() == 12
+
+
+@pytest.mark.filterwarnings("ignore:Submission stopped")
+def test_a_lost_job_is_sought_in_its_own_instance(tmp_path):
+    service = StandIn(DEVICE, faults={1: "Lost"}, instance="crn:paid")
+    sampler = SamplerV2(service.backend, {"environment": {"job_tags": list("abcd")}})
+    three_jobs().run(sampler=sampler, folder=tmp_path, shots=1024).block_for_results()
+    with pytest.raises(xp.XplatError, match="another instance"):
+        xp.resume_experiment(tmp_path, StandIn(DEVICE, instance="crn:open").backend)
+    assert outcome(xp.resume_experiment(tmp_path, service.backend)) == uninterrupted()
+    assert service.paid() == 12
+    assert not any("crn:" in path.read_text() for path in tmp_path.iterdir())
+
+
+class QueuedJob:
+    """It waits for ten hours. Each begins with an outage, and a fetch polls until the next."""
+
+    def __init__(self, outage):
+        self.outage, self.now = outage, 0
+
+    def wait(self, seconds):
+        self.now += seconds
+
+    def job_id(self):
+        return "queued"
+
+    def status(self):
+        if self.now % 3600 < self.outage:
+            raise ConnectionError("Network is unreachable")
+        return "QUEUED" if self.now < 36_000 else "DONE"
+
+    def result(self):
+        while self.status() != "DONE":
+            self.now += 5
+        return "counts"
+
+
+def test_only_an_unbroken_outage_ends_a_wait():
+    job = QueuedJob(outage=100)
+    assert despite_faults(job.result, job, job) == "counts"
+    job = QueuedJob(outage=200)
+    with pytest.raises(xp.XplatError, match="not lost"):
+        despite_faults(job.result, job, job)
+    assert 120 < job.now < 200
+
+
+def test_a_dry_run_gives_a_status_and_no_numbers(tmp_path):
+    service = StandIn(DEVICE, faults={3: "Failed"})
+    data = three_jobs().run(service.backend, folder=tmp_path, dry_run=True).block_for_results()
+    assert (data.status().name, data.data(), len(data.job_ids)) == ("DONE", [], 3)
+    assert data.analysis_results(dataframe=True).empty
+    assert (service.paid(), [*tmp_path.iterdir()]) == (0, [])
+    with pytest.raises(xp.XplatError, match="dry run"):
+        xp.recover_experiment(three_jobs(), data.job_ids, service.backend)
+    refused = three_jobs().run(service.backend, dry_run=True).block_for_results()
+    assert refused.status().name == "ERROR"
+    assert "had a fault" in refused.errors()
+    with pytest.raises(xp.XplatError, match="has no dry_run"):
+        three_jobs().run(DEVICE, dry_run=True)
+    assert outcome(three_jobs().run(service.backend, dry_run=False)) == uninterrupted()

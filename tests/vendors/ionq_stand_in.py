@@ -1,16 +1,23 @@
 """A local stand-in for IonQ's client. It simulates the provider's own payload, with no noise."""
 
 import json
+from functools import cache
 
 import numpy as np
-from qiskit import QuantumCircuit
 from qiskit.circuit.library import get_standard_gate_name_mapping
-from qiskit.quantum_info import Statevector
+from qiskit.quantum_info import Operator
 from qiskit_ionq import GPI2Gate, GPIGate, MSGate, ZZGate
 from qiskit_ionq.helpers import qiskit_to_ionq
 from qiskit_ionq.ionq_backend import IonQBackend
 
+from tests.vendors.protocols import probabilities
+
 ALIASES = {"v": "sx", "vi": "sxdg", "si": "sdg", "ti": "tdg", "xx": "rxx", "yy": "ryy", "zz": "rzz"}
+
+
+@cache
+def _matrix(text, gateset):
+    return Operator(_gate(json.loads(text), gateset)).data
 
 
 def _gate(entry, gateset):
@@ -43,7 +50,12 @@ class Client:
         self.backend._client = self
 
     def submit_job(self, job):
-        payload = json.loads(qiskit_to_ionq(job.circuit, job.backend(), job._passed_args))
+        text = qiskit_to_ionq(job.circuit, job.backend(), job._passed_args)
+        payload = json.loads(text)
+        circuits = payload["input"].get("circuits", [payload["input"]])
+        assert len(text) <= 10**7
+        assert len(circuits) <= 5000
+        assert sum(len(own["circuit"]) for own in circuits) <= 150_000
         assert payload["shots"] <= 10_000
         self.jobs[str(len(self.jobs))] = payload
         return {"id": str(len(self.jobs) - 1)}
@@ -67,12 +79,15 @@ class Client:
     def get_results(self, results_url, **_):
         payload, rng, found = self.jobs[results_url], np.random.default_rng(int(results_url)), []
         for entries in self._circuits(results_url):
-            circuit = QuantumCircuit(payload["input"]["qubits"])
-            for entry in entries:
-                qubits = entry.get("controls", []) + entry.get("targets", [entry.get("target")])
-                circuit.append(_gate(entry, payload["input"]["gateset"]), qubits)
+            gates = [
+                (
+                    _matrix(json.dumps(entry), payload["input"]["gateset"]),
+                    entry.get("controls", []) + entry.get("targets", [entry.get("target")]),
+                )
+                for entry in entries
+            ]
             counts = rng.multinomial(
-                payload["shots"], Statevector(circuit).probabilities().round(12) * (1 - 1e-9)
+                payload["shots"], probabilities(gates, payload["input"]["qubits"])
             )
             found.append({str(k): n / payload["shots"] for k, n in enumerate(counts) if n})
         return found

@@ -1,12 +1,24 @@
-"""All three protocols on a noiseless backend, against exact values."""
+"""The experiments on a noiseless backend, against exact values."""
 
 import numpy as np
-from qiskit.circuit.library import CXGate
+from qiskit.circuit.library import CZGate
 from qiskit.quantum_info import Chi, Operator, Statevector
 from qiskit_experiments.framework import ParallelExperiment
 
 import qiskit_xplat as xp
+from tests.benchmarking.models import shift_of_the_control
 from tests.oracles import assert_near, complete_settings, exact, lopsided_circuit, result
+
+
+def probabilities(gates, width):
+    """Simulate pairs of a matrix and its qubits, both in Qiskit's order, for a mock service."""
+    state = np.eye(1, 2**width, dtype=complex).reshape([2] * width)
+    for matrix, qubits in gates:
+        order = [width - 1 - qubit for qubit in reversed(qubits)]
+        order += [axis for axis in range(width) if axis not in order]
+        moved = matrix @ state.transpose(order).reshape(len(matrix), -1)
+        state = moved.reshape(state.shape).transpose(np.argsort(order))
+    return (np.abs(state.ravel()) ** 2).round(12) * (1 - 1e-9)
 
 
 def overlap_experiment(width=2, **options):
@@ -54,14 +66,6 @@ def qutrits(backend, qubits):
     assert_near(found, truth.max(), largest_error=0.03)
 
 
-def benchmarking(backend, qubits):
-    experiment = xp.CycleBenchmarking(
-        CXGate(), depths=[2, 4], num_randomizations=2, physical_qubits=qubits[:2], seed=1
-    )
-    experiment.analysis.set_options(plot=False)
-    assert_near(result(experiment.run(backend, shots=200), "process_fidelity"), 1, 1, 0.001)
-
-
 def side_by_side(backend, qubits):
     parts = [overlap_experiment(physical_qubits=pair) for pair in (qubits[2:4], qubits[:2])]
     both = ParallelExperiment(parts, flatten_results=False)
@@ -71,4 +75,30 @@ def side_by_side(backend, qubits):
         assert_overlap(child)
 
 
-PROTOCOLS = [verification, tomography, qutrits, benchmarking, side_by_side]
+PROTOCOLS = [verification, tomography, qutrits, side_by_side]
+
+PAIR, STATE = xp.QutritCircuit(2).h(0).csum(0, 1), lopsided_circuit(2)
+NOISE = shift_of_the_control(1e-4, 1e-5)
+# Each with only the arguments that it requires, the name of a result, and its exact value.
+DEFAULTS = {
+    "RandomizedMeasurement": ([STATE, complete_settings(2)], "purity", 1),
+    "RandomizedProcessMeasurement": ([lopsided_circuit(1), complete_settings(2)], "purity", 1),
+    "SelectiveProcessTomography": ([lopsided_circuit(1)], "process_fidelity", 1),
+    "CycleBenchmarking": ([CZGate()], "process_fidelity", 1),
+    "RandomizedCompiling": ([PAIR], "probabilities", 1 / 3),
+    "NoiselessOutputExtrapolation": ([PAIR], "probabilities", 1 / 3),
+    "ProbabilisticErrorCancellation": ([PAIR, NOISE], "probabilities", 1 / 3),
+    "QutritStateTomography": ([xp.QutritCircuit(1).h(0)], "state_fidelity", 1),
+    "QutritReadoutCalibration": ([1], "leakage", 0),
+}
+
+
+def with_defaults(kind, backend):
+    """Run an experiment with no option, on the first qubits and with the backend's own shots."""
+    arguments, name, truth = DEFAULTS[kind]
+    experiment = getattr(xp, kind)(*arguments)
+    experiment.analysis.set_options(plot=False)
+    found = result(experiment.run(backend), name)
+    found = found["22"] if name == "probabilities" else found
+    assert abs(found.n - truth) <= 4 * found.s + 1e-9 < 0.3
+    return experiment

@@ -1,9 +1,17 @@
 import pytest
+from qiskit import QuantumCircuit
 from qiskit_aqt_provider import AQTProvider
+from qiskit_aqt_provider.circuit_to_aqt import qiskit_to_aqt_circuit
 
 import qiskit_xplat as xp
 from tests.oracles import complete_settings, lopsided_circuit
-from tests.vendors.protocols import PROTOCOLS, assert_overlap, overlap_experiment
+from tests.vendors.protocols import (
+    DEFAULTS,
+    PROTOCOLS,
+    assert_overlap,
+    overlap_experiment,
+    with_defaults,
+)
 
 
 @pytest.fixture
@@ -28,3 +36,20 @@ def test_shots_and_circuits_are_split_at_the_limits(backend, tmp_path):
     wide = xp.RandomizedMeasurement(lopsided_circuit(4), complete_settings(4))
     assert xp.estimate_cost(wide, backend).jobs == 2
     assert xp.estimate_cost(wide, backend).shots == 81 * backend.options.shots
+
+
+@pytest.mark.parametrize("kind", DEFAULTS)
+def test_defaults(kind, backend):
+    with_defaults(kind, backend)
+
+
+def test_default_depths_fit_a_circuits_operations_and_deeper_ones_are_refused(backend):
+    layer = QuantumCircuit(8)
+    layer.cz([0, 2, 4, 6], [1, 3, 5, 7])
+    experiment = xp.CycleBenchmarking(layer, num_randomizations=2, backend=backend, seed=1)
+    longest = max(experiment._transpiled_circuits(), key=len)
+    assert 1500 < len(qiskit_to_aqt_circuit(longest).root) <= 2000
+    assert len(experiment.experiment_options.depths) == 3
+    experiment.set_experiment_options(depths=[2, 160])
+    with pytest.raises(xp.XplatError, match="2,000 operations"):
+        xp.estimate_cost(experiment)

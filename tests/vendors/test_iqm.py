@@ -9,7 +9,7 @@ from qiskit_aer.noise import NoiseModel
 import qiskit_xplat as xp
 from tests.execution import experiments
 from tests.oracles import assert_near, result
-from tests.vendors.protocols import PROTOCOLS, overlap_experiment
+from tests.vendors.protocols import DEFAULTS, PROTOCOLS, overlap_experiment, with_defaults
 
 
 def noiseless(backend):
@@ -57,3 +57,8 @@ def test_a_cz_reads_as_after_iqms_own_transpile():
 def test_a_seed_is_reported():
     with pytest.warns(xp.XplatWarning, match="ignores seeds"):
         overlap_experiment(physical_qubits=[0, 2]).run(IQMFakeAdonis(), seed_simulator=1)
+
+
+@pytest.mark.parametrize("kind", DEFAULTS)
+def test_defaults(kind):
+    with_defaults(kind, noiseless(IQMFakeAphrodite()))

@@ -10,7 +10,13 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 import qiskit_xplat as xp
 from qiskit_xplat.execution.platforms.lookup import platform_of
 from tests.oracles import result
-from tests.vendors.protocols import PROTOCOLS, assert_overlap, overlap_experiment
+from tests.vendors.protocols import (
+    DEFAULTS,
+    PROTOCOLS,
+    assert_overlap,
+    overlap_experiment,
+    with_defaults,
+)
 
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)
@@ -34,3 +40,8 @@ def test_an_old_runtime_is_reported():
     platform = platform_of(IBMBackend(FakeManilaV2().configuration(), None, None))
     with pytest.raises(xp.XplatWarning, match=r"Install version 0\.52"):
         platform.sampler(platform.request({}, None, False))
+
+
+@pytest.mark.parametrize("kind", DEFAULTS)
+def test_defaults(kind):
+    with_defaults(kind, AerSimulator())

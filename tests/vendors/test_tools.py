@@ -13,7 +13,9 @@ from cirq.contrib.qasm_import import circuit_from_qasm
 from pytket.extensions.qulacs import QulacsBackend
 from pytket.qasm import circuit_from_qasm_str
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import Operator
+from qiskit.circuit.library import XGate
+from qiskit.quantum_info import Operator, Statevector
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qiskit_xplat as xp
 from qiskit_xplat.circuits.qasm import portable_qasm
@@ -125,6 +127,16 @@ def test_local_settings_are_one_text_for_all(tool):
     flips[1, [1, 2, 10]] = [[0, 1], [1, 0]]
     found = run_all(tool, xp.MeasurementSettings.from_unitaries(flips).to_qasm3(), 5)
     assert [outcomes([one], 11) for one in found] == [[{"0" * 11: 5}], [{"10000000110": 5}]]
+
+
+@pytest.mark.parametrize("tool", TOOLS)
+def test_the_comment_with_default_depths_loads(tool):
+    experiment = xp.CycleBenchmarking(XGate(), num_randomizations=2, backend=FakeManilaV2(), seed=1)
+    text = experiment.to_qasm(tool)[0]
+    assert "depths=[" in text
+    bare = experiment.circuits()[0].remove_final_measurements(inplace=False)
+    expected = str(np.argmax(Statevector(bare).probabilities()))
+    assert outcomes(run_all(tool, [text], 5), 1) == [{expected: 5}]
 
 
 def unitary_in(tool, text):

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -28,19 +29,25 @@ from ...core.errors import XplatError
 from .gate_errors import qubit_errors
 from .lookup import platform_of
 from .platform import Platform
+from .reported_errors import reported_error
 
 _FIXED_OPTIONS = ("coupling_map", "target", "backend", "layout_method", "routing_method")
 
 
 class Device:
-    """Some qubits of a backend, numbered from zero. With no backend, all are coupled."""
+    """Some qubits of a backend, numbered from zero. With no backend, all are coupled.
+
+    Circuits are routed on `couplers`, if given: those that the backend had when a run began.
+    """
 
     def __init__(
         self,
         physical_qubits: Sequence[int],
         backend: BackendV2 | None = None,
         options: Mapping[str, Any] | None = None,
+        couplers: Sequence[Sequence[int]] | None = None,
     ) -> None:
+        self._couplers = couplers
         self.qubits = list(physical_qubits)
         self._options = {"optimization_level": 0, "seed_transpiler": 0, **(options or {})}
         for name in _FIXED_OPTIONS:
@@ -69,7 +76,8 @@ class Device:
         if self._coupling is None:
             return None
         index = {qubit: place for place, qubit in enumerate(self.qubits)}
-        pairs = {(index[a], index[b]) for a, b in self._coupling if a in index and b in index}
+        coupled = self._couplers or self._coupling
+        pairs = {(index[a], index[b]) for a, b in coupled if a in index and b in index}
         return pairs | {(b, a) for a, b in pairs}
 
     def route(
@@ -122,13 +130,30 @@ class Device:
         """Return each qubit's share of a routed circuit's errors, by the backend's own figures."""
         if self._platform is None:
             return np.zeros(len(self.qubits))
+        return qubit_errors(self._platform, self._compiled(circuit))[self.qubits]
+
+    def greatest_depth(self, skeleton: Callable[[int], QuantumCircuit]) -> float:
+        """Return the most layers that the backend takes, given a routed circuit of any depth."""
+        if self._platform is None or not self._platform.circuit_shares(QuantumCircuit()):
+            return math.inf
+        one, two = (self._platform.circuit_shares(self._compiled(skeleton(n))) for n in (1, 2))
+        room = ((1 - one[name]) / (two[name] - one[name]) for name in one if two[name] > one[name])
+        return 1 + min(room, default=math.inf)
+
+    @property
+    def identity(self) -> list[str]:
+        """What tells the backend from others, and outlasts a calibration."""
+        noise = [] if self._platform is None else self._platform.noise_name(set(self.qubits))
+        return [self.name, *noise]
+
+    def _compiled(self, circuit: QuantumCircuit) -> QuantumCircuit:
         program = Program(
             [circuit],
             np.zeros(1, int),
             lambda _, rows: np.zeros((len(rows), circuit.num_parameters)),
             lambda _: {},
         )
-        return qubit_errors(self._platform, self.compile(program).skeletons[0])[self.qubits]
+        return self.compile(program).skeletons[0]
 
     def compile(self, program: Program) -> Program:
         """Return a routed program in the backend's instructions, on its physical qubits."""
@@ -163,6 +188,13 @@ class Device:
                     translator = BasisTranslator(SessionEquivalenceLibrary, None, platform.target)
                     native = translator(native)
         except QiskitError as error:
+            if dead := [
+                q for q in self.qubits if reported_error(platform.target, "measure", (q,)) == 1
+            ]:
+                raise XplatError(
+                    f"The qubits {dead} of {self.name!r} are out of order. Wait for their return, "
+                    "or choose other physical_qubits; best_line finds some."
+                ) from error
             raise XplatError(
                 f"The circuit cannot be transpiled for qubits {self.qubits} of "
                 f"{self.name!r}: {error}"

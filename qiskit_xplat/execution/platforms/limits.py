@@ -9,7 +9,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Gate
 
-from ...circuits.program import Program
+from ...circuits.program import Program, Pub
 from ...circuits.structure import nested
 from ...circuits.timing import passes
 from ...core.arrays import FloatArray
@@ -96,6 +96,24 @@ def _split_shots(share: float, platform: Platform, request: Request) -> list[int
     return [shots // count + (piece < shots % count) for piece in range(count)]
 
 
+def _check_lengths(program: Program, platform: Platform) -> None:
+    """Refuse a circuit that is too long for the platform, however the run is split."""
+    for kind, rows in program.groups(range(len(program))):
+        skeleton = program.skeletons[kind]
+        if len(skeleton) > MAX_TWO_QUBIT_GATES and two_qubit_gates(skeleton) > MAX_TWO_QUBIT_GATES:
+            raise XplatError(f"A circuit has over {MAX_TWO_QUBIT_GATES:,} two-qubit gates.")
+        if max(platform.circuit_shares(skeleton).values(), default=0) <= 1:
+            continue
+        # A row leaves out the pulses that it turns by zero, so it may still fit.
+        for circuit in Pub(skeleton, rows, program.values(kind, rows)).bound():
+            for limit, share in platform.circuit_shares(circuit).items():
+                if share > 1:
+                    raise XplatError(
+                        f"A circuit takes {share:.0%} of the {limit} that {platform.name!r} "
+                        "allows. Use a shorter circuit, lower depths, or fewer qubits at once."
+                    )
+
+
 def _split_rows(
     program: Program,
     times: FloatArray,
@@ -107,24 +125,26 @@ def _split_rows(
 ) -> list[range]:
     """Return the rows of each job: consecutive, as many as fit, and across no boundary."""
     skeletons, kinds = program.skeletons, program.skeleton_of_row
-    for circuit in skeletons:
-        if len(circuit) > MAX_TWO_QUBIT_GATES and two_qubit_gates(circuit) > MAX_TWO_QUBIT_GATES:
-            raise XplatError(f"A circuit has over {MAX_TWO_QUBIT_GATES:,} two-qubit gates.")
     variants, executed = request.executed(shots)
+    _check_lengths(program, platform)
+    sent = [
+        platform.as_encoded(c, request) or (c, _BYTES_PER_INSTRUCTION * len(c)) for c in skeletons
+    ]
     alone = request.seed is not None and platform.seeding in Seeding.one_by_one()
     limits = [1 if alone else None, max_circuits, platform.max_circuits(program)]
     window = min([MAX_EXECUTIONS // executed, *filter(None, limits)])
     # IBM does not say whether each row of a PUB counts towards the instruction limit; here it does.
     shares = np.array([
         [
+            *platform.job_shares(circuit, shots).values(),
             executed * time,
             executed * circuit.num_clbits / MAX_RESULT_BITS,
-            variants * _control_instructions(circuit) / MAX_CONTROL_INSTRUCTIONS,
+            variants * _control_instructions(rewritten) / MAX_CONTROL_INSTRUCTIONS,
             _BYTES_PER_ANGLE * circuit.num_parameters / MAX_PAYLOAD_BYTES,
         ]
-        for circuit, time in zip(skeletons, times, strict=True)
+        for circuit, (rewritten, _), time in zip(skeletons, sent, times, strict=True)
     ])  # fmt: skip
-    pub_shares = np.array([_BYTES_PER_INSTRUCTION * len(c) / MAX_PAYLOAD_BYTES for c in skeletons])
+    pub_shares = np.array([size / MAX_PAYLOAD_BYTES for _, size in sent])
     jobs, start = [], 0
     while start < len(kinds):
         stops = [start + window, *boundaries]

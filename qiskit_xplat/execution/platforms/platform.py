@@ -23,11 +23,17 @@ from ...core.arrays import FloatArray
 from ...core.checks import amount, whole_number
 from ...core.errors import XplatError
 from ...simulation.simulator import Simulation
+from .alterations import Processing, sampler_processing
 from .reported_errors import reported_error
 from .request import Request
 from .samplers import sampler_seed, sampler_shots
 
 DEFAULT_SHOTS = 1024
+
+
+def count_gates(circuit: QuantumCircuit) -> int:
+    """Count a circuit's instructions as vendors do, without barriers and measurements."""
+    return int(sum(n for op, n in circuit.count_ops().items() if op not in ("barrier", "measure")))
 
 
 class Seeding(Enum):
@@ -64,6 +70,9 @@ class Platform:
 
     reports_all_errors = False
     """Whether readout errors of zero mean that there are none, and not that they are unknown."""
+
+    has_dry_run = False
+    """Whether the service can check a job without running it."""
 
     quarter_turn_gates: tuple[str, ...] = ()
     """Two-qubit rotations whose angle must be from 0 to pi/2."""
@@ -129,9 +138,9 @@ class Platform:
         """Return a whole circuit as it is sent, once parallel experiments have been joined."""
         return circuit
 
-    def barrier_remedy(self, request: Request) -> str | None:
-        """Say what to do if the vendor's compiler does not see barriers; None if it does."""
-        return None
+    def processing(self, request: Request) -> list[Processing]:
+        """Return all that will be done to the circuits once they are sent."""
+        return sampler_processing(request)
 
     def custom_errors(self, circuit: QuantumCircuit) -> FloatArray:
         """Return each qubit's share of errors that neither a target nor Aer's noise model holds."""
@@ -172,6 +181,20 @@ class Platform:
         """Return the most circuits that one job takes."""
         return self.backend.max_circuits or None
 
+    def job_shares(self, circuit: QuantumCircuit, shots: int) -> dict[str, float]:
+        """Return the share that a circuit takes of each of the vendor's limits on a job."""
+        return {}
+
+    def circuit_shares(self, circuit: QuantumCircuit) -> dict[str, float]:
+        """Return the share that a circuit's length takes of each limit that one must meet."""
+        return {}
+
+    def as_encoded(
+        self, circuit: QuantumCircuit, request: Request
+    ) -> tuple[QuantumCircuit, int] | None:
+        """Return a skeleton as a sampler's client rewrites it, and its bytes; None if as it is."""
+        return None
+
     def shot_seconds(self, circuit: QuantumCircuit, request: Request) -> float | None:
         """Return the billed time of one shot, if the vendor says how to find it."""
         return None
@@ -204,6 +227,13 @@ class Platform:
     ) -> Request:
         """Return what some run options ask for, with the defaults of the sampler or backend."""
         options = {name: value for name, value in run_options.items() if value is not None}
+        if not options.get("dry_run"):
+            options.pop("dry_run", None)
+        elif not self.has_dry_run:
+            raise XplatError(
+                f"{self.name!r} has no dry_run. Use estimate_cost, which checks a run and submits "
+                "nothing."
+            )
         shots = options.pop("shots", sampler_shots(sampler) or self.default_shots)
         seeds = (options.pop("seed_simulator", None), sampler_seed(sampler), self.own_seed)
         seed = next((whole_number(s, "seed_simulator", 0) for s in seeds if s is not None), None)
@@ -230,6 +260,11 @@ class Platform:
         if getattr(self.backend, "service", None) is None:
             raise XplatError(f"{self.name!r} has no service to ask; pass service=")
         return self.backend.service.job(job_id)
+
+    @property
+    def instance(self) -> str | None:
+        """The part of the user's account that is sent the jobs, if it has several."""
+        return None
 
     def first_sampler_options(self, job: JobV1) -> dict[str, Any] | None:
         """Return the `device_options` with which a job was sent, if the provider keeps them."""

@@ -20,6 +20,7 @@ class Request:
         options: The other run options.
         sampler: The user's sampler, unless `backend_run` rules it out.
         backend_run: Whether the backend's own ``run`` was asked for.
+        note: Text that each of a provider's jobs carries, and returns with its counts.
     """
 
     shots: int
@@ -27,6 +28,12 @@ class Request:
     options: Mapping[str, object]
     sampler: BaseSamplerV2 | None
     backend_run: bool
+    note: str = ""
+
+    @property
+    def dry_run(self) -> bool:
+        """Whether the service is only to check the jobs."""
+        return bool(self.options.get("dry_run"))
 
     @property
     def rep_delay(self) -> object:

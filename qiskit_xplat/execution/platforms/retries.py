@@ -11,6 +11,7 @@ from concurrent.futures import CancelledError
 from typing import TypeVar
 
 from qiskit.providers import JobStatus, JobV1
+from qiskit.providers.jobstatus import JOB_FINAL_STATES
 
 from ...core.errors import XplatError
 
@@ -54,22 +55,22 @@ def when_allowed(submit: Callable[[], _T]) -> _T:
 
 
 def despite_faults(fetch: Callable[[], _T], job: JobV1, cancelled: threading.Event) -> _T:
-    """Fetch a job's result, until the job is known to have failed or the faults do not end."""
-    waited, pauses = 0.0, _pauses(0.25)
+    """Fetch a job's result, until the job is known to have failed or one outage lasts too long."""
+    waited, pauses, last = 0.0, _pauses(0.25), None
     while True:
         try:
+            # A fetch polls out of sight, so only a question of our own shows an outage's end.
+            status = _status_unless_offline(job) if waited else None
+            if status is not None and (status != last or status not in JOB_FINAL_STATES):
+                waited, last = 0, status
             return fetch()
         except (XplatError, CancelledError):
             raise
         except Exception as error:
-            status = known_status(job)
-            if status in (JobStatus.ERROR, JobStatus.CANCELLED):
+            if known_status(job) in (JobStatus.ERROR, JobStatus.CANCELLED):
                 raise
-            if status not in (None, JobStatus.DONE):
-                waited = 0
             described = f"{type(error).__name__}: {error}"
-            network = isinstance(error, OSError) or _NETWORK.search(described)
-            if waited > (_NETWORK_SECONDS if network else _OTHER_SECONDS):
+            if waited > (_NETWORK_SECONDS if _is_of_network(error) else _OTHER_SECONDS):
                 raise XplatError(
                     f"The result of job {job.job_id()} could not be fetched ({described}). The job "
                     "is not lost: use resume_experiment, or without a folder recover_experiment."
@@ -79,6 +80,20 @@ def despite_faults(fetch: Callable[[], _T], job: JobV1, cancelled: threading.Eve
             if cancelled.wait(pause):
                 raise CancelledError from error
             waited += pause
+
+
+def _is_of_network(error: Exception) -> bool:
+    return isinstance(error, OSError) or bool(_NETWORK.search(f"{type(error).__name__}: {error}"))
+
+
+def _status_unless_offline(job: JobV1) -> JobStatus | None:
+    """Return a job's status, or None if it has none to give. A network's fault is raised."""
+    try:
+        return status_of(job)
+    except Exception as error:
+        if _is_of_network(error):
+            raise
+        return None
 
 
 def known_status(job: JobV1) -> JobStatus | None:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import inspect
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count, repeat
@@ -12,7 +13,7 @@ from typing import Any
 
 import numpy as np
 from qiskit.primitives import BaseSamplerV2, PrimitiveResult
-from qiskit.providers import JobV1
+from qiskit.providers import JobStatus, JobV1
 from qiskit.result import Result
 
 from ...circuits.program import Program, Pub
@@ -27,9 +28,11 @@ from .jobs import CountsJob, Row
 from .limits import NUM_BLOCKS
 from .platform import Platform, Seeding
 from .request import Request
-from .retries import when_allowed
+from .retries import status_of, when_allowed
 from .returned_counts import circuit_counts, pub_counts
 from .samplers import DEVICE_OPTIONS, configured, is_runtime_sampler
+
+_NOTE_KEY = "xplat_run"
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,11 @@ def choose_route(platform: Platform, request: Request) -> Route:
 def label(program: Program, rows: range, row: int) -> str:
     """Return the name by which a circuit tells where its job begins and what it belongs to."""
     return f"xplat_{rows.start}_{digest(len(program), program.metadata(row))}"
+
+
+def _note_in(metadata: Iterable[object]) -> str | None:
+    notes = (own.get(_NOTE_KEY) for own in metadata if isinstance(own, Mapping))
+    return next((note for note in notes if isinstance(note, str)), None)
 
 
 class Route(ABC):
@@ -134,6 +142,16 @@ class ProviderRoute(Route):
     def labels(self, result: Any) -> list[tuple[str | None, int]]:
         """Return the `label` of each entry of a result, if it has one, and its number of rows."""
 
+    @abstractmethod
+    def note(self, result: Any) -> str | None:
+        """Return the request's note, if the provider has returned it."""
+
+    @property
+    def _noted(self) -> dict[str, str]:
+        """What the first circuit of a job has in its metadata."""
+        note = self.request.note
+        return {_NOTE_KEY: note} if note and not self.platform.local else {}
+
     def submit(self, program: Program, part: Part, tag: str | None = None) -> CountsJob:
         """Submit one job, or several simulations where seeds demand it."""
         seeds = self._seeds(program, part)
@@ -152,6 +170,11 @@ class ProviderRoute(Route):
         self, program: Program, rows: range, calls: Sequence[tuple[JobV1, IntArray]]
     ) -> CountsJob:
         def fetch(_: threading.Event) -> list[Row]:
+            if self.request.dry_run:
+                calls[0][0].wait_for_final_state()
+                if status_of(calls[0][0]) != JobStatus.DONE:
+                    calls[0][0].result()  # Raises the service's reason.
+                return []
             totals: dict[int, BitCounts] = {}
             for remote, order in calls:
                 result = remote.result()
@@ -209,9 +232,13 @@ class SamplerRoute(ProviderRoute):
     def __init__(self, platform: Platform, request: Request, sampler: BaseSamplerV2) -> None:
         super().__init__(platform, request)
         self.sampler = sampler
+        self._options = {k: value for k, value in request.options.items() if k != "dry_run"}
+        self._dry = {"dry_run": True} if request.dry_run else {}
+        if self._dry and "dry_run" not in inspect.signature(sampler.run).parameters:
+            raise XplatError("The sampler has no dry_run. Use that of qiskit-ibm-runtime 0.52.")
         self._blocks = 1 if platform.local else NUM_BLOCKS
         for name in request.options:
-            if name not in DEVICE_OPTIONS or not is_runtime_sampler(sampler):
+            if name not in (*DEVICE_OPTIONS, "dry_run") or not is_runtime_sampler(sampler):
                 raise XplatError(
                     f"The run option {name!r} cannot be passed to a sampler. Set it on a sampler "
                     "or a backend of your own."
@@ -235,11 +262,11 @@ class SamplerRoute(ProviderRoute):
             pubs = list(program.pubs(own, self._blocks))
             for group in [[pub] for pub in pubs] if apart else [pubs]:
                 kept = None if self.platform.local else tag
-                sampler = configured(self.sampler, self.request.options, next(seeds), kept)
+                sampler = configured(self.sampler, self._options, next(seeds), kept)
                 inputs = [self._input(program, own, pub) for pub in group]
                 if self.platform.runs_on_aer and not aer_binds_angles():
                     inputs = [(circuit,) for pub in group for circuit in pub.bound()]
-                remote = when_allowed(partial(sampler.run, inputs, shots=shots))
+                remote = when_allowed(partial(sampler.run, inputs, shots=shots, **self._dry))
                 yield remote, np.concatenate([pub.rows for pub in group])
 
     def _input(self, program: Program, rows: range, pub: Pub) -> tuple[object, ...]:
@@ -247,6 +274,7 @@ class SamplerRoute(ProviderRoute):
         if not self.platform.local:
             circuit = circuit.copy()
             circuit.metadata = {"xplat": label(program, rows, int(pub.rows[0]))}
+            circuit.metadata |= self._noted if pub.rows[0] == rows.start else {}
         return (circuit, pub.values) if pub.values.size or len(pub.rows) > 1 else (circuit,)
 
     def order(self, program: Program, rows: range) -> IntArray:
@@ -269,6 +297,10 @@ class SamplerRoute(ProviderRoute):
             for pub in result
         ]
 
+    def note(self, result: PrimitiveResult) -> str | None:
+        """Read the note from the circuits' metadata."""
+        return _note_in(pub.metadata.get("circuit_metadata") for pub in result)
+
 
 class BackendRoute(ProviderRoute):
     """Submits bound circuits, which is all that other providers' backends take."""
@@ -285,6 +317,7 @@ class BackendRoute(ProviderRoute):
             circuits = program.circuits(own)
             for row, circuit in zip(own, circuits, strict=True):
                 circuit.name = f"{label(program, own, row)}_{row}"
+            circuits[0].metadata |= self._noted
             options = {**self.request.options, "shots": shots}
             yield (
                 when_allowed(partial(self.platform.run, circuits, next(seeds), **options)),
@@ -304,6 +337,13 @@ class BackendRoute(ProviderRoute):
         """Read the labels from the circuits' names."""
         if not result.success:
             raise XplatError(f"Job {result.job_id} failed: {result.status}.")
-        headers = [getattr(entry, "header", None) or {} for entry in result.results]
-        names = [own.get("name") if isinstance(own, dict) else None for own in headers]
-        return [((name or "").rpartition("_")[0] or None, 1) for name in names]
+        return [((name or "").rpartition("_")[0] or None, 1) for name in _headers(result, "name")]
+
+    def note(self, result: Result) -> str | None:
+        """Read the note from the circuits' metadata."""
+        return _note_in(_headers(result, "metadata"))
+
+
+def _headers(result: Result, key: str) -> list[Any]:
+    headers = [getattr(entry, "header", None) for entry in result.results]
+    return [own.get(key) if isinstance(own, dict) else None for own in headers]

@@ -19,6 +19,7 @@ from ...core.errors import XplatError
 DEVICE_OPTIONS = ("init_qubits", "rep_delay")
 """The run options that are passed on to IBM's sampler."""
 
+_MAX_TAGS = 5
 _PHYSICAL_GROUPS = ("dynamical_decoupling", "execution", "twirling", "experimental")
 _KEPT_GROUPS = (*_PHYSICAL_GROUPS, "max_execution_time", "environment.private")
 
@@ -59,6 +60,20 @@ def sampler_seed(sampler: BaseSamplerV2 | None) -> int | None:
         sampler_option(sampler, "simulator.seed_simulator"),
     )
     return next((int(seed) for seed in seeds if isinstance(seed, int | np.integer)), None)
+
+
+def check_sampler(sampler: BaseSamplerV2 | None, tagged: bool) -> None:
+    """Refuse options that return no bits, or leave no room for the tag of a run in a folder."""
+    kind = sampler_option(sampler, "execution.meas_type")
+    if kind not in (None, "classified"):
+        raise XplatError(f"The sampler's meas_type {kind!r} returns no bits. Use 'classified'.")
+    tags = sampler_option(sampler, "environment.job_tags") or ()
+    if len(tags) + tagged > _MAX_TAGS:
+        ours = ", and a run in a folder needs one to find a lost job by" * tagged
+        raise XplatError(
+            f"The sampler has {len(tags)} job_tags. IBM takes {_MAX_TAGS}{ours}. Give at most "
+            f"{_MAX_TAGS - tagged}."
+        )
 
 
 def twirled_shots(sampler: BaseSamplerV2 | None, shots: int) -> tuple[int, int]:
@@ -110,14 +125,15 @@ def as_first_sent(
     missing = {path: value for path, value in first.items() if path not in own}
     if missing and not is_runtime_sampler(sampler):
         raise XplatError(f"The run began with the options {missing}. Resume it with IBM's sampler.")
-    return _with_options(sampler, missing) if missing else sampler
+    return with_options(sampler, missing) if missing else sampler
 
 
 def _options_name(sampler: BaseSamplerV2) -> str:
     return "options" if "options" in vars(sampler) else "_options"
 
 
-def _with_options(sampler: BaseSamplerV2, changes: Mapping[str, Any]) -> BaseSamplerV2:
+def with_options(sampler: BaseSamplerV2, changes: Mapping[str, Any]) -> BaseSamplerV2:
+    """Return a copy of a sampler, with some options changed by their paths."""
     changed = copy.copy(sampler)
     vars(changed)[_options_name(sampler)] = copy.deepcopy(sampler.options)
     for path, value in changes.items():
@@ -139,11 +155,11 @@ def configured(
             changes["simulator.seed_simulator"] = seed
         if tag is not None:
             changes["environment.job_tags"] = [*(sampler.options.environment.job_tags or []), tag]
-        return _with_options(sampler, changes) if changes else sampler
+        return with_options(sampler, changes) if changes else sampler
     if seed is None:
         return sampler
     if isinstance(sampler, BackendSamplerV2):
-        return _with_options(sampler, {"seed_simulator": seed})
+        return with_options(sampler, {"seed_simulator": seed})
     if not any(kind.__module__.startswith("qiskit_aer.") for kind in type(sampler).__mro__):
         raise XplatError(
             f"A {type(sampler).__name__} cannot be given independent seeds. Run it unseeded, or "

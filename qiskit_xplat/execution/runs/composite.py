@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.circuit import ParameterVector
+from qiskit.exceptions import QiskitError
 from qiskit_experiments.framework import (
     AnalysisStatus,
     BaseAnalysis,
@@ -23,6 +25,7 @@ from ...circuits.program import Program
 from ...circuits.structure import active_qubits, registers_like
 from ...core.arrays import FloatArray, IntArray
 from ...core.errors import XplatError
+from ..platforms.device import Device
 from ..platforms.lookup import platform_of
 from ..platforms.platform import Platform
 
@@ -52,12 +55,10 @@ def set_options_for(experiment: BaseExperiment, shots: int) -> BaseExperiment:
 
     The numbers become ordinary options, so its stored configuration gives the same rows.
     """
-    changes = options_for(experiment, shots)
-    for leaf, options in zip(leaves(experiment), changes, strict=True):
+    for leaf, options in zip(leaves(experiment), options_for(experiment, shots), strict=True):
         if options:
             leaf.set_experiment_options(**options)
-    if any(changes):
-        _store_children(experiment)
+    _store_children(experiment)
     return experiment
 
 
@@ -80,18 +81,35 @@ def program_to_send(experiment: BaseExperiment, platform: Platform) -> Program:
     return replace(program, skeletons=list(map(platform.finished, program.skeletons)))
 
 
-def program_of(experiment: BaseExperiment) -> Program:
-    """Return the rows that `_transpiled_circuits` would, without binding them."""
-    if hasattr(experiment, "_transpiled_program"):
-        program: Program = experiment._transpiled_program()
+def program_to_read(experiment: BaseExperiment) -> Program:
+    """Return the rows and bits of `program_to_send`, whatever has become of the device since."""
+    return program_of(experiment, compiled=False)
+
+
+def bare_program(experiment: BaseExperiment) -> Program:
+    """Return the rows of an experiment's ``circuits()``."""
+    if hasattr(experiment, "_labelled"):
+        program: Program = experiment._labelled(Device(experiment.physical_qubits))
         return program
+    return Program.from_circuits(experiment.circuits())
+
+
+def program_of(experiment: BaseExperiment, compiled: bool = True) -> Program:
+    """Return the rows that `_transpiled_circuits` would, without binding them."""
     for kind, combine in ((BatchExperiment, _batch), (ParallelExperiment, _parallel)):
         # A subclass that makes its circuits in another way is run as any stock experiment.
         if type(experiment)._transpiled_circuits is kind._transpiled_circuits:
             children = experiment.component_experiment()
             if not children:
                 raise XplatError(f"The {experiment.experiment_type} has no experiments.")
-            return combine(experiment, [program_of(child) for child in children])
+            return combine(experiment, [program_of(child, compiled) for child in children])
+    return _compiled(experiment) if compiled else _uncompiled(experiment)
+
+
+def _compiled(experiment: BaseExperiment) -> Program:
+    if hasattr(experiment, "_transpiled_program"):
+        program: Program = experiment._transpiled_program()
+        return program
     circuits = experiment._transpiled_circuits()
     if not circuits or any(circuit.parameters for circuit in circuits):
         raise XplatError(f"{experiment.experiment_type} must give circuits, with no parameters.")
@@ -100,6 +118,14 @@ def program_of(experiment: BaseExperiment) -> Program:
         for circuit in circuits:
             platform.check(circuit)
     return Program.from_circuits(circuits)
+
+
+def _uncompiled(experiment: BaseExperiment) -> Program:
+    if not hasattr(experiment, "_labelled"):
+        # A stock experiment may write its rows' metadata while it transpiles.
+        with suppress(QiskitError):
+            return _compiled(experiment)
+    return Device(experiment.physical_qubits).compile(bare_program(experiment))
 
 
 def _batch(experiment: BatchExperiment, programs: Sequence[Program]) -> Program:

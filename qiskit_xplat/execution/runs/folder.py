@@ -45,6 +45,8 @@ class Submission:
     tag: str
     job_id: str | None
     local: bool
+    instance: str | None = None
+    """A hash of the part of the account that it was sent to."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,7 @@ class RunFolder:
     jobs: list[range]
     rows_digest: str
     sampler_options: dict[str, Any] | None
+    note: str | None
 
     @classmethod
     def create(
@@ -88,6 +91,7 @@ class RunFolder:
             "shots": plan.request.shots,
             **({"shot_pieces": plan.pieces} if len(plan.pieces) > 1 else {}),
             "sampler_options": options,
+            "note": plan.request.note,
             "seed": seed,
             "jobs": [len(rows) for rows in plan.jobs],
             "rows": rows_digest(plan.program),
@@ -137,6 +141,7 @@ class RunFolder:
             [range(ends[job], ends[job + 1]) for job in range(len(sizes))],
             field(document, "rows", str),
             optional_field(document, "sampler_options", dict),
+            optional_field(document, "note", str),
         )
 
     def file(self, kind: str, job: int, piece: int = 0) -> Path:
@@ -154,9 +159,9 @@ class RunFolder:
 
     def save_submission(self, job: int, piece: int, submission: Submission) -> None:
         """Record an attempt: before it is made, and again once it has an id."""
-        self._save(
-            "job", job, piece, tag=submission.tag, id=submission.job_id, local=submission.local
-        )
+        fields = {"tag": submission.tag, "id": submission.job_id, "local": submission.local}
+        fields |= {"instance": submission.instance} if submission.instance else {}
+        self._save("job", job, piece, **fields)
 
     def submission(self, job: int, piece: int) -> Submission | None:
         """Return the last attempt to submit a job, if one was made."""
@@ -164,7 +169,8 @@ class RunFolder:
         def build(document: Any) -> Submission:
             self._check(document, "job", job)
             tag, local = field(document, "tag", str), field(document, "local", bool)
-            return Submission(tag, optional_field(document, "id", str), local)
+            job_id, instance = (optional_field(document, name, str) for name in ("id", "instance"))
+            return Submission(tag, job_id, local, instance)
 
         file = self.file("job", job, piece)
         return load_document(file, build) if file.exists() else None

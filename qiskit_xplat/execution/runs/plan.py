@@ -21,7 +21,9 @@ from ..platforms.platform import Platform
 from ..platforms.reported_errors import best_line, broken_parts
 from ..platforms.request import Request
 from ..platforms.samplers import sampler_backend
-from .composite import designs, job_boundaries, program_to_send, set_options_for
+from .backend_memory import memory_of
+from .clashes import without_clashes
+from .composite import job_boundaries, leaves, program_to_send, set_options_for
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,10 @@ def make_plan(
         experiment._backend_run = backend_run
     options = dict(finalized(experiment).run_options.items())
     request = platform.request(options, sampler, bool(experiment._backend_run))
+    request = without_clashes(experiment, platform, request)
+    for leaf in leaves(experiment):
+        memory = memory_of(leaf)
+        memory.processing, memory.handed_out = platform.processing(request), ()
     if fit_to_shots:
         set_options_for(experiment, request.shots)
     program = program_to_send(experiment, platform)
@@ -109,12 +115,6 @@ def _warn_of_the_device(plan: Plan) -> None:
             qubits = best_line(platform.backend, plan.experiment.num_qubits)
             line = f" A good line of qubits is {qubits}."
         warn(f"{platform.name!r} reports broken parts: {'; '.join(broken)}.{line}")
-    remedy = platform.barrier_remedy(plan.request)
-    if remedy and any(own.needs_barriers for own in designs(plan.experiment) if own is not None):
-        warn(
-            f"{platform.name!r} is not sent the barriers, so its compiler may merge a process "
-            f"with the gates around it, or undo twirls and folds. {remedy}"
-        )
 
 
 def chosen_backend(

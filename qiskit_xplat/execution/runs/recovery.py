@@ -17,9 +17,11 @@ from ...core.checks import instance, shown
 from ...core.errors import XplatError
 from ..platforms.jobs import ID_JOINER, CountsJob, Row, pooled
 from ..platforms.lookup import platform_of
+from ..platforms.platform import Platform
 from ..platforms.retries import despite_faults
 from ..platforms.routes import ProviderRoute, choose_route, label
-from .composite import options_for, program_to_send, set_options_for
+from .backend_memory import fix_defaults, memory_of, read_note, uncertain_defaults, warn_of_defaults
+from .composite import leaves, options_for, program_to_read, set_options_for
 from .plan import chosen_backend, dated, empty_data, finalized
 from .running import collect
 from .submission import Service, retrieved
@@ -40,6 +42,8 @@ def recover_experiment(
     service: Service | None = None,
 ) -> ExperimentData:
     """Wait for the jobs of a run, and analyse them. Nothing is submitted.
+
+    What the run took from the backend, such as default depths, is read from the jobs.
 
     Args:
         experiment: The experiment that ran, or one built in the same way with the same ``seed``.
@@ -65,15 +69,37 @@ def recover_experiment(
             with suppress(Exception):  # Not every provider says when a job was made.
                 dates.append(remote.creation_date.astimezone(UTC))
         results.append(pieces)
+    every = [result for pieces in results for result in pieces.values()]
+    reports = _restore(experiment, next(filter(None, map(route.note, every)), None), platform)
     refusals = []
     for own, fits in _as_it_may_have_run(finalized(experiment, platform)):
         try:
-            jobs = _jobs(results, route, program_to_send(own, platform), fits)
+            jobs = _jobs(results, route, program_to_read(own.copy()), fits)
         except XplatError as error:
             refusals.append(error)
-        else:
-            return collect(dated(empty_data(own), min(dates, default=None)), jobs)
+            continue
+        if not all(_is_labelled(route, result) for result in every):
+            for leaf in uncertain_defaults(own):
+                warn_of_defaults(leaf)
+        for leaf, report in zip(leaves(own), reports, strict=True):
+            memory_of(leaf).report = report
+        return collect(dated(empty_data(own), min(dates, default=None)), jobs)
     raise min(refusals, key=lambda error: isinstance(error.__cause__, _OtherExperimentError))
+
+
+def _restore(
+    experiment: BaseExperiment, note: str | None, platform: Platform
+) -> list[dict[str, Any]]:
+    """Give an experiment its run's defaults. Return its reports, for which today's cannot stand."""
+    reports = []
+    for leaf, defaults, report in read_note(note, experiment):
+        fix_defaults(leaf, defaults)
+        # Where the jobs have no note, the very experiment that ran may still know.
+        own = (
+            memory_of(leaf).report if getattr(leaf.backend, "name", None) == platform.name else None
+        )
+        reports.append(report or own or {"simulated": platform.simulated})
+    return reports
 
 
 @contextmanager
@@ -138,7 +164,7 @@ def _read(
     ):
         raise _OtherExperimentError(
             "it ran another experiment. Build this one with the same arguments and seed, or "
-            "from the first one's config()."
+            "from the first one's config(). If it has depths, give those of the run."
         )
     counts = dict(zip(order.tolist(), route.read(result, program, order), strict=True))
     return rows, [{"counts": counts[row], "metadata": program.metadata(row)} for row in rows]

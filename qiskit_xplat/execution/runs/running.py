@@ -5,7 +5,9 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from itertools import product
 from typing import Any, Literal, TypeAlias
 
@@ -18,11 +20,14 @@ from ...core.files import PathLike
 from ..platforms.jobs import CountsJob
 from ..platforms.lookup import platform_of
 from ..platforms.platform import Platform
+from ..platforms.request import Request
 from ..platforms.routes import ProviderRoute, Route, SamplerRoute, choose_route
-from ..platforms.samplers import as_first_sent
-from .composite import analyse, program_to_send
+from ..platforms.samplers import as_first_sent, check_sampler
+from .backend_memory import memory_of, read_note, remember_run, run_note
+from .clashes import as_processed, warn_of_clashes, without_clashes
+from .composite import analyse, program_to_read, program_to_send
 from .folder import RunFolder, rows_digest
-from .plan import chosen_backend, empty_data, finalized, make_plan
+from .plan import Plan, chosen_backend, empty_data, finalized, make_plan
 from .submission import Service, retrieved, sent_earlier, submit_missing
 
 AnalysisChoice: TypeAlias = BaseAnalysis | Literal["default"] | None
@@ -53,10 +58,14 @@ def run_experiment(
         analysis: As in ``BaseExperiment.run``.
         timeout: As in ``BaseExperiment.run``.
         backend_run: As in ``BaseExperiment.run``.
-        run_options: Such as ``shots`` and ``seed_simulator``.
+        run_options: Such as ``shots`` and ``seed_simulator``. With ``dry_run=True``, IBM or IonQ
+            checks the jobs and runs none: the data has their status, but no counts or results,
+            and the folder is not written.
     """
-    data, jobs, _ = _start(experiment, backend, sampler, folder, analysis, backend_run, run_options)
-    return collect(data, jobs, bool(analysis), timeout)
+    data, jobs, plan = _start(
+        experiment, backend, sampler, folder, analysis, backend_run, run_options
+    )
+    return collect(data, jobs, bool(analysis) and not plan.request.dry_run, timeout)
 
 
 def submit_experiment(
@@ -75,11 +84,11 @@ def submit_experiment(
     if folder is None:
         raise XplatError("submit_experiment needs a folder to keep the run in.")
     backend_run = bool(run_options.pop("backend_run", None)) or None
-    _, jobs, local = _start(
+    _, jobs, plan = _start(
         experiment, backend, sampler, folder, "default", backend_run, run_options
     )
     for job in jobs:
-        if local or job.error_message():
+        if plan.platform.local or job.error_message():
             job.result()
     return [job.job_id() for job in jobs]
 
@@ -92,18 +101,24 @@ def _start(
     analysis: AnalysisChoice,
     backend_run: bool | None,
     run_options: Mapping[str, Any],
-) -> tuple[ExperimentData, list[CountsJob], bool]:
-    """Do everything that can fail, then submit; also say whether the jobs are local."""
+) -> tuple[ExperimentData, list[CountsJob], Plan]:
+    """Do everything that can fail, then submit."""
     plan = make_plan(experiment, backend, sampler, run_options, backend_run)
     if isinstance(analysis, BaseAnalysis):
         plan.experiment.analysis = analysis
+    data, dry_run = empty_data(plan.experiment), plan.request.dry_run
+    plan = replace(plan, request=replace(plan.request, note=run_note(plan.experiment, dry_run)))
     route = choose_route(plan.platform, plan.request)
     route.check(plan.program)
-    data = empty_data(plan.experiment)
-    seed = route.request.seed
-    stored = None if folder is None else RunFolder.create(folder, plan, data.metadata, seed)
-    jobs = submit_missing(route, plan.program, dict(enumerate(plan.jobs)), plan.pieces, stored, {})
-    return data, list(jobs.values()), plan.platform.local
+    check_sampler(plan.request.sampler, folder is not None and not plan.platform.local)
+    stored = None
+    if not dry_run:
+        if folder is not None:
+            stored = RunFolder.create(folder, plan, data.metadata, route.request.seed)
+        remember_run(experiment, plan.experiment)
+    rows = dict(enumerate(plan.jobs))
+    jobs = submit_missing(route, lambda: plan.program, rows, plan.pieces, stored, {})
+    return data, list(jobs.values()), plan
 
 
 def resume_experiment(
@@ -160,7 +175,9 @@ def _finish(
     experiment = stored.experiment
     if platform.name != stored.backend_name:
         raise XplatError(f"The run is on {stored.backend_name!r}, not on {platform.name!r}.")
-    program = program_to_send(finalized(experiment, platform), platform)
+    program = program_to_read(finalized(experiment, platform))
+    for leaf, _, report in read_note(stored.note, experiment):
+        memory_of(leaf).report = report
     if rows_digest(program) != stored.rows_digest:
         raise XplatError(
             "The experiment no longer gives the circuits that it gave when the run began. "
@@ -168,7 +185,8 @@ def _finish(
         )
     options = dict(experiment.run_options.items(), shots=sum(stored.pieces))
     options["seed_simulator"] = stored.seed
-    route = choose_route(platform, platform.request(options, sampler, stored.backend_run))
+    request = platform.request(options, sampler, stored.backend_run)
+    route = choose_route(platform, request)
     keys = list(product(missing, range(len(stored.pieces))))
     existing = {}
     for key in keys:
@@ -178,9 +196,33 @@ def _finish(
                 raise XplatError("A simulation cannot fetch a job that was sent to a device.")
             existing[key] = route.attach(remote, program, missing[key[0]])
     if len(existing) < len(keys):
-        route = _as_first_sent(route, stored, service)
+        route = _as_begun(stored, platform, request, service)
     others_done = len(missing) < len(stored.jobs)
-    return submit_missing(route, program, missing, stored.pieces, stored, existing, others_done)
+    compiled = partial(program_to_send, experiment, platform)
+    return submit_missing(route, compiled, missing, stored.pieces, stored, existing, others_done)
+
+
+def _as_begun(
+    stored: RunFolder, platform: Platform, request: Request, service: Service | None
+) -> Route:
+    """Return a route on which circuits fare as the run's first ones did."""
+    experiment = stored.experiment
+    if stored.note is None:
+        # The release that began the run switched nothing off.
+        route = _as_first_sent(choose_route(platform, request), stored, service)
+        warn_of_clashes(experiment, platform, route.request)
+        return route
+    request = replace(without_clashes(experiment, platform, request), note=stored.note)
+    route = _as_first_sent(choose_route(platform, request), stored, service)
+    check_sampler(route.request.sampler, not platform.local)
+    now = as_processed({}, platform.processing(route.request)).get("processing")
+    for _, _, report in read_note(stored.note, experiment):
+        if report and report.get("processing") != now:
+            raise XplatError(
+                f"The run began with {report.get('processing') or 'no processing'}, but the "
+                f"backend's options call for {now or 'none'}. Set them as they were."
+            )
+    return route
 
 
 def _as_first_sent(route: Route, stored: RunFolder, service: Service | None) -> Route:
@@ -203,7 +245,7 @@ def _as_first_sent(route: Route, stored: RunFolder, service: Service | None) -> 
         return route
     overruled = [f"execution.{name}" for name in route.request.options]
     sampler = as_first_sent(route.sampler, first, overruled)
-    return SamplerRoute(route.platform, route.request, sampler)
+    return SamplerRoute(route.platform, replace(route.request, sampler=sampler), sampler)
 
 
 def collect(

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import logging
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Protocol, TypeAlias
 
 from qiskit.providers import JobStatus, JobV1
 
 from ...circuits.program import Program
+from ...core.digest import digest
 from ...core.errors import XplatError, warn
 from ...core.progress import progress_bar
 from ..platforms.jobs import CountsJob, Row, pooled
@@ -21,6 +22,7 @@ from ..platforms.routes import Part, Route
 from .folder import RunFolder, Submission
 
 _LOG = logging.getLogger("qiskit_xplat")
+_TAG_LENGTH = 24
 
 Key: TypeAlias = tuple[int, int]
 """The number of a job, and of the piece of its shots."""
@@ -35,21 +37,25 @@ class Service(Protocol):
 
 def submit_missing(
     route: Route,
-    program: Program,
+    program: Callable[[], Program],
     jobs: Mapping[int, range],
     pieces: Sequence[int],
     folder: RunFolder | None,
     existing: Mapping[Key, CountsJob],
     others_done: bool = False,
 ) -> dict[int, CountsJob]:
-    """Return the jobs by number. After a failed submission the rest count as failed, untried."""
+    """Return the jobs by number. After a failed submission the rest count as failed, untried.
+
+    The program is compiled only if a job must be sent, and failing to loses no other job.
+    """
     parts = dict(existing)
     missing = [(n, piece) for n in jobs for piece in range(len(pieces)) if (n, piece) not in parts]
     try:
+        compiled = cache(program)
         with progress_bar(len(missing), "Submitting", "job") as bar:
             for number, piece in missing:
                 part = Part(jobs[number], pieces[piece], piece)
-                parts[number, piece] = _submit(route, program, part, folder, number)
+                parts[number, piece] = _submit(route, compiled(), part, folder, number)
                 bar.update()
     except BaseException as error:
         if not parts and not others_done:
@@ -75,7 +81,8 @@ def _submit(
     if folder is None:
         return route.submit(program, part)
     # The tag is on disk before the job exists, so a crash in between cannot hide a paid job.
-    attempt = Submission(f"xplat-{uuid.uuid4().hex}", None, route.platform.local)
+    tag = f"xplat-{uuid.uuid4().hex}"[:_TAG_LENGTH]
+    attempt = Submission(tag, None, route.platform.local, _instance_digest(route.platform))
     folder.save_submission(number, part.piece, attempt)
     job = route.submit(program, part, attempt.tag)
     try:
@@ -83,6 +90,10 @@ def _submit(
     except XplatError as error:
         _LOG.warning("Job %s was submitted, but its id is not stored. %s", job.job_id(), error)
     return job
+
+
+def _instance_digest(platform: Platform) -> str | None:
+    return platform.instance and digest(platform.instance)
 
 
 def _keep(folder: RunFolder, number: int, job_id: str, rows: list[Row]) -> None:
@@ -111,7 +122,10 @@ def sent_earlier(
             finder = service or getattr(platform.backend, "service", None)
             if finder is None or not hasattr(finder, "jobs"):
                 raise XplatError("its id was never stored")
-            remote = next(iter(finder.jobs(job_tags=[attempt.tag])), None)
+            if attempt.instance not in (None, _instance_digest(platform)):
+                raise XplatError("it was sent to another instance than this backend's")
+            where = {"instance": platform.instance} if platform.instance else {}
+            remote = next(iter(finder.jobs(job_tags=[attempt.tag], **where)), None)
         if remote is None or status_of(remote) in (JobStatus.ERROR, JobStatus.CANCELLED):
             return None
     except Exception as error:

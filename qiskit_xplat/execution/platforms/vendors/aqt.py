@@ -10,8 +10,11 @@ from qiskit.providers import JobV1
 from ....circuits.program import Program
 from ....circuits.structure import extend, measures_midway
 from ....core.errors import XplatError
-from ..platform import Platform, Seeding
+from ..alterations import Processing, unseen_barriers
+from ..platform import Platform, Seeding, count_gates
 from ..request import Request
+
+_MAX_OPERATIONS = 2000
 
 
 class Aqt(Platform):
@@ -28,9 +31,14 @@ class Aqt(Platform):
         extend(result, sorted(circuit.data, key=lambda item: item.name == "measure"))
         return result
 
-    def barrier_remedy(self, request: Request) -> str | None:
-        """The payload has no barriers."""
-        return "Ask AQT whether the device runs the gates as they are sent."
+    def processing(self, request: Request) -> list[Processing]:
+        """The payload has no barriers, but an offline simulator runs the gates as they are."""
+        remedy = "Ask AQT whether the device runs the gates as they are sent."
+        return [] if self.local else [unseen_barriers(remedy)]
+
+    def circuit_shares(self, circuit: QuantumCircuit) -> dict[str, float]:
+        """All measurements together count as one operation."""
+        return {f"{_MAX_OPERATIONS:,} operations": (count_gates(circuit) + 1) / _MAX_OPERATIONS}
 
     def run(self, circuits: list[QuantumCircuit], seed: int | None, **options: object) -> JobV1:
         """Submit a job, and let the provider keep what it needs to read the result later."""
@@ -61,7 +69,3 @@ class AqtOffline(Aqt):
 
     local = runs_on_aer = True
     seeding = Seeding.BY_JOB
-
-    def barrier_remedy(self, request: Request) -> str | None:
-        """Return None: it runs the gates as they are."""
-        return None

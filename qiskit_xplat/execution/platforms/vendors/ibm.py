@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 from collections.abc import Sequence
 from contextlib import suppress
@@ -90,6 +91,34 @@ class IbmDevice(IbmRules):
     """A device behind IBM's service."""
 
     seeding = Seeding.IGNORED
+    has_dry_run = True
+
+    @property
+    def instance(self) -> str | None:
+        """The one that the backend was got from, which need not be the service's active one."""
+        return getattr(self.backend, "_instance", None)
+
+    def as_encoded(
+        self, circuit: QuantumCircuit, request: Request
+    ) -> tuple[QuantumCircuit, int] | None:
+        """Ask IBM's client: the graph that twirls are drawn from can dwarf the circuit."""
+        sampler = request.sampler
+        altered = any(own.alters for own in self.processing(request))
+        if sampler is None or not altered or not hasattr(sampler, "finalize_options"):
+            return None
+        from qiskit_ibm_runtime.executor_sampler.prepare import prepare
+        from qiskit_ibm_runtime.quantum_program import params_converters
+
+        pub = circuit, [0.0] * circuit.num_parameters
+        try:
+            program, options = prepare([pub], sampler.options, request.shots, backend=self.backend)
+        except Exception as error:
+            raise XplatError(
+                f"The sampler cannot twirl or decouple the circuit: {error} Leave the option out."
+            ) from error
+        converters = params_converters.QUANTUM_PROGRAM_PARAMS_CONVERTERS
+        encoded = converters[max(converters)].encoder(program, options)
+        return program.items[0].circuit, len(json.dumps(encoded.model_dump(mode="json")))
 
     def sampler(self, request: Request) -> BaseSamplerV2:
         """Return the user's sampler, or a new one."""

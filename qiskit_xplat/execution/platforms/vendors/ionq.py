@@ -14,8 +14,14 @@ from ....circuits.pulses import Pulse, Pulses
 from ....circuits.rotations import euler_angles
 from ....circuits.structure import is_stochastic
 from ....core.arrays import ComplexArray
-from ..platform import Platform, Seeding
+from ..alterations import Processing, by_run_options, debiasing, unseen_barriers
+from ..platform import Platform, Seeding, count_gates
 from ..request import Request
+
+_MAX_CIRCUITS, _MAX_GATES, _MAX_BYTES = 5000, 150_000, 10_000_000
+# Upper bounds on the provider's JSON, in which an angle has up to 23 characters.
+_BYTES_PER_GATE = {"barrier": 0, "measure": 10, "gpi": 66, "gpi2": 67, "ms": 130}
+_BYTES_OF_OTHER_GATES, _BYTES_PER_CIRCUIT = 90, 400
 
 
 class _NativePulses(Pulses):
@@ -36,15 +42,47 @@ class _NativePulses(Pulses):
 class IonQ(Platform):
     """A backend of IonQ's provider, with its abstract gates or its native ones."""
 
+    has_dry_run = True
+
     @cached_property
     def pulses(self) -> Pulses | None:
         """The native pulses. IonQ compiles abstract gates itself."""
         return _NativePulses(has_rz=False) if self.backend.gateset() == "native" else None
 
-    def barrier_remedy(self, request: Request) -> str | None:
-        """Only native gates run as they are sent."""
-        native = self.backend.gateset() == "native"
-        return None if native else "Get the backend with gateset='native'."
+    def processing(self, request: Request) -> list[Processing]:
+        """Abstract gates are compiled, and by default debiased."""
+        from qiskit_ionq import ErrorMitigation
+
+        abstract = self.backend.gateset() != "native"
+        found = [unseen_barriers("Get the backend with gateset='native'.")] * abstract
+        asked = self._debiasing(request)
+        if not self.simulated and (abstract if asked is None else asked):
+            off = by_run_options(error_mitigation=ErrorMitigation.NO_DEBIASING)
+            found.append(debiasing(off, bool(asked)))
+        return found
+
+    def _debiasing(self, request: Request) -> bool | None:
+        """Return what the options say of debiasing, in the provider's order of precedence."""
+        options = {**dict(self.backend.options.items()), **request.options}
+        settings = (options.get("job_settings") or {}).get("error_mitigation") or {}
+        choice = getattr(options.get("error_mitigation"), "value", {})
+        asked: bool | None = {**settings, **choice}.get("debiasing")
+        return asked
+
+    def circuit_shares(self, circuit: QuantumCircuit) -> dict[str, float]:
+        """A circuit must fit into a job."""
+        counts = circuit.count_ops()
+        size = sum(
+            _BYTES_PER_GATE.get(name, _BYTES_OF_OTHER_GATES) * counts[name] for name in counts
+        )
+        return {
+            f"{_MAX_GATES:,} gates": count_gates(circuit) / _MAX_GATES,
+            f"{_MAX_BYTES:,} bytes": (size + _BYTES_PER_CIRCUIT) / _MAX_BYTES,
+        }
+
+    def job_shares(self, circuit: QuantumCircuit, shots: int) -> dict[str, float]:
+        """A job is limited in its circuits, its gates and its bytes."""
+        return {"circuits": 1 / _MAX_CIRCUITS, **self.circuit_shares(circuit)}
 
     @property
     def max_shots(self) -> int | None:

@@ -1,0 +1,87 @@
+"""Holding what a platform will do to circuits against what their designs cannot bear."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Sequence
+from typing import Any
+
+from qiskit_experiments.framework import BaseExperiment
+
+from ...core.errors import XplatError, warn
+from ..platforms.alterations import READOUT_TWIRLING, Alteration, Processing
+from ..platforms.lookup import platform_of
+from ..platforms.platform import Platform
+from ..platforms.request import Request
+from .composite import designs, leaves
+
+
+def _clash(experiment: BaseExperiment, processing: Processing) -> str | None:
+    """Say what some processing would do to the first design that cannot bear it."""
+    for leaf, design in zip(leaves(experiment), designs(experiment), strict=True):
+        if design is not None and (harm := design.cannot_bear & processing.alters):
+            return f"{harm.described()}, which falsifies this {leaf.experiment_type}"
+    return None
+
+
+def without_clashes(experiment: BaseExperiment, platform: Platform, request: Request) -> Request:
+    """Return a request with all switched off that is harmful, or that nobody asked for."""
+    for processing in platform.processing(request):
+        clash = _clash(experiment, processing)
+        if processing.off is not None and (clash or not processing.asked):
+            request = processing.off(request)
+            if processing.asked:
+                warn(
+                    f"This run is sent without {processing.name}. It would {clash}. Leave the "
+                    "option out."
+                )
+    warn_of_clashes(experiment, platform, request)
+    return request
+
+
+def warn_of_clashes(experiment: BaseExperiment, platform: Platform, request: Request) -> None:
+    """Warn of the harm that a request does as it stands."""
+    for processing in platform.processing(request):
+        if clash := _clash(experiment, processing):
+            usual = f"applies {processing.name}. That can {clash}. A new run_experiment avoids it."
+            warn(f"{platform.name!r} {processing.warning or usual}")
+
+
+def processing_in_stock_run(experiment: BaseExperiment) -> list[Processing]:
+    """Check the child of a composite whose own ``run`` is under way; return what it undergoes.
+
+    That method tells its children nothing of the sampler, and submits their circuits itself. So
+    the sampler is read from the call, and nothing can be switched off.
+    """
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_code is not BaseExperiment.run.__code__:
+        frame = frame.f_back
+    if frame is None:
+        return []
+    whole, platform = frame.f_locals.get("experiment", experiment), platform_of(experiment.backend)
+    options = dict(whole.run_options.items())
+    request = platform.request(options, frame.f_locals.get("sampler"), False)
+    if whole.experiment_options.get("separate_jobs"):
+        # The child submits its own share, and warns then.
+        found = platform.processing(request)
+        return [p for p in found if p.off is None or (p.asked and not _clash(experiment, p))]
+    for processing in platform.processing(request):
+        if processing.asked and (clash := _clash(experiment, processing)):
+            raise XplatError(
+                f"The run asks for {processing.name}. It would {clash}. Leave the option out, or "
+                "use run_experiment."
+            )
+    warn_of_clashes(experiment, platform, request)
+    return platform.processing(request)
+
+
+def as_processed(report: dict[str, Any], processing: Sequence[Processing]) -> dict[str, Any]:
+    """Return a backend's report with the processing on record, less what that makes untrue."""
+    if not processing:
+        return report
+    names = [own.name for own in processing]
+    if any(Alteration.MOVING in own.alters for own in processing):
+        report = {"simulated": report.get("simulated"), "placed": False}
+    if READOUT_TWIRLING in names and report.get("readout_flips"):
+        report = report | {"readout_flips": [[sum(own) / 2] * 2 for own in report["readout_flips"]]}
+    return report | {"processing": ", ".join(names)}
