@@ -5,7 +5,6 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from copy import deepcopy
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cached_property
@@ -34,7 +33,7 @@ from .platforms.limits import split_run
 from .platforms.lookup import platform_of
 from .platforms.routes import choose_route
 from .platforms.samplers import check_sampler
-from .runs.backend_memory import DEFAULTS_KEY, BackendMemory, fix_defaults, spelled, take_defaults
+from .runs.backend_memory import BackendMemory, fix_defaults, spelled, take_defaults
 from .runs.clashes import as_processed, processing_in_stock_run, without_clashes
 from .runs.composite import program_to_send
 from .runs.plan import make_plan
@@ -171,23 +170,13 @@ class TemplateExperiment(BaseExperiment, Generic[_DesignT]):
                 raise XplatError(f"{name!r} is not an option of {type(self).__name__}: {[*known]}.")
         self._design = self._make_design(Options(**{**known, **fields}))
         super().set_experiment_options(**self._checked_options(fields))
-        if not fields.keys().isdisjoint(self._BACKEND_OPTIONS):
-            memory = self._memory
-            memory.defaults = {n: v for n, v in memory.defaults.items() if n not in fields}
-            left = (n for n in self._BACKEND_OPTIONS if self._experiment_options[n] is None)
-            memory.open_options, memory.origin = (*memory.defaults, *left), None
-            if len(memory.open_options) > len(memory.defaults):
-                self._fit_defaults()
+        self._memory.report = None
+        if self._memory.set_by_user({n: fields[n] for n in self._BACKEND_OPTIONS if n in fields}):
+            self._fit_defaults()
 
     def circuits(self) -> list[QuantumCircuit]:
         """Return new bound circuits, one for each row."""
-        return self._exported(self._labelled(Device(self.physical_qubits)))
-
-    def _exported(self, program: Program) -> list[QuantumCircuit]:
-        circuits, defaults = program.circuits(), self._memory.defaults
-        for circuit in circuits if defaults else ():
-            circuit.metadata[DEFAULTS_KEY] = deepcopy(defaults)
-        return circuits
+        return self._memory.exported(self._labelled(Device(self.physical_qubits)))
 
     def to_qasm(self, tool: Tool | None = None) -> list[str]:
         """Return each of `circuits` as OpenQASM 3, for `analyze_counts` to take the counts back.
@@ -235,9 +224,9 @@ class TemplateExperiment(BaseExperiment, Generic[_DesignT]):
 
     def _transpiled_circuits(self) -> list[QuantumCircuit]:
         if self.backend is None:
-            return self._exported(self._transpiled_program())
-        self._memory.processing = processing_in_stock_run(self)
-        return self._exported(program_to_send(self, platform_of(self.backend)))
+            return self._memory.exported(self._transpiled_program())
+        self._memory.processing = processing_in_stock_run(self) or self._memory.processing
+        return self._memory.exported(program_to_send(self, platform_of(self.backend)))
 
     def _metadata(self) -> dict[str, Any]:
         memory = self._memory

@@ -1,7 +1,7 @@
 import pytest
 from qiskit import QuantumCircuit
 from qiskit_aqt_provider import AQTProvider
-from qiskit_aqt_provider.circuit_to_aqt import qiskit_to_aqt_circuit
+from qiskit_aqt_provider._transformers import qiskit_to_aqt_circuit
 
 import qiskit_xplat as xp
 from tests.oracles import complete_settings, lopsided_circuit

@@ -61,4 +61,4 @@ def test_a_seed_is_reported():
 
 @pytest.mark.parametrize("kind", DEFAULTS)
 def test_defaults(kind):
-    with_defaults(kind, noiseless(IQMFakeAphrodite()))
+    with_defaults(kind, noiseless(IQMFakeDeneb()))

@@ -5,11 +5,14 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any
 
+from qiskit import QuantumCircuit
 from qiskit_experiments.framework import BaseExperiment
 
+from ...circuits.program import Program
 from ...core.errors import XplatError, warn
 from ..platforms.alterations import Processing
 from .composite import leaves
@@ -42,6 +45,21 @@ class BackendMemory:
         """Note that circuits with some defaults have left the experiment."""
         if defaults not in self.handed_out:
             self.handed_out += (defaults,)
+
+    def set_by_user(self, options: Mapping[str, Any]) -> bool:
+        """Note new values of options that a backend can decide; say whether any is left to it."""
+        opened = [name for name, value in options.items() if value is None]
+        self.open_options = (*(name for name in self.open_options if name not in options), *opened)
+        self.defaults = {name: own for name, own in self.defaults.items() if name not in options}
+        self.origin = None if opened else self.origin
+        return bool(opened)
+
+    def exported(self, program: Program) -> list[QuantumCircuit]:
+        """Return a program's circuits, with the `defaults` in their metadata."""
+        circuits = program.circuits()
+        for circuit in circuits if self.defaults else ():
+            circuit.metadata[DEFAULTS_KEY] = deepcopy(self.defaults)
+        return circuits
 
 
 def memory_of(experiment: BaseExperiment) -> BackendMemory:

@@ -219,8 +219,8 @@ def _as_begun(
     for _, _, report in read_note(stored.note, experiment):
         if report and report.get("processing") != now:
             raise XplatError(
-                f"The run began with {report.get('processing') or 'no processing'}, but the "
-                f"backend's options call for {now or 'none'}. Set them as they were."
+                f"The run began with {report.get('processing') or 'no processing'}, but would go "
+                f"on with {now or 'none'}. Give the backend or the sampler its first options."
             )
     return route
 
