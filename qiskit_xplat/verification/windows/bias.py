@@ -19,7 +19,7 @@ from ..theory.states import ExactState
 from .expansion import Clusters, Expansion
 
 # A mixed state answers less to a further error: by this share of its entropy per site, or by all.
-_LEAST_DEFICIT = 0.2
+_USUAL_DEFICIT = 0.4
 # More entropy per site than this is not put down to noise.
 _MOST_NOISE = 0.12
 _UNJOINED = 1e-9
@@ -76,7 +76,7 @@ def miscount(expansion: Expansion, pair: int, window: int, pure: bool) -> Miscou
     else:
         noise = np.clip(np.nan_to_num(entropy) / len(own), 0, _MOST_NOISE)
         means = [(np.mean(n - true), len(n)) for n, true in kinds]
-        gaps = [size * max(0, gap + _LEAST_DEFICIT * noise, -gap - noise) for gap, size in means]
+        gaps = [size * max(0, gap + _USUAL_DEFICIT * noise, -gap - noise) for gap, size in means]
     share = max(gap / max(n.sum(), 1e-9) for gap, (n, _) in zip(gaps, kinds, strict=True))
     by_site = np.abs(counted - kinds[0][1]) / np.maximum(counted, 0.1)
     return Miscount(float(share), by_site, entropy) if pure else Miscount(float(share))
