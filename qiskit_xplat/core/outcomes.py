@@ -82,6 +82,16 @@ class OutcomeTable:
         """The fewest and the most shots of a row."""
         return float(self.totals.min()), float(self.totals.max())
 
+    @cached_property
+    def level_shares(self) -> FloatArray:
+        """Shape (sites, levels): how much of the whole weight has each digit."""
+        sums = np.zeros((self.dimension, self.num_sites))
+        for part in slices(len(self.digits), 4096):
+            weights = self.weights[part].astype(np.float32)
+            sums[1:] += [weights @ (self.digits[part] == k) for k in range(1, self.dimension)]
+        sums[0] = self.totals.sum() - sums.sum(axis=0)
+        return np.asarray(sums.T / self.totals.sum())
+
     def row_sums(self, values: Array) -> FloatArray:
         """Sum one value per entry within each row."""
         return np.asarray(np.bincount(self.rows, values, self.num_rows), dtype=float)

@@ -86,7 +86,7 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
         raw: _Estimates = []
         if window is None and whole and is_too_wide(view):
             found = _undefined(view, reference)
-        elif used_window(window, view) is not None:
+        elif window is not None and used_window(window, view) is not None:
             found, raw, figure = self._by_window(record, reference, window)
         else:
             found = self._estimates(record, reference, corrected)

@@ -151,8 +151,6 @@ def compare(
         >>> round(compare(a, b).fidelity_max.nominal_value, 6)
         0.5
     """
-    if window is None and subsystem is None:
-        window = record_data(a).settings.window
     both = (
         record_data(a),
         record_data(b),

@@ -362,11 +362,31 @@ def test_a_stuck_qubit_is_never_the_best_and_an_impossible_purity_warns():
     gates, settings = c.kicked_ising(c.line(18), 1, 0.4), MeasurementSettings.complete(18, window=3)
     rng = np.random.default_rng(1)
     bits = Network(faults.noisy(gates), 18).shots(settings, 2000, rng)
-    bits[..., 7] &= rng.random(bits.shape[:2]) < 0.3
+    bits[..., 7] &= rng.random(bits.shape[:2]) < 0.5
     with pytest.warns(XplatWarning, match="outside the possible"):
         MeasurementRecord.from_outcomes(settings, bits).purity(window=3)
-    bits[..., 7] = 0
+    bits[:, 5:, 7] = 0
     theory = MeasurementRecord.from_state(settings, c.to_qiskit(gates, 18))
     found = quietly(MeasurementRecord.from_outcomes(settings, bits), theory, window=3)
     assert found.table(1).splitlines()[1].split()[0] == "7"
     assert np.isnan([loss.n for loss in found.losses]).nonzero()[0].tolist() == [7]
+
+
+@pytest.mark.parametrize(
+    ("gates", "window", "left_out"),
+    [
+        (c.cluster(c.square(7, 2)), 4, [6]),
+        (c.kicked_ising(c.square(7, 2), 1, 0.6), 3, []),
+        (c.bell_pairs(c.line(14), 1), 2, [6]),
+    ],
+    ids=["junction", "plaquettes", "half a pair"],
+)
+def test_purities_from_counts_alone_cover_what_the_window_misses(gates, window, left_out):
+    sites = [site for site in range(14) if site not in left_out][::-1]
+    settings = MeasurementSettings.complete(14, window=window, graph=c.to_qiskit(gates, 14))
+    state = Network(faults.usual(gates, 14), 14)
+    a, b = (measured(faults.usual(gates, 14), settings, 200_000, seed) for seed in (1, 2))
+    found = quietly(a, b, subsystem=sites)
+    assert found.window == window
+    assert_near(found.overlap, state.overlap(state, sites=sites), 2, 0.05 if window < 3 else 0.4)
+    assert window > 2 or (found.warning is None and found.bias < 0.003)

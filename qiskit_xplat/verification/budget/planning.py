@@ -33,7 +33,7 @@ _PILOT_SETTINGS = 1000
 _MAX_OUTCOMES = 2**16
 _MAX_SITES = 100
 # A design this small measures most Paulis at one time only, where a drift would go unseen.
-_FEWEST_FOR_ONE_PASS, _PASSES = 27, 4
+_FEWEST_FOR_ONE_PASS, _REPEATED_SETTINGS = 27, 30
 
 
 @dataclass(frozen=True)
@@ -137,7 +137,7 @@ def _wide_plan(circuits: list[Any], width: int, dimension: int, variance: float)
     if first is None or second is None:
         raise XplatError(f"{width} sites are too many to simulate. Give their number, or circuits.")
     count, shots, window, lattice = window_plan([first, second], math.sqrt(variance))
-    passes = _PASSES if count < _FEWEST_FOR_ONE_PASS else 1
+    passes = math.ceil(_REPEATED_SETTINGS / count) if count < _FEWEST_FOR_ONE_PASS else 1
     register = width, dimension, 0, passes
     return MeasurementPlan(
         passes * count, shots, window, graph=list(lattice.bonds), _register=register

@@ -37,7 +37,6 @@ def window_plan(states: Sequence[WideState], std_error: float) -> tuple[int, int
     lattice = Lattice(size, [bond for state in states for bond in state.bonds])
     # Gates have errors on both of their sites, which a window of 1 counts twice.
     narrowest = 2 if lattice.bonds else 1
-    lattice = Lattice(size) if lattice.is_line else lattice
     # A bias is a share of -ln F, and so largest where F is 1/e.
     loss, least = min(1, _NOISE * size), math.inf
     longest = int(math.log(_MOST_SETTINGS + 0.5, dimension + 1))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import special
 
 from ...readout.confusion import READOUT_CONTRAST, dead_warning
 from ...results.diagnostics import Check
@@ -12,7 +13,7 @@ from ..bases.fairness import is_hand_picked
 from ..data.view import View
 
 _CHANCE = 1e-9
-_FIRST_ENTRIES = 64
+_MOSTLY = 0.7
 _GLOBAL_SETTINGS = 40
 
 
@@ -31,16 +32,21 @@ def dead_site_checks(view: View, sites: Sequence[int]) -> list[Check]:
 
 
 def _is_stuck(view: View, site: int) -> bool:
-    """Say whether a site always gave one reading, in bases where no state would."""
+    """Say whether a site gave one reading far more often than any state would in its bases."""
     table, settings = view.counts, view.settings
     if table is None:
         return False
-    reading = table.digits[0, site]
-    if any((table.digits[:stop, site] != reading).any() for stop in (_FIRST_ENTRIES, None)):
+    reading, share = table.level_shares[site].argmax(), table.level_shares[site].max()
+    if share < _MOSTLY:
         return False
     if settings.is_global:
-        return len(settings) >= _GLOBAL_SETTINGS and not is_hand_picked(settings, view.sites)
+        many = share > 1 - 1e-6 and len(settings) >= _GLOBAL_SETTINGS
+        return bool(many) and not is_hand_picked(settings, view.sites)
     rows = settings.site_unitaries([site])[:, 0, reading]
-    # The mean projector's largest eigenvalue bounds the geometric mean of the probabilities.
-    best = np.linalg.eigvalsh((rows.conj().T * view.shots) @ rows / view.shots.sum())[-1]
-    return bool(view.shots.sum() * np.log(min(best + 1e-5, 1)) < np.log(_CHANCE))
+    # The mean projector's largest eigenvalue bounds the mean of the probabilities.
+    best = np.linalg.eigvalsh((rows.conj().T * view.shots) @ rows / view.shots.sum())[-1] + 1e-5
+    # Ordinary misreading can carry a site a little past that bound.
+    if best >= 1 or share < (1 + best) / 2:
+        return False
+    surprise = special.rel_entr([share, max(1 - share, 0)], [best, 1 - best]).sum()
+    return bool(view.shots.sum() * surprise > -np.log(_CHANCE))

@@ -57,8 +57,7 @@ class ComponentOverlaps:
         tests = ((k, disagreement(pool, num_tests * len(views))) for k, pool in self._pools.items())
         self._scatter = {place: found for place, found in tests if found}
         warnings = {k: found.warning(views[k].name) for k, found in self._scatter.items()}
-        repeated = (len(pool.groups) > self._dimension + 1 for pool in self._pools.values())
-        tested = any(repeated) and not all(pool.single_shots for pool in self._pools.values())
+        tested = any(pool.shows_drift for pool in self._pools.values())
         self.drift = warnings if tested else None
         self._pairing_noise: dict[int, FloatArray] = {}
         self._coincidences: dict[tuple[int, int], tuple[IntArray, FloatArray]] = {}

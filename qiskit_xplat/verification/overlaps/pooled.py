@@ -21,7 +21,7 @@ MAX_CELLS = 2**25
 _CHUNK_CELLS = 2**18
 # Pairing different settings is given up where it would multiply a variance by more than this.
 _MOST_WASTE = 2
-_LEAST_NOISE = 0.05
+_LEAST_NOISE, _LEAST_REPEATED = 0.05, 0.02
 
 
 class Pool:
@@ -135,6 +135,12 @@ class Pool:
     def setting_sums(self) -> FloatArray:
         """Each component's sums of m y, m y^2 and m^2 y^2, where m shots gave y."""
         return self._over_settings[0]
+
+    @property
+    def shows_drift(self) -> bool:
+        """Whether several settings measure enough of the state for them to be compared."""
+        squares, repeated = self.means[1:] ** 2, self.shot_powers(0)[1:] > 1
+        return not self.single_shots and bool(squares @ repeated > _LEAST_REPEATED * squares.sum())
 
     @cached_property
     def trend(self) -> Trend:

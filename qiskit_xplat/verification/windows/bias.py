@@ -22,7 +22,7 @@ from .expansion import Clusters, Expansion
 _USUAL_DEFICIT = 0.4
 # More entropy per site than this is not put down to noise.
 _MOST_NOISE = 0.12
-_UNJOINED = 1e-9
+_UNJOINED, _NEXT_ORDER = 1e-9, 0.12
 TYPICAL = 3**-0.5
 """Real noise is miscounted by anything from nothing to the full share. This is the rms of that."""
 
@@ -59,7 +59,10 @@ def miscount(expansion: Expansion, pair: int, window: int, pure: bool) -> Miscou
     weights, members = expansion.weights[:, pair], clusters.members
     effects = weights * expansion.slopes[:, window - 1, pair]
     counted, own = members.T @ effects, weights[[*map(clusters.number, range(members.shape[1]))]]
-    kinds = [(counted, 1 - (1 + own) / dimension**2)]
+    # What a site shares with one that is left out is not in view, whatever the window.
+    inner = ~np.isin(np.arange(len(own)), clusters.lattice.rim)
+    inner |= not inner.any()
+    kinds = [(counted[inner], 1 - (1 + own[inner]) / dimension**2)]
     if clusters.widest > 1 and clusters.lattice.bonds:
         a, b = np.transpose(clusters.lattice.bonds)
         both = (members.T @ members.multiply(effects[:, None])).tocsr()[a, b]
@@ -68,6 +71,7 @@ def miscount(expansion: Expansion, pair: int, window: int, pure: bool) -> Miscou
         # Neighbours that no term joins had no gate, and so have no errors in common.
         terms = np.abs(expansion.terms[:, pair, None]) if pure else np.ones((len(weights), 1))
         joined = np.ravel((members.T @ members.multiply(terms)).tocsr()[a, b]) > _UNJOINED
+        joined &= inner[a] & inner[b]
         kinds += [((counted[a] + counted[b] - np.ravel(both))[joined], true[joined])]
     entropy = -float(expansion.logs[window - 1, pair])
     if pure:
@@ -75,10 +79,10 @@ def miscount(expansion: Expansion, pair: int, window: int, pure: bool) -> Miscou
         gaps = [max(abs((n - true).sum()), np.abs(n - true).sum() / 2) for n, true in kinds]
     else:
         noise = np.clip(np.nan_to_num(entropy) / len(own), 0, _MOST_NOISE)
-        means = [(np.mean(n - true), len(n)) for n, true in kinds]
+        means = [(np.mean(n - true), len(n)) for n, true in kinds if len(n)]
         gaps = [size * max(0, gap + _USUAL_DEFICIT * noise, -gap - noise) for gap, size in means]
-    share = max(gap / max(n.sum(), 1e-9) for gap, (n, _) in zip(gaps, kinds, strict=True))
-    by_site = np.abs(counted - kinds[0][1]) / np.maximum(counted, 0.1)
+    share = max(gap / max(n.sum(), 1e-9) for gap, (n, _) in zip(gaps, kinds, strict=False))
+    by_site = np.abs(counted - 1 + (1 + own) / dimension**2) / np.maximum(counted, 0.1)
     return Miscount(float(share), by_site, entropy) if pure else Miscount(float(share))
 
 
@@ -90,11 +94,24 @@ def junk_response(expansion: Expansion, pair: int, window: int) -> float:
 def across_gaps(expansion: Expansion, pair: int) -> float:
     """Return what a window may miss of an entropy where sites are left out of the lattice.
 
-    Such a site correlates its neighbours further than gates do, in all records alike. In shallow
-    states that costs up to about half of a neighbour's own entropy.
+    Such a site correlates its neighbours further than gates do, in all records alike. Between two
+    of them that costs about half of one's own entropy, and all of it for each further neighbour.
     """
-    clusters = expansion.clusters
-    entropies = (
-        -expansion.terms[[*map(clusters.number, own)], pair] for own in clusters.lattice.gaps
+    clusters, entropies = expansion.clusters, -np.nan_to_num(expansion.terms[:, pair])
+    return float(
+        sum(
+            (len(own) - 1.5) * entropies[[*map(clusters.number, own)]].max(initial=0)
+            for own in clusters.lattice.gaps
+        )
     )
-    return float(sum(np.nan_to_num(own).max(initial=0) for own in entropies) / 2)
+
+
+def around_plaquettes(expansion: Expansion, pair: int, window: int) -> float:
+    """Return what a window may miss of an entropy on a lattice with short loops.
+
+    There the expansion does not end at the light cone. Its next order is about a tenth of the last.
+    """
+    if window < 2 or not expansion.clusters.lattice.has_plaquettes:
+        return 0
+    last, before = expansion.logs[[window - 1, window - 2], pair]
+    return float(_NEXT_ORDER * abs(np.nan_to_num(last - before)))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core import checks
 from ...core.errors import XplatError
-from ..bases.ensembles import difference
+from ..bases.ensembles import basis_counts, difference
 from ..data.view import View
 from ..diagnostics.shots import TOLERATED_ERROR
 from ..overlaps.shadows import size_limit
@@ -21,7 +21,13 @@ _MOST_OUTCOMES, _WIDEST_DEFAULT = 2**16, 8
 
 
 def used_window(window: object, view: View, graph: object = None) -> int | None:
-    """Return a window, unless there is none or it holds all sites in view."""
+    """Return a window, unless there is none or it holds all sites in view.
+
+    Settings that were made for a window supply it, where they leave out bases of these sites.
+    """
+    if window is None and view.settings.window is not None and view.rows_per_setting == 1:
+        counts = basis_counts(view.settings, view.sites)
+        window = view.settings.window if counts is None or not counts.all() else None
     if window is None:
         if graph is not None:
             raise XplatError("A graph serves only for windows. Give a window too.")
@@ -89,4 +95,4 @@ def lattice_of(views: Sequence[View], graph: Any, window: int) -> Lattice:
     closed, gapped = (
         all(is_covered(v, own.regions(window)) for v in counted) for own in (line, part)
     )
-    return part if gapped and not closed and list(first.sites) == sorted(first.sites) else line
+    return part if gapped and not closed else line

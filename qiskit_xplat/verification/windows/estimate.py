@@ -19,7 +19,15 @@ from ..diagnostics.shots import SHOTS
 from ..overlaps.choice import AlignedViews, one_shot_variance
 from ..overlaps.same_settings import SAME_SETTINGS, normal_draws
 from .assumptions import REMEDY, wider_gaps, window_checks
-from .bias import TYPICAL, Miscount, across_gaps, exact_expansion, junk_response, miscount
+from .bias import (
+    TYPICAL,
+    Miscount,
+    across_gaps,
+    around_plaquettes,
+    exact_expansion,
+    junk_response,
+    miscount,
+)
 from .choice import lattice_of
 from .expansion import Clusters
 from .joint_errors import joint_errors
@@ -203,6 +211,8 @@ class WindowEstimate:
             TYPICAL * self.miscount.share * losses, list(map(self.change, np.eye(len(logs))))
         )
         local += across_gaps(self.found.expansion, self._own[0])
+        if self.miscount.entropy is None:
+            local += around_plaquettes(self.found.expansion, self._own[0], self.window)
         return np.asarray(local + np.maximum(abs(missed), self.unseen))
 
     def change(self, weights: FloatArray) -> float:

@@ -25,6 +25,7 @@ class Lattice:
 
     Attributes:
         gaps: For each site or bond that was left out from between others, those others.
+        rim: The sites that have lost a neighbour.
     """
 
     def __init__(self, size: int, bonds: Iterable[Sequence[int]] | None = None) -> None:
@@ -37,6 +38,7 @@ class Lattice:
             self._neighbours[b].append(a)
         self._regions: dict[int, list[Region]] = {}
         self.gaps: list[list[int]] = []
+        self.rim: list[int] = []
 
     @classmethod
     def checked(cls, graph: Any, size: int, dimension: int) -> Lattice:
@@ -80,6 +82,12 @@ class Lattice:
 
         a, b = np.reshape(np.array(self.bonds, dtype=np.int32), (-1, 2)).T
         return csr_array((np.ones(2 * len(a)), (np.r_[a, b], np.r_[b, a])), (self.size,) * 2)
+
+    @property
+    def has_plaquettes(self) -> bool:
+        """Whether any four bonds form a loop."""
+        paths = (self._matrix @ self._matrix).tocoo()
+        return bool((paths.data[paths.row != paths.col] > 1).any())
 
     @cached_property
     def order(self) -> list[int]:
@@ -132,6 +140,7 @@ class _Part(Lattice):
         super().__init__(len(sites), [pair for pair in bonds if len(pair) == 2])
         others = (site for site in range(whole.size) if site not in self._places)
         ends = {site: self._kept(whole.around([site], 1)) for site in others}
+        self.rim = [site for own in ends.values() for site in own]
         self.gaps = [own for own in ends.values() if len(own) > 1]
         self.gaps += [ends[a] + ends[b] for a, b in whole.bonds if ends.get(a) and ends.get(b)]
 
