@@ -5,27 +5,16 @@ Real and imaginary parts are apart, and indices unsigned, so that the inner loop
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
-
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from ...core.arrays import ComplexArray, FloatArray, IntArray
+from ...core.compiling import compiled
 
 _ONE = np.uint64(1)
 
 
-def _compiled(function: Callable[..., Any]) -> Any:
-    options = {"nogil": True, "fastmath": {"reassoc", "contract"}}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # No folder to cache in can be written.
-        return numba.njit(**options)(function)
-
-
-@_compiled
+@compiled
 def run_shots(
     table: IntArray,
     strides: NDArray[np.uint64],

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -12,17 +11,10 @@ import numpy as np
 from numba.extending import intrinsic
 
 from ...core.arrays import Array, FloatArray, slices, tensor_product
+from ...core.compiling import compiled
 from ...core.outcomes import OutcomeTable
 
 _TABLE_SIZE = 81
-
-
-def _compiled(function: Callable[..., None]) -> Any:
-    options = {"nogil": True, "fastmath": {"reassoc", "contract"}}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # No folder to cache in can be written.
-        return numba.njit(**options)(function)
 
 
 def _hamming_weight_signature(context: Any, difference: Any) -> Any:
@@ -41,7 +33,7 @@ def _hamming_weight_signature(context: Any, difference: Any) -> Any:
 _hamming_weight = intrinsic(_hamming_weight_signature)
 
 
-@_compiled
+@compiled
 def _qubit_sums(a: Any, b: Any, same: bool, first: int, last: int, out: Array) -> None:
     (codes_a, weights_a, offsets_a), (codes_b, weights_b, offsets_b) = a, b
     for row in range(first, last):
@@ -55,7 +47,7 @@ def _qubit_sums(a: Any, b: Any, same: bool, first: int, last: int, out: Array) -
         out[row] = total
 
 
-@_compiled
+@compiled
 def _table_sums(a: Any, b: Any, tables: Array, first: int, last: int, out: Array) -> None:
     (codes_a, weights_a, offsets_a), (codes_b, weights_b, offsets_b) = a, b
     for row in range(first, last):
