@@ -177,6 +177,10 @@ class Platform:
     def check_sampled(self, program: Program, sampler: BaseSamplerV2) -> None:
         """Refuse a program that cannot run through a sampler, though it can run without."""
 
+    def with_waits(self, program: Program) -> Program:
+        """Return a program with delays where qubits wait, if they would not decay without."""
+        return program
+
     def max_circuits(self, program: Program) -> int | None:
         """Return the most circuits that one job takes."""
         return self.backend.max_circuits or None

@@ -256,6 +256,7 @@ class SamplerRoute(ProviderRoute):
         seeds: Iterator[int | None],
         tag: str | None,
     ) -> Iterator[tuple[JobV1, IntArray]]:
+        program = self.platform.with_waits(program)
         # Seeded, IBM's local mode gives every PUB of a job the same random numbers.
         apart = self.request.seed is not None and is_runtime_sampler(self.sampler)
         for own in self._one_by_one(rows):
