@@ -1,0 +1,55 @@
+"""Simulations that qiskit-experiments submits itself, in a composite's own ``run``.
+
+All that a child hears of such a run is the call for its circuits. The seed and the sampler are
+never passed to it, so they are read from the caller's frame.
+"""
+
+from __future__ import annotations
+
+import inspect
+from typing import Any
+
+from qiskit_experiments.framework import BaseExperiment
+
+from ...circuits.program import Program
+from ...core.errors import warn
+from ..platforms.platform import Platform
+from ..platforms.samplers import is_runtime_sampler, sampler_seed
+from .composite import designs, leaves, program_of
+
+
+def for_stock_run(child: BaseExperiment, program: Program, platform: Platform) -> Program:
+    """Return a child's rows for a composite's own simulated run, and warn of that run's faults."""
+    run = _running() if platform.runs_on_aer else {}
+    composite, sampler = run.get("experiment"), run.get("sampler")
+    if composite is None or not _submits(composite, child):
+        return program
+    direct = bool(getattr(composite, "_backend_run", False))
+    ours = [leaf for leaf, own in zip(leaves(composite), designs(composite), strict=True) if own]
+    if child is ours[0]:
+        given = composite.run_options.get("seed_simulator")
+        seed = given if sampler is None else sampler_seed(sampler)
+        if seed is not None and not direct and (sampler is None or is_runtime_sampler(sampler)):
+            warn(
+                f"With seed_simulator={seed}, a {type(composite).__name__}'s own run gives every "
+                "circuit the same random numbers, so values and error bars are wrong. Run it with "
+                "qiskit_xplat.run_experiment, or leave out the seed."
+            )
+        platform.check_sampled(program_of(composite), sampler)
+    # A fake device's own run fails on delays of a qubit that reports T2 over twice T1.
+    return program if direct else platform.with_waits(program)
+
+
+def _running() -> dict[str, Any]:
+    """Return the variables of the ``BaseExperiment.run`` that led here, if one did."""
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_code is not BaseExperiment.run.__code__:
+        frame = frame.f_back
+    return {} if frame is None else dict(frame.f_locals)
+
+
+def _submits(composite: BaseExperiment, child: BaseExperiment) -> bool:
+    """Say whether a composite submits a child's circuits; with separate jobs, the child does."""
+    if not composite.experiment_options.get("separate_jobs"):
+        return composite is not child and any(leaf is child for leaf in leaves(composite))
+    return any(_submits(own, child) for own in composite.component_experiment())
