@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from .qutrit.weyl import Weyl
     from .readout.calibration import ReadoutCalibration
     from .results.report import report
+    from .simulation.twirling import pauli_twirled
     from .tomography.analysis import SelectiveProcessTomographyAnalysis
     from .tomography.chi import ChiEstimate
     from .tomography.experiment import SelectiveProcessTomography
@@ -120,6 +121,7 @@ __all__ = [
     "measure",
     "nearest_distribution",
     "next_step",
+    "pauli_twirled",
     "plan_measurements",
     "plot_variation_distances",
     "project_cptp",

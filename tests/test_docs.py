@@ -60,7 +60,7 @@ def test_the_smallest_record_loads(tmp_path):
 def test_importing_the_package_leaves_heavy_libraries_alone():
     code = "import sys, qiskit_xplat; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert {"cvxpy", "numba", "qiskit_aer", "qiskit_ibm_runtime"}.isdisjoint(loaded)
+    assert {"cvxpy", "numba", "qiskit_aer", "qiskit_ibm_runtime", "stim"}.isdisjoint(loaded)
 
 
 def test_the_qutrit_format_is_as_shown():

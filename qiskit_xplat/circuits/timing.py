@@ -1,10 +1,10 @@
-"""How long circuits take, and delays of a length that a device can time."""
+"""How long circuits take, where their qubits wait, and delays that a device can time."""
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Delay, ForLoopOp
@@ -12,9 +12,10 @@ from qiskit.transpiler import Target
 from qiskit.utils import apply_prefix
 
 from ..core.errors import warn
-from .structure import names_in, rewritten
+from .structure import extend, names_in, rewritten
 
 _NOTABLE_ROUNDING = 0.1
+_SHORTEST_WAIT = 1e-12
 
 
 def delay_seconds(delay: CircuitInstruction, target: Target) -> float:
@@ -49,21 +50,54 @@ def duration(circuit: QuantumCircuit, target: Target, places: Sequence[int] | No
 
     What the target gives no length for counts as instant, and a while loop as one pass.
     """
-    index = dict(zip(circuit.qubits, places or range(circuit.num_qubits), strict=True))
     clock: dict[object, float] = defaultdict(float)
+    for item, length in _timed(circuit, target, places):
+        wires = (*item.qubits, *item.clbits)
+        clock.update(dict.fromkeys(wires, length + max((clock[w] for w in wires), default=0)))
+    return max(clock.values(), default=0)
+
+
+def with_waits(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
+    """Return a circuit with delays where qubits wait, if all runs as late as possible.
+
+    A qubit waits only between two of its instructions, and not inside control flow.
+    """
+    # Both count seconds back from the end. A barrier moves the first and not the second.
+    free: dict[object, float] = defaultdict(float)
+    needed: dict[object, float] = {}
+    items = []
+    for item, length in reversed(list(_timed(circuit, target))):
+        wires = (*item.qubits, *item.clbits)
+        end = max((free[wire] for wire in wires), default=0)
+        free.update(dict.fromkeys(wires, end + length))
+        for qubit in item.qubits if item.name != "barrier" else ():
+            wait, needed[qubit] = end - needed.get(qubit, end), end + length
+            if wait > _SHORTEST_WAIT:
+                delay = Delay(round(wait / target.dt)) if target.dt else Delay(round(wait, 12), "s")
+                items.append(CircuitInstruction(delay, [qubit]))
+        items.append(item)
+    if len(items) == len(circuit):
+        return circuit
+    result = circuit.copy_empty_like()
+    extend(result, reversed(items))
+    return result
+
+
+def _timed(
+    circuit: QuantumCircuit, target: Target, places: Sequence[int] | None = None
+) -> Iterator[tuple[CircuitInstruction, float]]:
+    """Yield each instruction with its seconds."""
+    index = dict(zip(circuit.qubits, places or range(circuit.num_qubits), strict=True))
     for item in circuit.data:
         qubits = tuple(index[qubit] for qubit in item.qubits)
         if item.is_control_flow():
             blocks = item.operation.blocks
-            length = passes(item) * max(duration(block, target, qubits) for block in blocks)
+            yield item, passes(item) * max(duration(block, target, qubits) for block in blocks)
         elif item.name == "delay":
-            length = delay_seconds(item, target)
+            yield item, delay_seconds(item, target)
         else:
             properties = target[item.name].get(qubits) if item.name in target else None
-            length = getattr(properties, "duration", None) or 0
-        wires = (*item.qubits, *item.clbits)
-        clock.update(dict.fromkeys(wires, length + max((clock[w] for w in wires), default=0)))
-    return max(clock.values(), default=0)
+            yield item, getattr(properties, "duration", None) or 0
 
 
 def passes(item: CircuitInstruction) -> int:

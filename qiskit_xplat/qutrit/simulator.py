@@ -13,7 +13,9 @@ from qiskit.circuit import Instruction, Parameter, ParameterVector, Qubit
 from qiskit.circuit.library import DiagonalGate, UnitaryGate, get_standard_gate_name_mapping
 from qiskit.transpiler import Target
 from qiskit_aer import AerJob, AerSimulator
+from qiskit_aer.noise import NoiseModel
 
+from ..circuits.program import Program
 from ..circuits.structure import active_qubits, nested
 from ..core import checks
 from ..core.arrays import FloatArray
@@ -48,6 +50,25 @@ class _QutritPlatform(Aer):
 
     def lowered(self, circuit: QuantumCircuit) -> QuantumCircuit:
         return self.backend._lowered(circuit)
+
+    def check_noise(self, program: Program, model: NoiseModel | None) -> None:
+        if model is not None:
+            raise XplatError("A QutritSimulator takes a QutritNoiseModel, as noise=.")
+        gates = {
+            (_EVENTS[item.name], tuple(qubit // 2 for qubit in qubits[::2]))
+            for circuit in program.skeletons
+            for item, qubits in nested(circuit)
+            if item.name in CZ_NAMES.values()
+        }
+        attached = sorted(
+            {rule.event for rule in noise_rules(self._noise)}.intersection(_DIAGONALS)
+        )
+        if gates and attached and not any(any(channels_after(self._noise, *own)) for own in gates):
+            warn(
+                f"None of the noise model's errors on {attached} ever acts: the circuits have the "
+                f"gates {sorted(gates)}. Put errors on those, or remove the ones that are not "
+                "meant to act."
+            )
 
     def custom_errors(self, circuit: QuantumCircuit) -> FloatArray:
         errors = np.zeros(self.backend.num_qubits)

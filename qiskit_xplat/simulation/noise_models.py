@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Mapping, Sequence, Set
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
@@ -16,7 +16,6 @@ from qiskit.transpiler import Target
 from ..circuits.structure import NOISE_NAMES, inline_error, names_in, nested
 from ..core.arrays import FloatArray
 from ..core.digest import digest
-from ..core.errors import warn
 
 if TYPE_CHECKING:
     from qiskit_aer.noise import NoiseModel, QuantumError
@@ -25,36 +24,48 @@ Used: TypeAlias = Set[tuple[str, tuple[int, ...]]] | None
 """The instructions, by name and qubits, whose errors are needed; None for all."""
 
 
-class _Errors(NamedTuple):
-    """What a noise model holds. Aer has no public way to read or replace it."""
+# Aer has no public way to read or replace what a model holds.
+_ATTRIBUTES = (
+    "_default_quantum_errors",
+    "_local_quantum_errors",
+    "_default_readout_error",
+    "_local_readout_errors",
+    "_custom_noise_passes",
+)
+
+
+class Errors(NamedTuple):
+    """What a noise model holds. Gates' errors are by name or label, and local ones by qubits."""
 
     default: dict[str, Any]
     local: dict[str, dict[tuple[int, ...], Any]]
+    default_readout: Any
     readout: dict[tuple[int, ...], Any]
+    passes: list[Any]
 
     @classmethod
-    def of(cls, model: NoiseModel) -> _Errors:
-        return cls(
-            model._default_quantum_errors, model._local_quantum_errors, model._local_readout_errors
-        )
+    def of(cls, model: NoiseModel) -> Errors:
+        """Return a model's own tables."""
+        return cls(*[getattr(model, name) for name in _ATTRIBUTES])
 
-    def placed_in(self, model: NoiseModel) -> NoiseModel:
+    def placed_in(self, model: NoiseModel) -> NoiseModel | None:
+        """Return a copy of a model with these errors; None if it is ideal."""
         own = copy.copy(model)
-        own._default_quantum_errors, own._local_quantum_errors, own._local_readout_errors = self
-        return own
+        vars(own).update(zip(_ATTRIBUTES, self, strict=True))
+        return None if own.is_ideal() else own
 
 
 def restricted(model: NoiseModel | None, qubits: Set[int]) -> NoiseModel | None:
     """Return a model without the errors of other qubits; None if it is ideal."""
-    if model is None or model.is_ideal():
+    if model is None:
         return None
 
     def kept(errors: Mapping[tuple[int, ...], Any]) -> dict[tuple[int, ...], Any]:
         return {places: error for places, error in errors.items() if qubits >= set(places)}
 
-    default, local, readout = _Errors.of(model)
-    local = {name: kept(own) for name, own in local.items()}
-    return _Errors(default, local, kept(readout)).placed_in(model)
+    errors = Errors.of(model)
+    local = {name: near for name, own in errors.local.items() if (near := kept(own))}
+    return errors._replace(local=local, readout=kept(errors.readout)).placed_in(model)
 
 
 def noise_from_target(full: Target, qubits: Set[int], used: Used = None) -> NoiseModel | None:
@@ -106,21 +117,22 @@ def error_of(
     """Return the error that Aer applies after an instruction, or before a measurement."""
     if model is None or item.name in NOISE_NAMES or item.name == "barrier":
         return None
-    key, errors = noise_key(item), _Errors.of(model)
+    key, errors = noise_key(item), Errors.of(model)
     return errors.local.get(key, {}).get(qubits, errors.default.get(key))
 
 
 def assignment_matrix(model: NoiseModel | None, qubit: int) -> FloatArray:
     """Return the probability of reading each bit (column) from each level (row) of a qubit."""
-    error = model and _Errors.of(model).readout.get((qubit,), model._default_readout_error)
+    errors = model and Errors.of(model)
+    error = errors and errors.readout.get((qubit,), errors.default_readout)
     return np.eye(2) if error is None else np.asarray(error.probabilities, float)
 
 
 def quantum_errors(model: NoiseModel | None) -> list[QuantumError]:
-    """Return a model's errors, but for those of readout and of delays."""
+    """Return a model's errors, but for those of readout and of its passes."""
     if model is None:
         return []
-    default, local, _ = _Errors.of(model)
+    default, local, *_ = Errors.of(model)
     return [*default.values(), *(error for own in local.values() for error in own.values())]
 
 
@@ -135,19 +147,10 @@ def error_instructions(circuit: QuantumCircuit, model: NoiseModel | None) -> set
     return {(item["name"], len(item["qubits"])) for term in terms for item in term}
 
 
-def with_delay_noise(circuit: QuantumCircuit, model: NoiseModel | None) -> QuantumCircuit:
-    """Return a circuit with the errors that Aer has a model's passes insert."""
-    manager = model._pass_manager() if model is not None and "delay" in names_in(circuit) else None
-    return circuit if manager is None else manager.run(circuit)
-
-
 def renumbered(
     model: NoiseModel | None, places: Mapping[int, int], keys: Set[str]
 ) -> NoiseModel | None:
-    """Return the errors of some instructions on some qubits, with the qubits in new places.
-
-    The model's passes are left out, so it is for circuits that have been `with_delay_noise`.
-    """
+    """Return the errors of some instructions on some qubits, with the qubits in new places."""
     model = restricted(model, set(places))
     if model is None:
         return None
@@ -155,22 +158,8 @@ def renumbered(
     def moved(errors: Mapping[tuple[int, ...], Any]) -> dict[tuple[int, ...], Any]:
         return {tuple(places[q] for q in qubits): error for qubits, error in errors.items()}
 
-    default, local, readout = _Errors.of(model)
-    default = {key: default[key] for key in default if key in keys}
-    local = {key: moved(own) for key, own in local.items() if own and key in keys}
-    model = _Errors(default, local, moved(readout)).placed_in(model)
-    model._custom_noise_passes = []
-    return None if model.is_ideal() else model
-
-
-def warn_of_joint_readout(models: Iterable[NoiseModel | None]) -> None:
-    """Warn of readout errors on several qubits, which Aer accepts and never applies."""
-    for model in filter(None, models):
-        for qubits in _Errors.of(model).readout:
-            if len(qubits) > 1:
-                warn(
-                    f"The noise model has a joint readout error on qubits {list(qubits)}, which "
-                    "Aer does not apply. Give each qubit its own, or end the circuit with a "
-                    "channel on them."
-                )
-                return
+    errors = Errors.of(model)
+    default = {key: own for key, own in errors.default.items() if key in keys}
+    local = {key: moved(own) for key, own in errors.local.items() if key in keys}
+    errors = errors._replace(default=default, local=local, readout=moved(errors.readout))
+    return errors.placed_in(model)

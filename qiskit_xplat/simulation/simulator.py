@@ -6,7 +6,7 @@ Every chunk of rows has a seed of its own, derived from what it simulates.
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from functools import partial
@@ -15,6 +15,7 @@ from typing import Any, Protocol
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.transpiler import Target
 
 from ..circuits.program import Program
 from ..circuits.structure import active_qubits, circuit_digest, nested
@@ -24,15 +25,14 @@ from ..core.digest import derived_seed
 from ..core.errors import XplatError
 from ..core.progress import progress_bar
 from .aer_calls import AerCall, call_options, default_options, shot_pieces
-from .noise_models import Used, noise_digest, noise_key, restricted, warn_of_joint_readout
+from .idling import scheduled, without_passes
+from .noise_models import Used, noise_digest, noise_key, restricted
 from .wide.bonds import warn_of_truncation
 from .wide.choice import check_duration, parts_of
 from .wide.cliffords import all_values
 from .wide.parts import JointCall, Part, call_sizes
 
 _OWN_OPTIONS = ("executor", "max_job_size", "max_shot_size", "memory", "seed_simulator", "shots")
-# Beyond this, deriving errors for gates that no circuit has would take seconds.
-_TRIMMED_QUBITS = 24
 
 
 class SimulatedDevice(Protocol):
@@ -41,11 +41,18 @@ class SimulatedDevice(Protocol):
     name: str
     has_qutrits: bool
 
+    @property
+    def target(self) -> Target:
+        """Its instructions, with their durations."""
+
     def aer_options(self) -> dict[str, Any]:
         """Return the options that the backend sets on Aer."""
 
     def noise_on(self, qubits: Set[int], backend_run: bool, used: Used = None) -> Any:
         """Return the noise model of some qubits."""
+
+    def check_noise(self, program: Program, model: Any) -> None:
+        """Warn of noise that never acts, in the backend's model or in one that replaces it."""
 
     def lowered(self, circuit: QuantumCircuit) -> QuantumCircuit:
         """Return a circuit with the backend's custom operations as Aer's own."""
@@ -62,10 +69,15 @@ class _Chunk:
 
 @dataclass(frozen=True)
 class _Skeleton:
-    """A circuit as Aer takes it, with its `parts` unless Aer is to simulate it whole."""
+    """A circuit as Aer takes it, with its `parts` unless Aer is to simulate it whole.
+
+    Skeletons on the same `qubits` share their noise `model`, whose hash is `noise_name`.
+    """
 
     circuit: QuantumCircuit
     qubits: frozenset[int]
+    model: Any
+    noise_name: str
     parts: list[Part] | None
 
 
@@ -96,8 +108,6 @@ class Simulation:
         }
         if platform.has_qutrits:
             self._options["method"] = platform.aer_options()["method"]
-        self._noise: dict[frozenset[int], tuple[Any, str]] = {}
-        self._used: Used = None
         self._read: tuple[Program, list[_Skeleton]] | None = None
 
     def check(self, program: Program) -> None:
@@ -106,7 +116,7 @@ class Simulation:
         rows = np.bincount(program.skeleton_of_row, minlength=len(skeletons)).tolist()
         work = [(own.parts, count) for own, count in zip(skeletons, rows, strict=True) if own.parts]
         check_duration(work, self._shots, self._options)
-        warn_of_joint_readout(self._noise_on(own.qubits)[0] for own in skeletons)
+        self._platform.check_noise(program, self._noise_model)
         warn_of_truncation(self._matrix_products(skeletons), self._options)
 
     def _matrix_products(
@@ -115,7 +125,7 @@ class Simulation:
         """Yield the circuits that Aer runs as matrix product states, each with its noise."""
         for own in skeletons:
             if own.parts is None and self._options.get("method") == "matrix_product_state":
-                yield own.circuit, self._noise_on(own.qubits)[0]
+                yield own.circuit, own.model
             for part in own.parts or ():
                 if part.method == "matrix_product_state":
                     yield part.group.circuit, part.group.model
@@ -146,28 +156,30 @@ class Simulation:
 
     def _skeletons(self, program: Program) -> list[_Skeleton]:
         if self._read is None or self._read[0] is not program:
-            wide = [c for c in program.skeletons if c.num_qubits > _TRIMMED_QUBITS]
-            self._used = {
-                (name, qubits)
-                for circuit in wide
-                if len(active_qubits(circuit)) > _TRIMMED_QUBITS
-                for item, qubits in nested(circuit)
-                for name in (item.name, noise_key(item))
-            }
-            self._noise = {}
-            self._read = program, [self._planned(program, k) for k in range(len(program.skeletons))]
+            circuits = list(map(self._platform.lowered, program.skeletons))
+            families: dict[frozenset[int], dict[int, QuantumCircuit]] = {}
+            for place, circuit in enumerate(circuits):
+                families.setdefault(frozenset(active_qubits(circuit)), {})[place] = circuit
+            planned = dict(chain(*(self._planned(program, *own) for own in families.items())))
+            self._read = program, [planned[place] for place in range(len(circuits))]
         return self._read[1]
 
-    def _planned(self, program: Program, skeleton: int) -> _Skeleton:
-        circuit = self._platform.lowered(program.skeletons[skeleton])
-        qubits = frozenset(active_qubits(circuit))
-        if self._platform.has_qutrits:
-            return _Skeleton(circuit, qubits, None)
-        options = {**self._options, "noise_model": self._noise_on(qubits)[0]}
-        rows = int(np.count_nonzero(program.skeleton_of_row == skeleton))
-        values = partial(all_values, program, skeleton)
-        parts = parts_of(circuit, values, rows, self._shots, options)
-        return _Skeleton(circuit, qubits, parts)
+    def _planned(
+        self, program: Program, qubits: frozenset[int], family: Mapping[int, QuantumCircuit]
+    ) -> Iterator[tuple[int, _Skeleton]]:
+        """Yield the skeletons that use some qubits, each after its number."""
+        model = self._noise_on(qubits, family.values())
+        name, target = noise_digest(model), self._platform.target
+        timed = [scheduled(circuit, model, target) for circuit in family.values()]
+        circuits, model = without_passes(timed, model)
+        for place, circuit in zip(family, circuits, strict=True):
+            parts = None
+            if not self._platform.has_qutrits:
+                rows = int(np.count_nonzero(program.skeleton_of_row == place))
+                values = partial(all_values, program, place)
+                options = {**self._options, "noise_model": model}
+                parts = parts_of(circuit, values, rows, self._shots, options, rows / len(program))
+            yield place, _Skeleton(circuit, qubits, model, name, parts)
 
     def _chunks(self, program: Program, rows: range, shots: int, base: int) -> Iterator[_Chunk]:
         skeletons = self._skeletons(program)
@@ -186,7 +198,7 @@ class Simulation:
         """Yield the calls of Aer for the rows of skeletons that use the same qubits."""
         skeletons = [self._skeletons(program)[skeleton] for skeleton, _ in family]
         circuits, qubits = [own.circuit for own in skeletons], skeletons[0].qubits
-        model, noise_name = self._noise_on(qubits)
+        model, noise_name = skeletons[0].model, skeletons[0].noise_name
         given = {**self._options, "noise_model": model}
         options, by_shot, size = call_options(circuits, len(qubits), shots, given)
         names = [circuit_digest(circuit) for circuit in circuits]
@@ -211,7 +223,7 @@ class Simulation:
     ) -> Iterator[_Chunk]:
         own = self._skeletons(program)[skeleton]
         parts, width = own.parts or [], own.circuit.num_clbits
-        names = [circuit_digest(own.circuit), self._platform.name, self._noise_on(own.qubits)[1]]
+        names = [circuit_digest(own.circuit), self._platform.name, own.noise_name]
         num_rows, num_shots = call_sizes(parts, shots, width)
         for block in slices(len(members), num_rows):
             rows, values = members[block].tolist(), program.values(skeleton, members[block])
@@ -220,16 +232,13 @@ class Simulation:
                 seed, taken = derived_seed(base, context, piece.start), piece.stop - piece.start
                 yield _Chunk(rows, taken, JointCall(parts, values, taken, width, seed))
 
-    def _noise_on(self, qubits: frozenset[int]) -> tuple[Any, str]:
-        """Return the noise model of some qubits, and its hash."""
-        if qubits not in self._noise:
-            if self._noise_model is not None:
-                model = restricted(self._noise_model, qubits)
-            else:
-                used = self._used if len(qubits) > _TRIMMED_QUBITS else None
-                model = self._platform.noise_on(qubits, self._backend_run, used)
-            self._noise[qubits] = model, noise_digest(model)
-        return self._noise[qubits]
+    def _noise_on(self, qubits: frozenset[int], circuits: Iterable[QuantumCircuit]) -> Any:
+        """Return the noise model of some circuits, which use these qubits."""
+        if self._noise_model is not None:
+            return restricted(self._noise_model, qubits)
+        items = chain.from_iterable(map(nested, circuits))
+        used = {(name, places) for item, places in items for name in (item.name, noise_key(item))}
+        return self._platform.noise_on(qubits, self._backend_run, used)
 
 
 def _simulate(chunk: _Chunk) -> tuple[dict[int, BitCounts], int]:

@@ -1,9 +1,10 @@
+import gc
 import subprocess
 import sys
 import tempfile
 import time
 import warnings
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -125,20 +126,45 @@ def wide_brickwork():
             _time_wide(title, brickwork(width, depth), settings, backend, 1000, line)
 
 
+def _ghz(width):
+    circuit = QuantumCircuit(width)
+    circuit.h(0)
+    circuit.cx(range(width - 1), range(1, width))
+    return circuit
+
+
 def wide_cliffords():
-    ghz = QuantumCircuit(100)
-    ghz.h(0)
-    ghz.cx(range(99), range(1, 100))
     rows = [(q, q + 1) for q in range(100) if q % 10 < 9]
     grid = graph_state(rows + [(q, q + 10) for q in range(90)], 100)
     letters = np.random.default_rng(1).choice(list("XYZ"), (4000, 100))
-    states = {"GHZ": ghz, "line": graph_state(pairwise(range(100)), 100), "grid": grid}
+    states = {"GHZ": _ghz(100), "line": graph_state(pairwise(range(100)), 100), "grid": grid}
     for name, circuit in states.items():
         for count, shots in [(1000, 4), (4000, 1)]:
             settings = xp.MeasurementSettings.from_paulis(["".join(r) for r in letters[:count]])
             for noise, backend in [("no", AerSimulator()), ("Pauli", _pauli_noise())]:
                 title = f"{name}, {count} x {shots}, {noise} noise"
                 _time_wide(title, circuit, settings, backend, shots)
+
+
+def by_width():
+    backend = FakeKingston()
+    line, widths = xp.best_line(backend, 100), (4, 5, 6, 7, 8, 10, 12, 14, 20, 24, 30, 50, 100)
+    _time_chip("loading the kernel", brickwork(12, 10), AerSimulator(), 10)
+    print("qubits:", *widths)
+    for depth, count, shots in [(0, 3, 4), (0, 200, 500), (3, 81, 1000), (8, 20, 1000)]:
+        found = []
+        for width in widths:
+            circuit = brickwork(width, depth) if depth else _ghz(width)
+            own = xp.RandomizedMeasurement(
+                circuit, haar(width, count), physical_qubits=line[:width]
+            )
+            gc.collect()
+            start = time.process_time()
+            finished(own.run(backend, analysis=None, shots=shots))
+            found.append(time.process_time() - start)
+        worst = max(a / b for a, b in combinations(found, 2))
+        title = f"{f'{depth} layers' if depth else 'GHZ'}, {count} x {shots}:"
+        print(title, *(f"{own:.2f}" for own in found), f"; worst ratio {worst:.2f}", flush=True)
 
 
 def _time_chip(title, circuit, backend, shots=412):
@@ -169,6 +195,15 @@ def square_lattice():
     _time_chip("two steps", kicked_ising(120, orders["in layers"], 0.7, steps=2), backend)
 
 
+def twirled_chip():
+    for device in (FakeKingston(), FakeMiami()):
+        start, backend = time.process_time(), xp.pauli_twirled(device)
+        print(f"twirling {device.name}: {time.process_time() - start:.0f} s")
+        couplers = coupler_orders(device)["shuffled"]
+        circuit = kicked_ising(device.num_qubits, couplers, -np.pi / 2, steps=10, kick=np.pi / 2)
+        _time_chip("ten Clifford steps", circuit, backend)
+
+
 if __name__ == "__main__":
     main(
         large_run,
@@ -176,6 +211,8 @@ if __name__ == "__main__":
         import_time,
         wide_brickwork,
         wide_cliffords,
+        by_width,
         whole_chip,
         square_lattice,
+        twirled_chip,
     )

@@ -104,6 +104,8 @@ def test_trimmed_noise_is_the_devices_own(backend_run):
     data = experiment.run(analysis=None, shots=10**5, seed_simulator=1, backend_run=backend_run)
     [counts] = MeasurementRecord.from_experiment_data(data).counts
     stock = backend if backend_run else AerSimulator.from_backend(backend)
+    # Qubit 1 waits out the delay, and on the stock route decays only if that is written out.
+    experiment.set_transpile_options(scheduling_method="alap")
     job = stock.run(experiment._transpiled_circuits(), shots=10**5, seed_simulator=1)
     for key, count in job.result().get_counts().items():
         assert abs(counts[key] - count) < 4 * np.sqrt(2 * count)

@@ -36,10 +36,10 @@ GRAPHS = {
 READOUT = [[0.98, 0.02], [0.1, 0.9]]
 
 
-def kicked_ising(width, couplers, angle, steps=1):
+def kicked_ising(width, couplers, angle, steps=1, kick=0.9):
     circuit = QuantumCircuit(width)
     for _ in range(steps):
-        circuit.rx(0.9, range(width))
+        circuit.rx(kick, range(width))
         for coupler in couplers:
             circuit.rzz(angle, *coupler)
     return circuit

@@ -294,14 +294,14 @@ def test_a_wide_ghz_state_keeps_its_phase():
     assert (mean_stabilizer(circuit, AerSimulator(), 2) == 1).all()
 
 
-def test_a_dense_graph_state_runs_on_the_stabilizer_method_with_its_noise(methods):
+def test_a_dense_graph_state_runs_on_stim_with_its_noise(methods):
     edges = np.argwhere(np.triu(np.random.default_rng(1).random((34, 34)) < 0.25, 1))
     circuit = graph_state(edges.tolist(), 34)
     turned = circuit.copy()
     turned.ry(np.pi / 2, 5)
     assert (mean_stabilizer(turned, AerSimulator(), 2) == 1).all()
     means = mean_stabilizer(circuit, noisy(pauli_error([("IZ", 0.06), ("II", 0.94)])), 40)
-    assert methods == {("stabilizer", 34)}
+    assert methods == {("stim", 34)}
     # A Z on a gate's first qubit flips that qubit's stabilizer only.
     expected = 0.88 ** np.bincount(edges[:, 0], minlength=34)
     assert (means[expected == 1] == 1).all()
@@ -386,11 +386,13 @@ def test_wide_shots_are_repeatable_and_independent():
     assert len({key for run in runs for counts in run.counts for key in counts}) == 45
 
 
-def test_narrow_runs_go_to_aer_whole(methods):
-    pairs = brickwork(12, 1)
-    measure(pairs, haar(12), AerSimulator(), 10)
-    measure(pairs, haar(12), noisy(pauli_error([("XX", 0.1), ("II", 0.9)])), 10)
+def test_the_whole_runs_cost_chooses_the_method(methods):
+    backend = noisy(pauli_error([("XX", 0.1), ("II", 0.9)]))
+    measure(brickwork(7, 2), haar(7), backend, 4)
+    measure(brickwork(7, 12), haar(7, 30), AerSimulator(), 1000)
     assert not methods
+    measure(brickwork(7, 2), haar(7, 100), backend, 4)
+    assert methods == {("sweep", 7)}
 
 
 def test_progress_moves_within_one_long_circuit(monkeypatch):

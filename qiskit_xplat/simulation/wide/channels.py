@@ -30,6 +30,7 @@ ZERO = np.array([1.0, 0, 0, 1])
 
 _ROUNDING = 1e-14
 _PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+_SIGNS = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]])
 _RESET = np.outer(ZERO, [1, 0, 0, 0])[None]
 _STANDARD = get_standard_gate_name_mapping()
 
@@ -140,6 +141,14 @@ def kraus_operators(matrices: FloatArray) -> ComplexArray:
     return np.asarray(operators[:, ::-1].reshape(len(matrices), -1, *levels))
 
 
+def pauli_probabilities(matrix: FloatArray) -> dict[str, float]:
+    """Return the Pauli errors that the twirl of a transfer matrix has, by their labels."""
+    width = len(matrix).bit_length() // 2
+    weights = reduce(np.kron, [_SIGNS] * width) @ np.diag(matrix) / len(matrix)
+    labels = map("".join, product("IXYZ", repeat=width))
+    return {k: p for k, p in zip(labels, weights.tolist(), strict=True) if p > _ROUNDING}
+
+
 class Reader:
     """Turns the instructions and errors of one circuit into channels."""
 
@@ -229,7 +238,7 @@ def _without_angles(name: str) -> FloatArray:
 
 
 def _turned(gate: Gate, columns: Mapping[Parameter, int], values: FloatArray) -> FloatArray:
-    angles = np.stack([_evaluated(angle, columns, values) for angle in gate.params], axis=1)
+    angles = np.stack([evaluated(angle, columns, values) for angle in gate.params], axis=1)
     if gate.name in ("rz", "p", "u1"):
         cosine, sine = np.cos(angles[:, 0]), np.sin(angles[:, 0])
         matrices = np.zeros((len(angles), 4, 4))
@@ -242,9 +251,10 @@ def _turned(gate: Gate, columns: Mapping[Parameter, int], values: FloatArray) ->
     return _conjugations(unitaries)[which.ravel()]
 
 
-def _evaluated(
+def evaluated(
     angle: ParameterExpression | float, columns: Mapping[Parameter, int], values: FloatArray
 ) -> FloatArray:
+    """Return an angle in each row."""
     if isinstance(angle, Parameter):
         return values[:, columns[angle]]
     if not isinstance(angle, ParameterExpression):

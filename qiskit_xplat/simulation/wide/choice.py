@@ -21,9 +21,10 @@ from ..aer_calls import MAX_DENSITY_MATRIX_QUBITS, call_options, instructions_of
 from ..noise_models import quantum_errors
 from .blocks import Blocks, blocks_of
 from .bonds import MAX_BOND, bonds_of, in_line, stays_within, warn_of_truncation
-from .cliffords import all_values, in_stabilizer_gates, obstacle
+from .cliffords import NOISE_OBSTACLE, all_values, in_stabilizer_gates, obstacle
 from .groups import Group, separate, whole
 from .parts import Part
+from .pauli_frames import pauli_frames_of
 from .sweep import sweep_of
 from .trajectories import MAX_FRONTIER, trajectories_of
 
@@ -32,14 +33,18 @@ if TYPE_CHECKING:
 
 _MPS = "matrix_product_state"
 _DENSE = ("statevector", "density_matrix")
-_NARROW_QUBITS = 8
-_NARROW_SECONDS = 2.0
-_COMPILE_SECONDS = 3.0
+_NARROW_QUBITS = 3
+_UNCHECKED_STABILIZER_QUBITS = 8
+_NEGLIGIBLE_SECONDS = 0.05
+_PLANNING_SECONDS = 5e-5
+_COMPILE_SECONDS = 0.4
+_MARGIN = 1.25
 _AUTOMATIC_BOND = 64
 _PROBED_BOND = 64
 _WARNING_SECONDS = 1800
 _REFUSAL_SECONDS = 6 * 3600
 _SMALLER = "Use fewer layers of two-qubit gates, or fewer qubits"
+_TWIRL = "On pauli_twirled(backend), which has Pauli errors instead, the circuit runs as it is. "
 
 
 def parts_of(
@@ -48,6 +53,7 @@ def parts_of(
     rows: int,
     shots: int,
     options: Mapping[str, Any],
+    share: float,
 ) -> list[Part] | None:
     """Return how to simulate a skeleton, or None if Aer is to take it as it is.
 
@@ -57,10 +63,11 @@ def parts_of(
         rows: How many they are.
         shots: Those of each row.
         options: Aer's options that the user set, and the noise model.
+        share: The fraction of the run's rows that are this skeleton's.
     """
     method, values = options.get("method", "automatic"), cache(values)
     group = whole(circuit, options["noise_model"])
-    if method == "stabilizer" and group.width > _NARROW_QUBITS:
+    if method == "stabilizer" and group.width > _UNCHECKED_STABILIZER_QUBITS:
         for own in separate(circuit, group.model):
             if reason := obstacle(own, values):
                 raise XplatError(
@@ -72,13 +79,12 @@ def parts_of(
     if group.width <= (MAX_DENSITY_MATRIX_QUBITS if method == _MPS else _NARROW_QUBITS):
         return None
     dense = None if method == _MPS else _dense(group, shots, options)
-    if dense is not None and dense.seconds(shots) <= _NARROW_SECONDS:
+    unsplit = float("inf") if dense is None else rows * dense.seconds(shots)
+    if unsplit <= share * _NEGLIGIBLE_SECONDS + _PLANNING_SECONDS * len(circuit):
         return None
-    groups = separate(circuit, group.model)
-    small = dense is not None and group.width <= MAX_DENSITY_MATRIX_QUBITS
-    if not groups or (small and groups[0].width == group.width):
-        return None
-    return [_part(own, values, rows, shots, options) for own in groups]
+    parts = [_part(own, values, rows, shots, options) for own in separate(circuit, group.model)]
+    quicker = _MARGIN * rows * sum(part.seconds(shots) for part in parts) < unsplit
+    return parts if parts and quicker else None
 
 
 def _has_other_memory(options: Mapping[str, Any]) -> bool:
@@ -114,10 +120,11 @@ def _part(
         best = _quicker_trajectories(group, blocks, rows, shots, best) or best
     if best is None:
         frontier = f"a sweep would hold over {MAX_FRONTIER} qubits at a time, " if blocks else ""
+        reason = obstacle(in_stabilizer_gates(group), values)
         raise XplatError(
             f"{group.width} connected qubits cannot be simulated. A state vector does not fit in "
             f"memory, {frontier}the circuit is too deep for a matrix product state, and the "
-            f"stabilizer method does not apply: {obstacle(in_stabilizer_gates(group), values)}. "
+            f"stabilizer method does not apply: {reason}. {_TWIRL * (reason == NOISE_OBSTACLE)}"
             f"{_SMALLER}. If the state has little entanglement despite its depth, pass "
             f"method={_MPS!r}."
         )
@@ -128,7 +135,8 @@ def _quicker_trajectories(
     group: Group, blocks: Blocks, rows: int, shots: int, rival: Part | None
 ) -> Part | None:
     """Return trajectories if they clearly repay the search for an order and their compilation."""
-    limit = float("inf") if rival is None else (rows * rival.seconds(shots) - _COMPILE_SECONDS) / 2
+    limit = float("inf") if rival is None else (rows * rival.seconds(shots) - _COMPILE_SECONDS)
+    limit /= _MARGIN
     own = trajectories_of(blocks, rows * shots, limit) if limit > 0 else None
     if own is None:
         return None
@@ -147,6 +155,9 @@ def _candidates(
     if sweep is not None:
         yield Part(group, "sweep", sweep, sweep.row_seconds, sweep.shot_seconds)
     yield _dense(group, shots, options)
+    if frames := pauli_frames_of(group, values):
+        yield Part(group, "stim", frames, frames.row_seconds, frames.shot_seconds)
+        return
     clifford = in_stabilizer_gates(group)
     if obstacle(clifford, values) is None:
         yield _stabilizer(clifford, options)
@@ -162,8 +173,7 @@ def _suits_matrix_products(group: Group) -> bool:
 
 def _is_noisy(group: Group) -> bool:
     """Say whether a pure state must be simulated anew for each shot."""
-    delays = group.model is not None and "delay" in names_in(group.circuit)
-    return delays or is_stochastic(group.circuit) or bool(quantum_errors(group.model))
+    return is_stochastic(group.circuit) or bool(quantum_errors(group.model))
 
 
 def _on_aer(
@@ -184,8 +194,10 @@ def _dense(group: Group, shots: int, options: Mapping[str, Any]) -> Part | None:
         return None
     mixed = method == "density_matrix"
     anew = measures_midway(group.circuit) if mixed else _is_noisy(group)
-    run = len(group.circuit) * (5e-7 + 1e-9 * (4 if mixed else 2) ** group.width)
-    return _on_aer(group, method, options, run, 1e-7 * group.width, anew)
+    call, amplitude = (2.5e-6, 1.2e-8 if mixed else 5e-9) if _is_noisy(group) else (5e-7, 2e-9)
+    run = len(group.circuit) * (call + amplitude * (4 if mixed else 2) ** group.width)
+    sample = (2e-7 if group.model is None else 5e-7) * group.width
+    return _on_aer(group, method, options, run, sample, anew)
 
 
 def _stabilizer(group: Group, options: Mapping[str, Any]) -> Part:

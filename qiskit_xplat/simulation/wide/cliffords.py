@@ -17,6 +17,7 @@ from ..aer_calls import instructions_of
 from ..noise_models import error_instructions, error_of
 from .groups import Group
 
+NOISE_OBSTACLE = "its noise is no mixture of Clifford gates and resets"
 _TOLERANCE = 1e-10
 _MAX_GATE_QUBITS = 3
 
@@ -33,8 +34,9 @@ def quarter_turns(angles: FloatArray) -> FloatArray:
     return np.asarray(np.round(angles / (np.pi / 2)) % 4 * (np.pi / 2))
 
 
-def _are_quarter_turns(angles: FloatArray | float) -> bool:
-    return bool(np.all(np.abs(np.sin(2 * angles)) < 2 * _TOLERANCE))
+def are_quarter_turns(angles: FloatArray | float) -> bool:
+    """Say whether all angles are multiples of pi/2."""
+    return bool(np.all(np.abs(angles - np.round(angles / (np.pi / 2)) * (np.pi / 2)) < _TOLERANCE))
 
 
 def obstacle(group: Group, values: Callable[[], FloatArray]) -> str | None:
@@ -45,16 +47,16 @@ def obstacle(group: Group, values: Callable[[], FloatArray]) -> str | None:
         free = isinstance(angle, Parameter)
         if item.name not in known or not (free or _is_fixed_quarter_turn(angle)):
             return f"it has the instruction {item.name!r}, which is no Clifford gate"
-    if not _are_quarter_turns(values()[:, group.columns]):
+    if not are_quarter_turns(values()[:, group.columns]):
         return "its settings or twirls are not Clifford gates"
     names = {name for name, _ in error_instructions(group.circuit, group.model)}
     if not names <= known - {"rz"}:
-        return "its noise is no mixture of Clifford gates and resets"
+        return NOISE_OBSTACLE
     return None
 
 
 def _is_fixed_quarter_turn(angle: object) -> bool:
-    return isinstance(angle, int | float) and _are_quarter_turns(angle)
+    return isinstance(angle, int | float) and are_quarter_turns(angle)
 
 
 def in_stabilizer_gates(group: Group) -> Group:
@@ -66,12 +68,11 @@ def in_stabilizer_gates(group: Group) -> Group:
 
     def spelled(item: CircuitInstruction) -> list[CircuitInstruction]:
         nonlocal failed
-        gate = item.is_standard_gate() or item.name == "unitary"
-        if failed or item.name in known or not gate or item.is_parameterized():
+        if failed or item.name in known or item.is_parameterized():
             return [item]
         qubits = tuple(circuit.find_bit(qubit).index for qubit in item.qubits)
         noisy = error_of(group.model, item, qubits) is not None
-        clifford = None if noisy or len(qubits) > _MAX_GATE_QUBITS else _clifford(item)
+        clifford = None if noisy else clifford_of(item)
         failed = clifford is None
         if clifford is None:
             return [item]
@@ -82,7 +83,11 @@ def in_stabilizer_gates(group: Group) -> Group:
     return replace(group, circuit=rewritten(circuit, spelled))
 
 
-def _clifford(item: CircuitInstruction) -> Clifford | None:
+def clifford_of(item: CircuitInstruction) -> Clifford | None:
+    """Return the Clifford that a small gate with no free parameters is, if it is one."""
+    gate = item.is_standard_gate() or item.name in ("unitary", "pauli")
+    if not gate or len(item.qubits) > _MAX_GATE_QUBITS:
+        return None
     matrix = Operator(item.operation)
     try:
         clifford = Clifford.from_operator(matrix)

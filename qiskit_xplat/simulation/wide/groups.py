@@ -1,6 +1,7 @@
 """Cutting a circuit into groups of qubits that nothing connects.
 
 An error acts on the qubits of its instruction only, so the groups' outcomes are independent.
+The models here are `without_passes`.
 """
 
 from __future__ import annotations
@@ -14,7 +15,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Clbit, Qubit
 
 from ...circuits.structure import active_qubits, extend
-from ..noise_models import noise_key, renumbered, with_delay_noise
+from ..noise_models import noise_key, renumbered
 
 if TYPE_CHECKING:
     from qiskit_aer.noise import NoiseModel
@@ -57,7 +58,7 @@ def separate(circuit: QuantumCircuit, model: NoiseModel | None) -> list[Group]:
     if is_dynamic(circuit):
         return [whole(circuit, model)]
     columns = {parameter: place for place, parameter in enumerate(circuit.parameters)}
-    items = [item for item in with_delay_noise(circuit, model).data if item.name != "barrier"]
+    items = [item for item in circuit.data if item.name != "barrier"]
     wires: dict[Qubit | Clbit, int] = {
         wire: place for place, wire in enumerate([*circuit.qubits, *circuit.clbits])
     }

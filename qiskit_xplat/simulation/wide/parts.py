@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +15,7 @@ from ...core.counts import BitCounts
 from ..aer_calls import AerCall, rows_in_memory, shot_pieces
 from .cliffords import quarter_turns
 from .groups import Group
+from .pauli_frames import PauliFrames
 from .sweep import Sweep
 from .trajectories import Trajectories
 
@@ -28,7 +30,7 @@ class Part:
 
     Attributes:
         group: Its circuit and noise.
-        method: "sweep", "trajectories", or one of Aer's.
+        method: "sweep", "trajectories", "stim", or one of Aer's.
         engine: The package's own sampler, or Aer's options.
         row_seconds: Roughly what a row takes on one core, whatever its shots.
         shot_seconds: Roughly what each shot adds.
@@ -37,7 +39,7 @@ class Part:
 
     group: Group
     method: str
-    engine: Sweep | Trajectories | Mapping[str, Any]
+    engine: Sweep | Trajectories | PauliFrames | Mapping[str, Any]
     row_seconds: float
     shot_seconds: float
     by_shot: bool = False
@@ -49,7 +51,7 @@ class Part:
     def sample(self, values: FloatArray, bits: NDArray[np.uint8], rng: np.random.Generator) -> None:
         """Write the group's outcomes into bits of shape (rows, shots, classical bits)."""
         values, shots = values[:, self.group.columns], bits.shape[1]
-        if isinstance(self.engine, Sweep | Trajectories):
+        if not isinstance(self.engine, Mapping):
             self.engine.sample(values, bits, rng)
             return
         values = quarter_turns(values) if self.method == "stabilizer" else values
@@ -83,11 +85,8 @@ class JointCall:
         for part in self.parts:
             part.sample(self.values, bits, rng)
         strings = np.ascontiguousarray(bits[..., ::-1] + ord("0")).view(f"S{self.width}")
-        tallies = (np.unique(row, return_counts=True) for row in strings)
-        return [
-            dict(zip(map(bytes.decode, keys.tolist()), counts.tolist(), strict=True))
-            for keys, counts in tallies
-        ]
+        tallies = (sorted(Counter(row).items()) for row in strings[..., 0].tolist())
+        return [{key.decode(): count for key, count in own} for own in tallies]
 
 
 def call_sizes(parts: Sequence[Part], shots: int, width: int) -> tuple[int, int]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence, Set
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -17,8 +18,10 @@ from qiskit.transpiler import CouplingMap
 
 from ....circuits.program import Program
 from ....circuits.structure import NOISE_NAMES, names_in, nested
-from ....core.errors import XplatError
+from ....core.errors import XplatError, warn
+from ....simulation.idling import relaxations, scheduled
 from ....simulation.noise_models import (
+    Errors,
     Used,
     assignment_matrix,
     error_of,
@@ -28,10 +31,11 @@ from ....simulation.noise_models import (
     restricted,
 )
 from ....simulation.simulator import Simulation
+from ....simulation.unused_noise import warn_of_unused
 from ....simulation.wide.choice import check_unaided
 from ..platform import Platform, Seeding
 from ..request import Request
-from ..samplers import DEVICE_OPTIONS
+from ..samplers import DEVICE_OPTIONS, sampler_option
 from .ibm import IbmRules
 
 if TYPE_CHECKING:
@@ -59,6 +63,21 @@ class FakeDevice(IbmRules):
         options = self.aer_options() | (own if isinstance(own, dict) else {})
         if not self.has_qutrits:
             check_unaided(program, lambda qubits: self.noise_on(qubits, False), options)
+        given = sampler_option(sampler, "simulator.noise_model")
+        self.check_noise(program, given or options.get("noise_model"))
+
+    def check_noise(self, program: Program, model: NoiseModel | None) -> None:
+        """Warn of noise that never acts, in the backend's model or in one that replaces it."""
+        warn_of_unused(
+            program.skeletons, model or self.aer_options().get("noise_model"), self.target
+        )
+
+    def with_waits(self, program: Program) -> Program:
+        """Return a program with delays where qubits wait, for Aer lets them decay only in those."""
+        # Even the noise of no qubits has the passes that act on delays.
+        model = self.noise_on(set(), False)
+        skeletons = [scheduled(circuit, model, self.target) for circuit in program.skeletons]
+        return replace(program, skeletons=skeletons)
 
     def aer_options(self) -> dict[str, Any]:
         """Return the options that the backend sets on Aer."""
@@ -80,13 +99,26 @@ class FakeDevice(IbmRules):
 class FakeIbmDevice(FakeDevice):
     """A snapshot of an IBM device."""
 
+    def check_noise(self, program: Program, model: NoiseModel | None) -> None:
+        """Also warn of a model among the backend's options, where it keeps only its own."""
+        super().check_noise(program, model)
+        attached, simulator = self.backend.options.get("noise_model"), self.backend.sim
+        if attached is not None and attached is not (simulator and simulator.options.noise_model):
+            warn(
+                f"{self.name!r} ignores a noise model that is set among its options. Pass it as "
+                "the run option noise_model, or use AerSimulator.from_backend."
+            )
+
     def noise_on(self, qubits: Set[int], backend_run: bool, used: Used = None) -> NoiseModel | None:
         """Its own model has asymmetric readout errors, which its target lacks."""
         if not backend_run:
             return super().noise_on(qubits, backend_run, used)
         if self.backend.sim is None:
             self.backend._setup_sim()
-        return restricted(self.backend.options.noise_model, qubits)
+        model = restricted(self.backend.sim.options.noise_model, qubits)
+        # Its own passes are missing if any qubit has no T1, and fail where T2 is over twice T1.
+        passes = relaxations(noise_from_target(self.target, set()))
+        return model and Errors.of(model)._replace(passes=passes).placed_in(model)
 
     def readout_flips(self, qubits: Sequence[int], backend_run: bool) -> list[list[float]] | None:
         """Return those of the model that `noise_on` gives."""
