@@ -102,8 +102,8 @@ def _time_wide(title, circuit, settings, backend, shots, qubits=None, **options)
             return ", refused"
         return ""
 
-    seconds, outcome = timed(run)
-    print(f"{title}: {seconds:.1f} s{outcome}", flush=True)
+    start, outcome = time.process_time(), run()
+    print(f"{title}: {time.process_time() - start:.1f} s{outcome}", flush=True)
 
 
 def _pauli_noise():
@@ -202,6 +202,7 @@ def twirled_chip():
         couplers = coupler_orders(device)["shuffled"]
         circuit = kicked_ising(device.num_qubits, couplers, -np.pi / 2, steps=10, kick=np.pi / 2)
         _time_chip("ten Clifford steps", circuit, backend)
+        _time_chip("one step, RZZ(0.7)", kicked_ising(device.num_qubits, couplers, 0.7), backend)
 
 
 if __name__ == "__main__":

@@ -201,7 +201,9 @@ def test_a_model_of_the_users_gets_no_waits():
     assert measure(circuit, settings, backend, 10).counts == [{"11": 10}]
 
 
-@pytest.mark.parametrize("method", ["stim", "stabilizer", "sweep"])
+@pytest.mark.parametrize(
+    "method", ["stim", "sweep", pytest.param("stabilizer", marks=pytest.mark.slow)]
+)
 def test_a_twirled_device_has_the_twirl_of_each_error_and_wait(device, method, monkeypatch):
     force(monkeypatch, method)
     backend, expected = xp.pauli_twirled(device[0]), exact(device[0], twirl)

@@ -1,11 +1,23 @@
 from functools import reduce
+from itertools import permutations
 
 import numpy as np
 import pytest
 import rustworkx
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
-from qiskit.quantum_info import DensityMatrix, Kraus, SuperOp, random_quantum_channel
+from qiskit.circuit.library import (
+    CCZGate,
+    CRZGate,
+    CZGate,
+    HGate,
+    RXGate,
+    RYGate,
+    RZZGate,
+    SXGate,
+    XGate,
+)
+from qiskit.quantum_info import DensityMatrix, Kraus, SuperOp, pauli_basis, random_quantum_channel
 from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error, pauli_error, thermal_relaxation_error
@@ -13,6 +25,7 @@ from qiskit_ibm_runtime.fake_provider import FakeKingston
 
 import qiskit_xplat as xp
 from qiskit_xplat.simulation.wide.blocks import blocks_of
+from qiskit_xplat.simulation.wide.commuting import Commuted
 from qiskit_xplat.simulation.wide.groups import separate
 from qiskit_xplat.simulation.wide.order import LightCones
 from qiskit_xplat.simulation.wide.parts import JointCall, Part
@@ -80,6 +93,13 @@ def lopsided_error(strength):
     return depolarizing_error(strength, 2).compose(relaxation.expand(other))
 
 
+def density_matrix(circuit):
+    state = DensityMatrix.from_label("0" * circuit.num_qubits)
+    for gate, own in light_cone(circuit, range(circuit.num_qubits))[0]:
+        state = state.evolve(SuperOp(gate), own)
+    return state
+
+
 def sampled(circuit, model, values, shots, seed=1):
     [group] = separate(circuit, model)
     part = Part(group, "trajectories", trajectories_of(blocks_of(group), 10**9), 0, 1)
@@ -106,15 +126,67 @@ def test_trajectories_have_the_distribution_of_the_density_matrix(graph, commuti
     circuit.rx(angle, range(6))
     model = NoiseModel()
     model.add_all_qubit_readout_error(READOUT)
-    expected = []
-    for row in values:
-        state = DensityMatrix.from_label("0" * 6)
-        for gate, own in light_cone(circuit.assign_parameters(row), range(6))[0]:
-            state = state.evolve(SuperOp(gate), own)
-        expected.append(state.probabilities() @ reduce(np.kron, [np.array(READOUT)] * 6))
+    states = [density_matrix(circuit.assign_parameters(row)) for row in values]
+    expected = [own.probabilities() @ reduce(np.kron, [np.array(READOUT)] * 6) for own in states]
     circuit.measure_all()
     found = sampled(circuit, model, values, 100_000)
     assert_drawn_from([tally(counts, range(6)) for counts in found], expected)
+
+
+def pauli_noise(rng, width):
+    """Strong errors with no symmetry."""
+    weights = 0.25 * rng.dirichlet(np.full(4**width, 0.3)) + 0.75 * np.eye(4**width)[0]
+    return pauli_error(list(zip(pauli_basis(width), weights, strict=True)))
+
+
+@pytest.mark.parametrize("seed", [3, *(pytest.param(k, marks=pytest.mark.slow) for k in range(3))])
+def test_gates_pass_each_other_with_their_pauli_errors(seed):
+    rng, angle, values = np.random.default_rng(seed), Parameter("angle"), [[0.7], [-2.0]]
+    circuit = random_cz(5, [])
+    circuit.rx(angle, 1)
+
+    def add(gate, *qubits):
+        circuit.append(gate, qubits)
+        circuit.append(pauli_noise(rng, len(qubits)), qubits)
+
+    pairs = shuffled([*permutations(range(5), 2)], seed)[:9]
+    for place, (a, b) in enumerate(pairs):
+        if place % 3 == 0:
+            add(CRZGate(1.1 + place), a, b)
+        elif place % 3 == 1:
+            # RZZ as a device runs it, so that errors come in the middle and in another basis.
+            turn = (HGate(), SXGate())[seed % 2]
+            add(turn, b)
+            add(CZGate(), a, b)
+            add((RXGate, RYGate)[seed % 2](0.6 + place), b)
+            add(CZGate(), a, b)
+            add(turn.inverse(), b)
+        else:
+            add(RZZGate(0.5 * place), a, b)
+            add(XGate(), a)
+        if place == 4:
+            circuit.ry(0.8 if seed < 2 else angle, a)
+    add(CCZGate(), 4, 0, 2)
+    circuit.append(lopsided_error(0.1), [seed, seed + 1])
+    circuit.compose(random_cz(5, []), inplace=True)
+    expected = [density_matrix(circuit.assign_parameters(row)).probabilities() for row in values]
+    circuit.measure_all()
+    assert len(Commuted(blocks_of(*separate(circuit, None)).blocks).diagonal) >= 6
+    found = sampled(circuit, None, values, 30_000)
+    assert_drawn_from([tally(counts, range(5)) for counts in found], expected)
+
+
+def test_a_lattice_with_pauli_errors_is_as_narrow_in_any_order(methods):  # noqa: F811
+    couplers = shuffled(couplers_of(CouplingMap.from_grid(8, 8)))
+    circuit, error = random_cz(64, couplers), pauli_error([("XI", 0.1), ("YX", 0.1), ("II", 0.8)])
+    assert LightCones(couplers, range(64)).order(11, 128) is None
+    record = measure(circuit, haar(64), noisy(error), 1000)
+    assert methods == {("trajectories", 64)}
+    pair = min(couplers, key=lambda sites: len(light_cone(circuit, sites)[1]))
+    assert_brickwork(record, circuit, pair, error)
+    circuit.measure_all()
+    [group] = separate(circuit, noisy(error).options.noise_model)
+    assert trajectories_of(blocks_of(group), 10**5)._largest <= 2**10
 
 
 def test_shots_are_repeatable_and_independent():

@@ -100,6 +100,15 @@ def test_wherever_the_noise_is_attached():
         finished(own.run(device, **options))
 
 
+def test_a_seeded_composites_own_run_warns():
+    with pytest.warns(xp.XplatWarning, match="seed_simulator=7, a ParallelExperiment's own run"):
+        finished(
+            ParallelExperiment([experiment(CXGate())]).run(
+                AerSimulator(), analysis=None, seed_simulator=7
+            )
+        )
+
+
 def test_qutrit_noise_on_gates_that_do_not_occur():
     error, circuit = xp.QutritChannels.depolarizing(0.1, 2), xp.QutritCircuit(2).cz_dagger(0, 1)
     own = xp.RandomizedMeasurement(circuit, xp.MeasurementSettings.random(2, 1, dimension=3))
@@ -114,7 +123,8 @@ def test_qutrit_noise_on_gates_that_do_not_occur():
             run(*gates, **options)
 
 
-def test_a_seeded_composites_own_run_warns_where_circuits_share_random_numbers():
+@pytest.mark.slow
+def test_a_composite_warns_exactly_where_circuits_share_random_numbers():
     circuit = QuantumCircuit(6)
     circuit.h(range(6))
     own = xp.RandomizedMeasurement(circuit, xp.MeasurementSettings.from_paulis(["Z" * 6] * 2))

@@ -11,7 +11,7 @@ import numpy as np
 from ...circuits.structure import measures_midway, nested
 from ...core.arrays import FloatArray
 from ..noise_models import assignment_matrix, error_of
-from .channels import ZERO, Channel, Reader, Unsupported, ends, idle, in_turn, is_diagonal
+from .channels import ZERO, Channel, Reader, Unsupported, ends, idle, in_turn
 from .groups import Group
 from .order import LightCones, Order, members
 
@@ -37,23 +37,8 @@ class Blocks:
         readings: Mapping[int, End],
         diagonal: Container[int] = (),
     ) -> None:
-        self._blocks, self._readings = blocks, readings
+        self.blocks, self.readings = blocks, readings
         self.light_cones = LightCones([ends(block)[0] for block in blocks], readings, diagonal)
-
-    def commuted(self) -> Blocks:
-        """Return the same circuit with its diagonal blocks free to pass each other."""
-        blocks: list[Sequence[Channel]] = []
-        diagonal = set()
-        for block in self._blocks:
-            first = next(place for place, own in enumerate(block) if len(own.inputs) > 1)
-            core = in_turn(block[first:])
-            if is_diagonal(core):
-                blocks += [[own] for own in block[:first]]
-                diagonal.add(len(blocks))
-                blocks.append([core])
-            else:
-                blocks.append([*block[:first], core])
-        return Blocks(blocks, self._readings, diagonal)
 
     def steps(self, order: Order) -> Iterator[Channel | End]:
         """Yield what prepares, entangles, and measures or discards the qubits, in some order."""
@@ -65,11 +50,11 @@ class Blocks:
 
         for qubit, places in order.turns:
             for place in members(places):
-                channel = in_turn(self._blocks[place])
+                channel = in_turn(self.blocks[place])
                 yield from prepared(channel.inputs)
                 yield channel
             yield from prepared([qubit])
-            yield self._readings.get(qubit) or Channel((qubit,), (), np.eye(4)[None, :1])
+            yield self.readings.get(qubit) or Channel((qubit,), (), np.eye(4)[None, :1])
 
 
 def blocks_of(group: Group) -> Blocks | None:

@@ -44,13 +44,15 @@ class Channel:
     """A map from some qubits to others; the first of each is its matrix's most significant.
 
     Its `content` is a matrix of shape (1, outputs, inputs), a gate whose parameters have the given
-    `columns` among the angles, or channels that act in turn.
+    `columns` among the angles, or channels that act in turn. With a `choice`, it is several
+    matrices, of which each shot takes one.
     """
 
     inputs: tuple[int, ...]
     outputs: tuple[int, ...]
     content: FloatArray | Gate | tuple[Channel, ...]
     columns: Mapping[Parameter, int] | None = None
+    choice: int = -1
 
     @property
     def is_fixed(self) -> bool:
@@ -119,19 +121,9 @@ def in_turn(channels: Sequence[Channel]) -> Channel:
     return merged[0] if len(merged) == 1 else Channel(*ends(merged), tuple(merged))
 
 
-def is_diagonal(channel: Channel) -> bool:
-    """Say whether all Kraus operators are diagonal, which they are if no qubit's Z changes."""
-    if not isinstance(channel.content, np.ndarray):
-        return False
-    width = len(channel.inputs)
-    matrix = in_front(channel.content, channel.outputs, channel.inputs)[0]
-    z = 3 * 4 ** np.arange(width)
-    return bool(np.abs(matrix[z] - np.eye(4**width)[z]).max() < _ROUNDING)
-
-
 def kraus_operators(matrices: FloatArray) -> ComplexArray:
     """Return shape (rows, operators, levels out, levels in), the likeliest operator first."""
-    after, before = (_basis(size.bit_length() // 2) for size in matrices.shape[1:])
+    after, before = (pauli_basis(size.bit_length() // 2) for size in matrices.shape[1:])
     levels = after.shape[-1], before.shape[-1]
     choi = after.reshape(len(after), -1).T @ matrices @ before.reshape(len(before), -1).conj()
     choi = choi.reshape(-1, levels[0], levels[0], levels[1], levels[1]).swapaxes(2, 3)
@@ -213,7 +205,7 @@ def _fixed(name: str, params: Sequence[Any], width: int) -> FloatArray:
         return _RESET
     if name == "superop":
         # Its matrix acts on stacked columns.
-        columns = _basis(width).swapaxes(1, 2).reshape(4**width, -1)
+        columns = pauli_basis(width).swapaxes(1, 2).reshape(4**width, -1)
         return np.asarray((columns.conj() @ params[0] @ columns.T).real[None] / 2**width)
     if name in ("kraus", "unitary"):
         return np.asarray(_conjugations(np.array(params)).sum(axis=0, keepdims=True))
@@ -264,7 +256,8 @@ def evaluated(
 
 
 @cache
-def _basis(width: int) -> ComplexArray:
+def pauli_basis(width: int) -> ComplexArray:
+    """Return the matrices of all Paulis on some qubits."""
     one = np.ones((1, 1), complex)
     return np.array([reduce(np.kron, factors, one) for factors in product(_PAULIS, repeat=width)])
 
@@ -272,7 +265,7 @@ def _basis(width: int) -> ComplexArray:
 def _conjugations(operators: ComplexArray) -> FloatArray:
     """Return the transfer matrix of rho -> K rho K^dagger for each operator K."""
     size = operators.shape[-1]
-    basis = _basis(size.bit_length() - 1)
+    basis = pauli_basis(size.bit_length() - 1)
     images = operators[:, None] @ basis @ operators.conj().swapaxes(1, 2)[:, None]
     flat = basis.reshape(len(basis), -1)
     return np.asarray((flat.conj() @ images.reshape(-1, *flat.shape).swapaxes(1, 2)).real / size)

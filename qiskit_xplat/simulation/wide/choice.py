@@ -37,7 +37,7 @@ _NARROW_QUBITS = 3
 _UNCHECKED_STABILIZER_QUBITS = 8
 _NEGLIGIBLE_SECONDS = 0.05
 _PLANNING_SECONDS = 5e-5
-_COMPILE_SECONDS = 0.4
+_COMPILE_SECONDS = 0.2
 _MARGIN = 1.25
 _AUTOMATIC_BOND = 64
 _PROBED_BOND = 64
@@ -259,7 +259,10 @@ def check_duration(
     if seconds <= _WARNING_SECONDS:
         return
     slowest = max(costs, key=lambda item: item[0])[1]
-    lattice = "On a lattice, gates listed row by row are the quickest. "
+    lattice = (
+        "On a lattice, gates listed row by row are the quickest; on pauli_twirled(backend), gates "
+        "that commute are as quick in any order. "
+    )
     problem = (
         f"The simulation would take roughly {float(f'{seconds / 3600:.2g}'):,.10g} hours on one "
         f"core, with the method {slowest.method!r} for {slowest.group.width} connected qubits. "

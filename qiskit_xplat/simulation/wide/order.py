@@ -1,8 +1,8 @@
 """The order in which a sweep measures qubits, chosen to keep its frontier small.
 
 The frontier is the qubits that a gate has reached and that are not yet measured. Gates that share
-a qubit keep their order, unless both are diagonal with their errors: relaxation or depolarisation
-keeps even CZ gates from commuting. Sets of qubits and of gates are the bits of integers.
+a qubit keep their order, unless both are diagonal with their errors: relaxation keeps even CZ gates
+from commuting. Sets of qubits and of gates are the bits of integers.
 """
 
 from __future__ import annotations

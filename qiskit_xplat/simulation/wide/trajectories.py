@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,7 @@ from numpy.typing import NDArray
 from ...core.arrays import ComplexArray, FloatArray, slices
 from .blocks import Blocks, End
 from .channels import MAX_GATE_QUBITS, Channel, in_turn, kraus_operators
+from .commuting import Commuted
 
 MAX_FRONTIER = 20
 _BREADTHS = (1, 16, 128)
@@ -28,8 +30,8 @@ _MATRIX_NUMBERS = 2**22
 class Trajectories:
     """The steps that sample a group, and roughly the seconds that a row and a shot take."""
 
-    def __init__(self, steps: Sequence[Channel | End]) -> None:
-        self._steps = steps
+    def __init__(self, steps: Sequence[Channel | End], commuted: Commuted) -> None:
+        self._steps, self._commuted = steps, commuted
         self._fixed: dict[int, ComplexArray] = {}
         self._layout = np.zeros((len(steps), 4), np.int64)
         self._strides = np.zeros((len(steps), MAX_GATE_QUBITS), np.uint64)
@@ -67,9 +69,11 @@ class Trajectories:
             ]
             starts = np.cumsum([0, *(own.size for own in operators[:-1])])
             shapes = [(own[0].size if len(own) > 1 else 0, own.shape[1]) for own in operators]
-            table = np.column_stack([self._layout, starts, shapes])
+            choice = [step.choice if isinstance(step, Channel) else -1 for step in self._steps]
+            table = np.column_stack([self._layout, starts, shapes, choice])
             entries = np.concatenate([own.ravel() for own in operators])
-            run_shots(table, self._strides, entries, bits[block], rng, *scratch)
+            choices = self._commuted.choices(bits[block].shape[:2], rng)
+            run_shots(table, self._strides, entries, choices, bits[block], rng, *scratch)
 
 
 def _operators(step: Channel | End, values: FloatArray) -> ComplexArray:
@@ -83,7 +87,8 @@ def _operators(step: Channel | End, values: FloatArray) -> ComplexArray:
 
 def trajectories_of(blocks: Blocks, shots: int, limit: float = np.inf) -> Trajectories | None:
     """Return the trajectories for some shots in all; None if too wide, or over `limit` seconds."""
-    blocks, best, seconds = blocks.commuted(), None, limit
+    commuted, best, seconds = Commuted(blocks.blocks), None, limit
+    blocks = Blocks(commuted.blocks, blocks.readings, commuted.diagonal)
     for breadth in _BREADTHS:
         order = blocks.light_cones.order(MAX_FRONTIER, breadth)
         if order is not None and order.work * shots * _AMPLITUDE_SECONDS < seconds:
@@ -91,7 +96,7 @@ def trajectories_of(blocks: Blocks, shots: int, limit: float = np.inf) -> Trajec
         # Search on only while that is short beside what a better order could save.
         if seconds < _SEARCH_SECONDS * breadth:
             break
-    return None if best is None else Trajectories(list(_joined(blocks.steps(best))))
+    return None if best is None else Trajectories(list(_joined(blocks.steps(best))), commuted)
 
 
 def _joined(steps: Iterator[Channel | End]) -> Iterator[Channel | End]:
@@ -102,7 +107,12 @@ def _joined(steps: Iterator[Channel | End]) -> Iterator[Channel | End]:
             if step.qubit in waiting:
                 yield in_turn(waiting.pop(step.qubit))
             yield step
-        elif len(step.outputs) == 1:
+        elif len(step.outputs) == 1 and step.choice < 0:
             waiting[step.outputs[0]].append(step)
         else:
-            yield in_turn([*(own for qubit in step.inputs for own in waiting.pop(qubit, ())), step])
+            before = [in_turn(waiting.pop(qubit)) for qubit in step.inputs if qubit in waiting]
+            # A step's matrices can differ by row or by case, but not by both.
+            if step.choice >= 0 and not all(own.is_fixed for own in before):
+                yield from (*before, step)
+            else:
+                yield replace(in_turn([*before, step]), choice=step.choice)

@@ -19,6 +19,7 @@ def run_shots(
     table: IntArray,
     strides: NDArray[np.uint64],
     entries: ComplexArray,
+    choices: NDArray[np.uint8],
     bits: NDArray[np.uint8],
     rng: np.random.Generator,
     real: FloatArray,
@@ -31,9 +32,10 @@ def run_shots(
     Args:
         table: For each step: its levels in and out, the levels of the other qubits, its classical
             bit or -1, where its Kraus operators start among `entries`, how far that moves with
-            each row, and how many they are.
+            each row or case, how many they are, and its choice or -1.
         strides: For each step, the strides of its input qubits in the state, lowest first.
         entries: Those of all the Kraus operators.
+        choices: For each row, shot and choice, the case.
         bits: The outcomes.
         rng: Gives one number for each step of each shot.
         real: Room for the real parts of the largest state.
@@ -46,7 +48,8 @@ def run_shots(
             real[0], imag[0], probability = 1.0, 0.0, 1.0
             for step in range(len(table)):
                 before, after, others = table[step, 0], table[step, 1], table[step, 2]
-                start, count = table[step, 4] + row * table[step, 5], table[step, 6]
+                case = row if table[step, 7] < 0 else np.int64(choices[row, shot, table[step, 7]])
+                start, count = table[step, 4] + case * table[step, 5], table[step, 6]
                 length, scale = np.uint64(others), 1 / np.sqrt(probability)
                 mask = strides[step, 0] | strides[step, 1] | strides[step, 2]
                 for level in range(before):
