@@ -149,7 +149,7 @@ def wide_cliffords():
 def by_width():
     backend = FakeKingston()
     line, widths = xp.best_line(backend, 100), (4, 5, 6, 7, 8, 10, 12, 14, 20, 24, 30, 50, 100)
-    _time_chip("loading the kernel", brickwork(12, 10), AerSimulator(), 10)
+    _time_chip("first run", _ghz(3), backend, 1)
     print("qubits:", *widths)
     for depth, count, shots in [(0, 3, 4), (0, 200, 500), (3, 81, 1000), (8, 20, 1000)]:
         found = []
@@ -202,7 +202,8 @@ def twirled_chip():
         couplers = coupler_orders(device)["shuffled"]
         circuit = kicked_ising(device.num_qubits, couplers, -np.pi / 2, steps=10, kick=np.pi / 2)
         _time_chip("ten Clifford steps", circuit, backend)
-        _time_chip("one step, RZZ(0.7)", kicked_ising(device.num_qubits, couplers, 0.7), backend)
+        step = kicked_ising(device.num_qubits, couplers, 0.7)
+        _time_chip("one step, RZZ(0.7), 41 shots", step, backend, 41)
 
 
 if __name__ == "__main__":

@@ -6,8 +6,8 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import CZGate
 from qiskit.providers.fake_provider import GenericBackendV2
-from qiskit.quantum_info import DensityMatrix, Kraus, SuperOp, pauli_basis
-from qiskit.transpiler import CouplingMap, PassManager
+from qiskit.quantum_info import DensityMatrix, Kraus, SuperOp, pauli_basis, process_fidelity
+from qiskit.transpiler import CouplingMap, PassManager, QubitProperties
 from qiskit.transpiler.passes import ALAPScheduleAnalysis, PadDelay
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, QuantumError, pauli_error
@@ -33,9 +33,12 @@ SETTINGS = xp.MeasurementSettings.from_paulis(["ZZZZ", "XYXX", "YXZY"])
 
 def slow_device():
     """A line whose couplers take a tenth of T1 and more, with T2 both above and below T1."""
-    backend = GenericBackendV2(5, ["rz", "sx", "x", "cz"], coupling_map=CouplingMap.from_line(5))
-    for qubit, own in enumerate(backend.target.qubit_properties):
-        own.t1, own.t2 = 1e-4 * (1 + qubit / 4), 1e-4 * (0.6, 2.1)[qubit % 2]
+    backend = GenericBackendV2(
+        5, ["rz", "sx", "x", "cz"], coupling_map=CouplingMap.from_line(5), seed=1
+    )
+    backend.target.qubit_properties = [
+        QubitProperties(t1=1e-4 * (1 + q / 4), t2=1e-4 * (0.6, 2.1)[q % 2]) for q in range(5)
+    ]
     for pair, gate in backend.target["cz"].items():
         gate.error, gate.duration = 0.01, backend.dt * 20_000 * (2 + min(pair))
     return backend
@@ -230,12 +233,11 @@ def test_a_twirled_simulator_is_named_so_and_keeps_its_options(device):
 @pytest.mark.slow
 def test_twirling_keeps_a_cycles_fidelity(device):
     benchmark = xp.CycleBenchmarking(CZGate(), depths=[2, 4, 8], seed=1)
-    plain, twirled = (
-        result(benchmark.run(backend, shots=1000), "process_fidelity")
-        for backend in (device[0], xp.pauli_twirled(device[0]))
-    )
-    assert plain.n < 0.9
-    assert abs((plain - twirled).n) < 3 * (plain - twirled).s < 0.02
+    error = NoiseModel.from_backend(device[0])._local_quantum_errors["cz"][0, 1]
+    exact = process_fidelity(error.to_quantumchannel())
+    for backend in (device[0], xp.pauli_twirled(device[0])):
+        found = result(benchmark.run(backend, shots=1000), "process_fidelity")
+        assert abs(found.n - exact) < 0.005 < 1 - exact
 
 
 @pytest.mark.slow

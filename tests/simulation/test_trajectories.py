@@ -31,6 +31,7 @@ from qiskit_xplat.simulation.wide.order import LightCones
 from qiskit_xplat.simulation.wide.parts import JointCall, Part
 from qiskit_xplat.simulation.wide.trajectories import trajectories_of
 from tests.simulation.test_wide_simulation import (
+    assert_as_on_the_device,
     assert_brickwork,
     assert_drawn_from,
     haar,
@@ -234,21 +235,11 @@ def test_a_lattice_out_of_reach_is_refused():
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::qiskit_xplat.XplatWarning")
 def test_all_of_kingston_has_the_marginals_of_its_light_cones(methods):  # noqa: F811
-    backend, settings, shots = FakeKingston(), haar(156), 20_000
+    backend = FakeKingston()
     couplers = coupler_orders(backend)["in layers"]
     circuit = kicked_ising(156, couplers, 0.7)
-    record = measure(circuit, settings, backend, shots)
-    assert methods == {("trajectories", 156)}
     small = [pair for pair in couplers if len(light_cone(circuit, pair)[1]) <= 8]
     broken = [pair for pair in small if backend.target["cz"][pair].error == 1]
     assert broken
-    for sites in small[::8] + broken:
-        gates, qubits = light_cone(circuit, sites)
-        cone = QuantumCircuit(len(qubits))
-        for gate, own in gates:
-            cone.append(gate, [qubits.index(qubit) for qubit in own])
-        own = xp.MeasurementSettings.from_unitaries(settings.unitaries[:, qubits])
-        narrow = measure(cone, own, backend, 20 * shots, qubits, method="density_matrix")
-        places = [qubits.index(site) for site in sites]
-        expected = [tally(counts, places) / (20 * shots) for counts in narrow.counts]
-        assert_drawn_from([tally(counts, sites) for counts in record.counts], expected)
+    assert_as_on_the_device(backend, range(156), circuit, small[::12] + broken, 20_000)
+    assert methods == {("trajectories", 156)}

@@ -202,36 +202,47 @@ def scrambled_device():
     links = CouplingMap(list(pairwise(line)))
     backend = GenericBackendV2(26, ["rz", "sx", "x", "cz"], coupling_map=links, seed=1)
     for place, gate in enumerate(backend.target["cz"].values()):
-        gate.error, gate.duration = 0.02 * (place % 7), 2e-5
+        gate.error, gate.duration = 0.02 * (place % 7), 90_000 * backend.dt
     return backend, line
 
 
-def assert_as_on_the_device(backend, line, circuit, sites, shots):
-    """Compare some sites of a wide run with a density matrix of their light cone."""
+def assert_as_on_the_device(backend, line, circuit, regions, shots):
+    """Compare some sites of a wide run with their light cones, as Qiskit schedules and Aer runs."""
     settings = haar(len(line))
     record = measure(circuit, settings, backend, shots, line)
-    gates, qubits = light_cone(circuit, sites)
-    small = QuantumCircuit(len(qubits))
-    for gate, own in gates:
-        small.append(gate, [qubits.index(qubit) for qubit in own])
-    own = MeasurementSettings.from_unitaries(settings.unitaries[:, qubits])
-    narrow = measure(small, own, backend, 20 * shots, [line[qubit] for qubit in qubits])
-    places = [qubits.index(site) for site in sites]
-    expected = [tally(counts, places) / (20 * shots) for counts in narrow.counts]
-    assert_drawn_from([tally(counts, sites) for counts in record.counts], expected)
+    experiment = xp.RandomizedMeasurement(circuit, settings, physical_qubits=line, backend=backend)
+    experiment.set_transpile_options(scheduling_method="alap")
+    cones = []
+    for scheduled in experiment._transpiled_circuits():
+        scheduled.data = [item for item in scheduled.data if item.name != "barrier"]
+        for sites in regions:
+            qubits = [line[site] for site in sites]
+            cones.append(QuantumCircuit(scheduled.num_qubits, len(sites)))
+            for gate, own in light_cone(scheduled, qubits)[0]:
+                if gate.name != "measure":
+                    cones[-1].append(gate, own)
+            cones[-1].measure(qubits, range(len(sites)))
+    stock = AerSimulator.from_backend(backend, method="density_matrix")
+    theirs = iter(stock.run(cones, shots=20 * shots).result().get_counts())
+    for counts in record.counts:
+        for sites in regions:
+            expected = tally(next(theirs), range(len(sites))) / (20 * shots)
+            assert_drawn_from(tally(counts, sites), expected)
 
 
 def test_a_fake_device_keeps_each_qubits_gate_and_delay_noise(methods):
     circuit = brickwork(26, 2)
     circuit.delay(100, 12, "us")
-    assert_as_on_the_device(*scrambled_device(), circuit, [11, 12, 13], 4000)
+    assert_as_on_the_device(*scrambled_device(), circuit, [[11, 12, 13]], 4000)
     assert methods == {("sweep", 26)}
 
 
 @pytest.mark.slow
 def test_forty_qubits_of_torino():
     backend = FakeTorino()
-    assert_as_on_the_device(backend, xp.best_line(backend, 40), brickwork(40, 2), [19, 20], 30_000)
+    assert_as_on_the_device(
+        backend, xp.best_line(backend, 40), brickwork(40, 2), [[19, 20]], 30_000
+    )
 
 
 def test_matrix_products_follow_the_line_and_keep_the_noise():

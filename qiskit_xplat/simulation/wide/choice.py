@@ -37,7 +37,7 @@ _NARROW_QUBITS = 3
 _UNCHECKED_STABILIZER_QUBITS = 8
 _NEGLIGIBLE_SECONDS = 0.05
 _PLANNING_SECONDS = 5e-5
-_COMPILE_SECONDS = 0.2
+_KERNEL_LOADING_SECONDS = 0.4
 _MARGIN = 1.25
 _AUTOMATIC_BOND = 64
 _PROBED_BOND = 64
@@ -134,8 +134,10 @@ def _part(
 def _quicker_trajectories(
     group: Group, blocks: Blocks, rows: int, shots: int, rival: Part | None
 ) -> Part | None:
-    """Return trajectories if they clearly repay the search for an order and their compilation."""
-    limit = float("inf") if rival is None else (rows * rival.seconds(shots) - _COMPILE_SECONDS)
+    """Return trajectories if they clearly repay the search for an order and loading their kernel."""
+    limit = (
+        float("inf") if rival is None else (rows * rival.seconds(shots) - _KERNEL_LOADING_SECONDS)
+    )
     limit /= _MARGIN
     own = trajectories_of(blocks, rows * shots, limit) if limit > 0 else None
     if own is None:
