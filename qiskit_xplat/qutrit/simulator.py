@@ -52,8 +52,6 @@ class _QutritPlatform(Aer):
         return self.backend._lowered(circuit)
 
     def check_noise(self, program: Program, model: NoiseModel | None) -> None:
-        if model is not None:
-            raise XplatError("A QutritSimulator takes a QutritNoiseModel, as noise=.")
         gates = {
             (_EVENTS[item.name], tuple(qubit // 2 for qubit in qubits[::2]))
             for circuit in program.skeletons

@@ -55,7 +55,9 @@ def pauli_twirled(backend: BackendV2) -> AerSimulator:
         passes=list(map(_TwirledRelaxation, errors.passes)),
     ).placed_in(model)
     if simulator:
-        twirled = copy.deepcopy(backend, {id(backend.options.noise_model): model})
+        # The copy gets the new model in place of the old, and shares an executor.
+        old, executor = backend.options.noise_model, backend.options.executor
+        twirled = copy.deepcopy(backend, {id(old): model, id(executor): executor})
     else:
         twirled = AerSimulator.from_backend(backend, noise_model=model)
     # Aer renames a simulator when its method is set, unless the name has "from" in it.

@@ -134,11 +134,9 @@ def _part(
 def _quicker_trajectories(
     group: Group, blocks: Blocks, rows: int, shots: int, rival: Part | None
 ) -> Part | None:
-    """Return trajectories if they clearly repay the search for an order and loading their kernel."""
-    limit = (
-        float("inf") if rival is None else (rows * rival.seconds(shots) - _KERNEL_LOADING_SECONDS)
-    )
-    limit /= _MARGIN
+    """Return trajectories if they clearly repay the search for an order and their loading."""
+    beaten = float("inf") if rival is None else rows * rival.seconds(shots)
+    limit = (beaten - _KERNEL_LOADING_SECONDS) / _MARGIN
     own = trajectories_of(blocks, rows * shots, limit) if limit > 0 else None
     if own is None:
         return None
