@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,6 +13,7 @@ from ..platforms.lookup import platform_of
 from ..platforms.platform import Platform
 from ..platforms.request import Request
 from .composite import designs, leaves
+from .stock_run import stock_run_variables
 
 
 def _clash(experiment: BaseExperiment, processing: Processing) -> str | None:
@@ -53,14 +53,11 @@ def processing_in_stock_run(experiment: BaseExperiment) -> list[Processing]:
     That method tells its children nothing of the sampler, and submits their circuits itself. So
     the sampler is read from the call, and nothing can be switched off.
     """
-    frame = inspect.currentframe()
-    while frame is not None and frame.f_code is not BaseExperiment.run.__code__:
-        frame = frame.f_back
-    if frame is None:
+    if not (run := stock_run_variables()):
         return []
-    whole, platform = frame.f_locals.get("experiment", experiment), platform_of(experiment.backend)
+    whole, platform = run.get("experiment", experiment), platform_of(experiment.backend)
     options = dict(whole.run_options.items())
-    request = platform.request(options, frame.f_locals.get("sampler"), False)
+    request = platform.request(options, run.get("sampler"), False)
     if whole.experiment_options.get("separate_jobs"):
         # The child submits its own share, and warns then.
         found = platform.processing(request)

@@ -20,7 +20,7 @@ from .composite import designs, leaves, program_of
 
 def for_stock_run(child: BaseExperiment, program: Program, platform: Platform) -> Program:
     """Return a child's rows for a composite's own simulated run, and warn of that run's faults."""
-    run = _running() if platform.runs_on_aer else {}
+    run = stock_run_variables() if platform.runs_on_aer else {}
     composite, sampler = run.get("experiment"), run.get("sampler")
     if composite is None or not _submits(composite, child):
         return program
@@ -40,7 +40,7 @@ def for_stock_run(child: BaseExperiment, program: Program, platform: Platform) -
     return program if direct else platform.with_waits(program)
 
 
-def _running() -> dict[str, Any]:
+def stock_run_variables() -> dict[str, Any]:
     """Return the variables of the ``BaseExperiment.run`` that led here, if one did."""
     frame = inspect.currentframe()
     while frame is not None and frame.f_code is not BaseExperiment.run.__code__:
