@@ -65,7 +65,7 @@ class Channel:
             return self.content
         if not isinstance(self.content, tuple):
             return _turned(self.content, self.columns or {}, values)
-        if len({*self.inputs, *self.outputs}) == 1:
+        if len({qubit for own in (self, *self.content) for qubit in own.inputs + own.outputs}) == 1:
             factors = [own.matrices(values) for own in reversed(self.content)]
             return np.asarray(reduce(np.matmul, factors))
         size = 4 ** len(self.inputs)
