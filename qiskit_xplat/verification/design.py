@@ -139,8 +139,8 @@ class MeasurementDesign:
         """A state is whatever the machine prepares, unless the circuit means to wait or repeat."""
         if self.kind == "process":
             return Alteration.ANY
-        # A calibration is of the qubits that it ran on.
-        found = Alteration.MOVING if self.repeats else Alteration.NONE
+        # Shots count as independent, and a calibration is of the qubits that it ran on.
+        found = Alteration.SHARING | (Alteration.MOVING if self.repeats else Alteration.NONE)
         if isinstance(self.circuit, QuantumCircuit):
             found |= Alteration.DECOUPLING if "delay" in names_in(self.circuit) else found
             found |= Alteration.MERGING if _repeats_pulses(self.circuit) else found

@@ -40,11 +40,12 @@ def test_no_job_passes_three_hours(tmp_path):
 
 @pytest.mark.parametrize(
     ("twirling", "shots", "jobs"),
-    [({}, 100, 1), ({"num_randomizations": 32, "shots_per_randomization": 50_000}, 1000, 2)],
+    [({}, 101, 1), ({"num_randomizations": 250_000}, 1000, 12)],
 )
 def test_twirling_changes_the_shots(twirling, shots, jobs, tmp_path):
     service = StandIn(FakeManilaV2())
-    sampler = SamplerV2(service.backend, {"twirling": {"enable_gates": True, **twirling}})
+    twirling = {"enable_measure": True, "shots_per_randomization": 4, **twirling}
+    sampler = SamplerV2(service.backend, {"twirling": twirling})
     cost = xp.estimate_cost(measurement(), sampler=sampler, shots=shots)
     xp.submit_experiment(measurement(), sampler=sampler, folder=tmp_path, shots=shots)
     assert cost.jobs == len(service.submitted) == jobs

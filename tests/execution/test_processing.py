@@ -33,7 +33,9 @@ HARMLESS = {
 
 
 def sampler_with(service, *names, **changes):
-    return with_options(SamplerV2(service.backend), {SWITCHES[n]: True for n in names} | changes)
+    single = {"twirling.shots_per_randomization": 1} if "twirling" in "".join(names) else {}
+    switches = {SWITCHES[name]: True for name in names}
+    return with_options(SamplerV2(service.backend), switches | single | changes)
 
 
 def sent(experiment, folder, *names, **changes):
@@ -76,6 +78,23 @@ def test_every_experiment_under_every_switch(kind, tmp_path):
         else:
             assert (found, recorded(tmp_path / name)) == (plain, None)
             assert f"sent without {name}" in warned
+
+
+@pytest.mark.parametrize(
+    ("name", "each", "variants", "remedy"),
+    [
+        ("readout twirling", "auto", "auto", "to 4, from 64"),
+        ("readout twirling", "auto", 15, "to 4, from 5"),
+        ("readout twirling", "auto", 16, None),
+        ("gate twirling", 2, "auto", "to 1, from 2"),
+    ],
+)
+def test_twirling_is_kept_only_with_few_shots_of_a_variant(name, each, variants, remedy, tmp_path):
+    changes = {"twirling.shots_per_randomization": each, "twirling.num_randomizations": variants}
+    _, warned = sent(as_state(QuantumCircuit(1)), tmp_path, name, **changes)
+    assert recorded(tmp_path) == (None if remedy else name)
+    assert f"too small. Set twirling.shots_per_randomization {remedy}" in warned or not remedy
+    assert bool(warned) == bool(remedy)
 
 
 OTHER_OPTIONS = {

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Flag, auto
 from functools import partial
 
 from .request import Request
-from .samplers import is_runtime_sampler, sampler_option, with_options
+from .samplers import is_runtime_sampler, sampler_option, twirled_shots, with_options
 
 
 class Alteration(Flag):
@@ -19,7 +20,8 @@ class Alteration(Flag):
     TWIRLING = auto()
     DECOUPLING = auto()
     MOVING = auto()
-    ANY = MERGING | TWIRLING | DECOUPLING | MOVING
+    SHARING = auto()
+    ANY = MERGING | TWIRLING | DECOUPLING | MOVING | SHARING
 
     def described(self) -> str:
         """Return what happens to the circuits, to follow "would"."""
@@ -31,6 +33,7 @@ _EFFECTS = {
     Alteration.TWIRLING: "add random gates",
     Alteration.DECOUPLING: "add pulses to idle qubits",
     Alteration.MOVING: "move circuits to other qubits",
+    Alteration.SHARING: "give many shots the same random gates",
 }
 
 
@@ -44,6 +47,7 @@ class Processing:
         asked: Whether the user chose it. Otherwise it is the vendor's default.
         warning: For a design that cannot bear it, if it cannot be prevented. It follows the
             backend's name.
+        unshared: How to keep it without `Alteration.SHARING`.
     """
 
     name: str
@@ -51,6 +55,7 @@ class Processing:
     off: Callable[[Request], Request] | None = None
     asked: bool = False
     warning: str = ""
+    unshared: str = ""
 
 
 def unseen_barriers(remedy: str) -> Processing:
@@ -74,18 +79,30 @@ def by_run_options(**options: object) -> Callable[[Request], Request]:
 
 READOUT_TWIRLING = "readout twirling"
 # Either kind of twirling drops the barriers, and merges one-qubit gates into its own.
+_TWIRLS = Alteration.TWIRLING | Alteration.MERGING
+# Last come the most shots of a random variant that count as independent. If m shots share one, a
+# variance grows by 1 + (m - 1) r, where r is the part of a shot's variance that the variant decides.
+# With readout twirling r is at most about the mean readout error. Coherent gate errors can make it
+# large.
 _SAMPLER_SWITCHES = {
-    "twirling.enable_gates": ("gate twirling", Alteration.TWIRLING | Alteration.MERGING),
-    "twirling.enable_measure": (READOUT_TWIRLING, Alteration.TWIRLING | Alteration.MERGING),
-    "dynamical_decoupling.enable": ("dynamical decoupling", Alteration.DECOUPLING),
+    "twirling.enable_gates": ("gate twirling", _TWIRLS, 1),
+    "twirling.enable_measure": (READOUT_TWIRLING, _TWIRLS, 4),
+    "dynamical_decoupling.enable": ("dynamical decoupling", Alteration.DECOUPLING, math.inf),
 }
 
 
 def sampler_processing(request: Request) -> list[Processing]:
     """Return what the options of IBM's sampler do, on a device or in its local mode."""
+    _, each = twirled_shots(request.sampler, request.shots)
     found = [
-        Processing(name, alters, partial(_switched_off, path), asked=True)
-        for path, (name, alters) in _SAMPLER_SWITCHES.items()
+        Processing(
+            name,
+            alters | Alteration.SHARING if each > most else alters,
+            partial(_switched_off, path),
+            asked=True,
+            unshared=f"Set twirling.shots_per_randomization to {most}, from {each:,} here",
+        )
+        for path, (name, alters, most) in _SAMPLER_SWITCHES.items()
         if sampler_option(request.sampler, path)
     ]
     if is_runtime_sampler(request.sampler) and sampler_option(request.sampler, "experimental"):

@@ -16,11 +16,17 @@ from .composite import designs, leaves
 from .stock_run import stock_run_variables
 
 
-def _clash(experiment: BaseExperiment, processing: Processing) -> str | None:
-    """Say what some processing would do to the first design that cannot bear it."""
+def _clash(experiment: BaseExperiment, processing: Processing) -> tuple[str, str] | None:
+    """Say what some processing would do to the first design that cannot bear it, and the remedy."""
     for leaf, design in zip(leaves(experiment), designs(experiment), strict=True):
         if design is not None and (harm := design.cannot_bear & processing.alters):
-            return f"{harm.described()}, which falsifies this {leaf.experiment_type}"
+            kind = leaf.experiment_type
+            if other := harm & ~Alteration.SHARING:
+                return f"{other.described()}, which falsifies this {kind}", "Leave the option out"
+            return (
+                f"{harm.described()}, which makes the error bars of this {kind} too small",
+                f"{processing.unshared}, or leave the option out",
+            )
     return None
 
 
@@ -30,11 +36,8 @@ def without_clashes(experiment: BaseExperiment, platform: Platform, request: Req
         clash = _clash(experiment, processing)
         if processing.off is not None and (clash or not processing.asked):
             request = processing.off(request)
-            if processing.asked:
-                warn(
-                    f"This run is sent without {processing.name}. It would {clash}. Leave the "
-                    "option out."
-                )
+            if processing.asked and clash:
+                warn(f"This run is sent without {processing.name}. It would {'. '.join(clash)}.")
     warn_of_clashes(experiment, platform, request)
     return request
 
@@ -43,7 +46,8 @@ def warn_of_clashes(experiment: BaseExperiment, platform: Platform, request: Req
     """Warn of the harm that a request does as it stands."""
     for processing in platform.processing(request):
         if clash := _clash(experiment, processing):
-            usual = f"applies {processing.name}. That can {clash}. A new run_experiment avoids it."
+            harm, _ = clash
+            usual = f"applies {processing.name}. That can {harm}. A new run_experiment avoids it."
             warn(f"{platform.name!r} {processing.warning or usual}")
 
 
@@ -65,8 +69,8 @@ def processing_in_stock_run(experiment: BaseExperiment) -> list[Processing]:
     for processing in platform.processing(request):
         if processing.asked and (clash := _clash(experiment, processing)):
             raise XplatError(
-                f"The run asks for {processing.name}. It would {clash}. Leave the option out, or "
-                "use run_experiment."
+                f"The run asks for {processing.name}. It would {'. '.join(clash)}, or use "
+                "run_experiment."
             )
     warn_of_clashes(experiment, platform, request)
     return platform.processing(request)
