@@ -38,7 +38,7 @@ from .runs.clashes import as_processed, processing_in_stock_run, without_clashes
 from .runs.composite import program_to_send
 from .runs.plan import make_plan
 from .runs.running import AnalysisChoice, run_experiment
-from .runs.stock_run import for_stock_run
+from .runs.stock_run import check_run_options, for_stock_run
 from .runs.submission import submit_missing
 
 
@@ -226,6 +226,7 @@ class TemplateExperiment(BaseExperiment, Generic[_DesignT]):
     def _transpiled_circuits(self) -> list[QuantumCircuit]:
         if self.backend is None:
             return self._memory.exported(self._transpiled_program())
+        check_run_options(self)
         self._memory.processing = processing_in_stock_run(self) or self._memory.processing
         platform = platform_of(self.backend)
         return self._memory.exported(for_stock_run(self, program_to_send(self, platform), platform))

@@ -49,6 +49,11 @@ def measure(
         <MeasurementRecord 'aer_simulator': state on 2 sites, 9 settings, 900 shots>
     """
     checks.instance("" if name is None else name, "name", str)
+    if run_options.get("dry_run"):
+        raise XplatError(
+            "A dry_run has no counts to make a record of. Pass it to the run of a "
+            "RandomizedMeasurement with the same arguments."
+        )
     experiment = RandomizedMeasurement(
         circuit,
         settings,

@@ -6,7 +6,7 @@ import time
 
 import pytest
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
-from qiskit_experiments.framework import ParallelExperiment
+from qiskit_experiments.framework import BatchExperiment, ParallelExperiment
 from qiskit_ibm_runtime import SamplerV2
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
@@ -145,6 +145,30 @@ def test_only_an_unbroken_outage_ends_a_wait():
     with pytest.raises(xp.XplatError, match="not lost"):
         despite_faults(job.result, job, job)
     assert 120 < job.now < 200
+
+
+def test_an_option_that_would_be_dropped_is_refused_before_any_job(tmp_path):
+    service, own = StandIn(DEVICE, simulate=False), measurement()
+    backend, separate = service.backend, BatchExperiment([own])
+    separate.set_experiment_options(separate_jobs=True)
+    for composite, option, others in [
+        (BatchExperiment([own]), {"dry_run": True}, {}),
+        (separate, {"dry_run": True}, {}),
+        (ParallelExperiment([own]), {"folder": tmp_path}, {}),
+        (ParallelExperiment([own]), {"init_qubits": False}, {"sampler": SamplerV2(backend)}),
+    ]:
+        with pytest.raises(xp.XplatError, match=f"{next(iter(option))}.*run_experiment"):
+            composite.run(backend, **option, **others)
+    with pytest.raises(xp.XplatError, match="dry_run has no counts"):
+        xp.measure(QuantumCircuit(1), complete_settings(1), backend, dry_run=True)
+    with pytest.raises(xp.XplatError, match="dry_run has no counts"):
+        xp.run_adaptive([own], [backend], std_error=0.1, max_shots=10_000, dry_run=True)
+    assert not service.attempts
+    with pytest.warns(xp.XplatWarning, match="without the run option 'method'") as caught:
+        BatchExperiment([own]).run(
+            backend, analysis=None, shots=2, dry_run=False, rep_delay=4e-4, method="statevector"
+        ).block_for_results()
+    assert ([w.category for w in caught].count(xp.XplatWarning), service.paid()) == (1, 12)
 
 
 def test_a_dry_run_gives_a_status_and_no_numbers(tmp_path):

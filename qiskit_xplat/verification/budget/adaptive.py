@@ -212,6 +212,11 @@ class _Rounds:
             make_plan(e, backend, None, options, fit_to_shots=False).experiment
             for e, backend in pairs
         ]
+        if any(own.run_options.get("dry_run") for own in self._experiments):
+            raise XplatError(
+                "A dry_run has no counts to choose the next round by. Pass it to each "
+                "experiment's own run."
+            )
         self._budget, self._used = budget, 0
         self.spent = 0
         self.history: list[tuple[int, int]] = []
