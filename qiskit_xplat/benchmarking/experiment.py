@@ -12,6 +12,7 @@ from ..circuits.reading import ProcessLike, QubitsLike, read_process
 from ..core.checks import SeedLike
 from ..execution.experiment import TemplateExperiment, chosen_qubits
 from ..execution.platforms.device import Device
+from ..execution.runs.backend_memory import warn_of_export
 from ..qutrit.circuit import QutritCircuit
 from ..qutrit.rows import qutrit_rows
 from .analysis import CycleBenchmarkingAnalysis
@@ -76,4 +77,5 @@ class CycleBenchmarking(TemplateExperiment[CycleDesign]):
 
     def qutrit_circuits(self) -> list[QutritCircuit]:
         """Return each of `circuits` in true qutrit gates, for a `QutritCircuit`'s cycles."""
+        warn_of_export(self)
         return qutrit_rows(self)

@@ -33,7 +33,7 @@ from .platforms.limits import split_run
 from .platforms.lookup import platform_of
 from .platforms.routes import choose_route
 from .platforms.samplers import check_sampler
-from .runs.backend_memory import BackendMemory, fix_defaults, spelled, take_defaults
+from .runs.backend_memory import BackendMemory, fix_defaults, spelled, take_defaults, warn_of_export
 from .runs.clashes import as_processed, processing_in_stock_run, without_clashes
 from .runs.composite import program_to_send
 from .runs.plan import make_plan
@@ -177,6 +177,7 @@ class TemplateExperiment(BaseExperiment, Generic[_DesignT]):
 
     def circuits(self) -> list[QuantumCircuit]:
         """Return new bound circuits, one for each row."""
+        warn_of_export(self)
         return self._memory.exported(self._labelled(Device(self.physical_qubits)))
 
     def to_qasm(self, tool: Tool | None = None) -> list[str]:

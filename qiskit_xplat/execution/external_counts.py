@@ -16,7 +16,13 @@ from ..core.counts import CountsLike, key_width, levels_read, read_counts
 from ..core.errors import XplatError, XplatWarning, warn
 from ..core.outcomes import OutcomeTable
 from .experiment import CountsLeakage, TemplateExperiment, has_qutrits
-from .runs.backend_memory import DEFAULTS_KEY, fix_defaults, uncertain_defaults, warn_of_defaults
+from .runs.backend_memory import (
+    DEFAULTS_KEY,
+    fix_defaults,
+    memory_of,
+    uncertain_defaults,
+    warn_of_defaults,
+)
 from .runs.composite import analyse, bare_program, leaves, set_options_for
 from .runs.plan import dated, empty_data, finalized, own_metadata
 
@@ -115,6 +121,8 @@ def _settle_defaults(experiment: BaseExperiment, labels: Sequence[Any]) -> None:
     for leaf in uncertain_defaults(experiment):
         if id(leaf) not in confirmed:
             warn_of_defaults(leaf)
+            # A composite's rows are read from its circuits, which is no export to warn of.
+            memory_of(leaf).hand_out(memory_of(leaf).defaults)
 
 
 def _parts(experiment: BaseExperiment, metadata: Any) -> Iterator[tuple[BaseExperiment, Any]]:

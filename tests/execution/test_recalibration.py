@@ -3,6 +3,7 @@
 import copy
 import json
 import pickle
+import re
 
 import pytest
 from qiskit import QuantumCircuit, qasm3
@@ -194,7 +195,8 @@ def test_counts_of_a_rebuilt_design():
 
     first, device = build(0.04), models.noisy({"XZ": 0.04}, "cx")
     depths = first.experiment_options.depths
-    labelled = device.run(first.circuits(), shots=500).result()
+    with pytest.warns(xp.XplatWarning, match=re.escape(f"have depths={depths}, from")):
+        labelled = device.run(first.circuits(), shots=500).result()
     counts = labelled.get_counts()
     right = result(xp.analyze_counts(first, counts), "process_fidelity")
     assert abs(right.n - 0.96) < 4 * right.s < 0.008
@@ -204,6 +206,9 @@ def test_counts_of_a_rebuilt_design():
     for experiment in (rebuilt, BatchExperiment([rebuilt])):
         with pytest.warns(xp.XplatWarning, match="Pass the depths"):
             xp.analyze_counts(experiment, counts)
+    with pytest.warns(xp.XplatWarning, match="counts that you already have"):
+        rebuilt.to_qasm()
+    build(0.05, depths=depths).circuits()
     text = first.to_qasm()[0]
     assert text.splitlines()[1] == f"// CycleBenchmarking with depths={depths}"
     assert qasm3.loads(text).num_qubits == 2

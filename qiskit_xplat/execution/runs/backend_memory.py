@@ -117,6 +117,18 @@ def warn_of_defaults(leaf: BaseExperiment) -> None:
     )
 
 
+def warn_of_export(leaf: BaseExperiment) -> None:
+    """Warn when circuits first leave with a backend's defaults, which no counts can confirm."""
+    memory = memory_of(leaf)
+    if memory.defaults and memory.defaults not in memory.handed_out:
+        warn(
+            f"The circuits of this {leaf.experiment_type} have {spelled(memory.defaults)}, from "
+            "the backend's figures of the day. Pass that when you build it again for their "
+            "counts: a recalibration gives other circuits, and plain counts then give a wrong "
+            "result. For counts that you already have, pass what their export had."
+        )
+
+
 def spelled(defaults: Mapping[str, Any]) -> str:
     """Return options as they are passed."""
     return ", ".join(f"{name}={value}" for name, value in defaults.items())
