@@ -13,7 +13,7 @@ from qiskit.transpiler import PassManager, Target
 
 from ..circuits.structure import names_in, nested, rewritten
 from ..circuits.timing import with_waits
-from .noise_models import Errors
+from .noise_models import Errors, without_spare_labels
 
 if TYPE_CHECKING:
     from qiskit_aer.noise import NoiseModel
@@ -32,9 +32,22 @@ def modelled_device(model: NoiseModel | None) -> Target | None:
     return next((getattr(own, "_target", None) for own in relaxations(model)), None)
 
 
+def as_on_a_device(circuit: QuantumCircuit, given: NoiseModel | None) -> QuantumCircuit:
+    """Return a circuit whose labels hide no gate from its error, unless a model is hand-built."""
+    return without_spare_labels(circuit, given) if given is None or relaxations(given) else circuit
+
+
 def scheduled(circuit: QuantumCircuit, model: NoiseModel | None, target: Target) -> QuantumCircuit:
     """Return a circuit with a delay for each wait, if the model lets qubits relax in those."""
     return with_waits(circuit, modelled_device(model) or target) if relaxations(model) else circuit
+
+
+def with_inline_relaxation(circuit: QuantumCircuit, model: NoiseModel | None) -> QuantumCircuit:
+    """Return a circuit with each delay replaced by the error that a model gives it."""
+    if not relaxations(model) or "delay" not in names_in(circuit):
+        return circuit
+    noisy = PassManager(relaxations(model)).run(circuit)
+    return rewritten(noisy, lambda item: [item] * (item.name != "delay"))
 
 
 def without_passes(

@@ -13,7 +13,7 @@ from qiskit.circuit import CircuitInstruction, Instruction, Measure
 from qiskit.quantum_info import SuperOp
 from qiskit.transpiler import Target
 
-from ..circuits.structure import NOISE_NAMES, inline_error, names_in, nested
+from ..circuits.structure import NOISE_NAMES, inline_error, names_in, nested, rewritten
 from ..core.arrays import FloatArray
 from ..core.digest import digest
 
@@ -109,6 +109,24 @@ def noise_key(item: CircuitInstruction) -> str:
     if item.name == "pauli":
         return str(item.params[0])
     return str(item.name if item.name in ("measure", "reset") else item.label or item.name)
+
+
+def without_spare_labels(circuit: QuantumCircuit, model: NoiseModel | None) -> QuantumCircuit:
+    """Return a circuit whose standard gates keep only the labels that a model has errors for."""
+    known = set() if model is None else {*Errors.of(model).default, *Errors.of(model).local}
+
+    def is_spare(item: CircuitInstruction) -> bool:
+        return bool(item.label) and item.is_standard_gate() and item.label not in known
+
+    def change(item: CircuitInstruction) -> list[CircuitInstruction]:
+        if not is_spare(item):
+            return [item]
+        gate = item.operation.to_mutable()
+        gate.label = None
+        return [item.replace(operation=gate)]
+
+    spare = any(is_spare(item) for item, _ in nested(circuit))
+    return rewritten(circuit, change) if spare else circuit
 
 
 def error_of(

@@ -25,7 +25,7 @@ from ..core.digest import derived_seed
 from ..core.errors import XplatError
 from ..core.progress import progress_bar
 from .aer_calls import AerCall, call_options, default_options, shot_pieces
-from .idling import scheduled, without_passes
+from .idling import as_on_a_device, scheduled, without_passes
 from .noise_models import Used, noise_digest, noise_key, restricted
 from .wide.bonds import warn_of_truncation
 from .wide.choice import check_duration, parts_of
@@ -100,7 +100,7 @@ class Simulation:
             raise XplatError(f"Aer has no run option {unknown[0]!r}.")
         given = {**platform.aer_options(), **options}
         self._executor = given.get("executor")
-        self._noise_model = options.get("noise_model")
+        self._noise_model, self._given_model = options.get("noise_model"), given.get("noise_model")
         self._options = {
             name: value
             for name, value in given.items()
@@ -156,7 +156,8 @@ class Simulation:
 
     def _skeletons(self, program: Program) -> list[_Skeleton]:
         if self._read is None or self._read[0] is not program:
-            circuits = list(map(self._platform.lowered, program.skeletons))
+            lowered = map(self._platform.lowered, program.skeletons)
+            circuits = [as_on_a_device(circuit, self._given_model) for circuit in lowered]
             families: dict[frozenset[int], dict[int, QuantumCircuit]] = {}
             for place, circuit in enumerate(circuits):
                 families.setdefault(frozenset(active_qubits(circuit)), {})[place] = circuit

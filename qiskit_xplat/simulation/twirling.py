@@ -10,13 +10,15 @@ import numpy as np
 from qiskit.circuit import Instruction
 from qiskit.providers import BackendV2
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise import PauliError, PauliLindbladError, RelaxationNoisePass
+from qiskit_aer.noise import NoiseModel, PauliError, PauliLindbladError, RelaxationNoisePass
 
 from ..core.checks import instance
 from ..core.errors import XplatError
 from .idling import relaxations
-from .noise_models import Errors, noise_from_target
+from .noise_models import Errors, noise_from_target, quantum_errors
 from .wide.channels import MAX_GATE_QUBITS, Reader, Unsupported, pauli_probabilities
+
+_NAME = "pauli_twirled_from"
 
 
 def pauli_twirled(backend: BackendV2) -> AerSimulator:
@@ -61,8 +63,20 @@ def pauli_twirled(backend: BackendV2) -> AerSimulator:
     else:
         twirled = AerSimulator.from_backend(backend, noise_model=model)
     # Aer renames a simulator when its method is set, unless the name has "from" in it.
-    twirled.name = f"pauli_twirled_from({backend.name})"
+    twirled.name = f"{_NAME}({backend.name})"
     return twirled
+
+
+def check_twirled(name: str, model: NoiseModel | None) -> None:
+    """Refuse a model that is not twirled on a simulator whose name says that it is."""
+    if model is None or not name.startswith(_NAME):
+        return
+    paulis = all(isinstance(own, PauliError | PauliLindbladError) for own in quantum_errors(model))
+    if not (paulis and all(isinstance(p, _TwirledRelaxation) for p in Errors.of(model).passes)):
+        raise XplatError(
+            f"{name!r} was given another noise_model, which would run untwirled under that name. "
+            "Use pauli_twirled(AerSimulator.from_backend(backend, noise_model=model))."
+        )
 
 
 class _TwirledRelaxation(RelaxationNoisePass):

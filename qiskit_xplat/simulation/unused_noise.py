@@ -7,6 +7,7 @@ That alone is no reason to warn.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import TYPE_CHECKING
 
 from qiskit import QuantumCircuit
@@ -16,8 +17,8 @@ from qiskit.transpiler import Target
 
 from ..circuits.structure import active_qubits, nested
 from ..core.errors import warn
-from .idling import modelled_device
-from .noise_models import Errors, noise_key
+from .idling import as_on_a_device, modelled_device
+from .noise_models import Errors, error_of, noise_key
 
 if TYPE_CHECKING:
     from qiskit_aer.noise import NoiseModel
@@ -34,9 +35,25 @@ def warn_of_unused(
     circuits: Sequence[QuantumCircuit], model: NoiseModel | None, target: Target
 ) -> None:
     """Warn of the first sign that some of a model's noise misses the transpiled circuits."""
-    problem = None if model is None else next(_problems(circuits, model, target), None)
-    if problem:
+    if model is None:
+        return
+    circuits = [as_on_a_device(circuit, model) for circuit in circuits]
+    if problem := next(_problems(circuits, model, target), None):
         warn(f"{problem}, or remove the error if it is not meant to act.")
+    elif problem := next(_hidden_by_labels(circuits, model), None):
+        warn(problem)
+
+
+def _hidden_by_labels(circuits: Sequence[QuantumCircuit], model: NoiseModel) -> Iterator[str]:
+    for item, qubits in chain.from_iterable(map(nested, circuits)):
+        if item.label and isinstance(item.operation, Gate) and not error_of(model, item, qubits):
+            errors = Errors.of(model)
+            if item.name in errors.default or qubits in errors.local.get(item.name, ()):
+                yield (
+                    f"The gate labelled {item.label!r} on qubits {list(qubits)} runs without the "
+                    f"noise model's error on {item.name!r}, for Aer looks it up by its label. "
+                    "Unless it is meant to be noiseless, drop the label or add an error for it."
+                )
 
 
 def _problems(

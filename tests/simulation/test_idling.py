@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import CZGate
+from qiskit.primitives import BackendSamplerV2
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import DensityMatrix, Kraus, SuperOp, pauli_basis, process_fidelity
 from qiskit.transpiler import CouplingMap, PassManager, QubitProperties
@@ -14,7 +15,7 @@ from qiskit_aer.noise import NoiseModel, QuantumError, pauli_error
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 from qiskit_experiments.framework import BatchExperiment
 from qiskit_ibm_runtime import SamplerV2
-from qiskit_ibm_runtime.fake_provider import FakeKingston, FakeManilaV2
+from qiskit_ibm_runtime.fake_provider import FakeKingston, FakeManilaV2, FakeOslo
 
 import qiskit_xplat as xp
 from qiskit_xplat.simulation import simulator
@@ -145,7 +146,10 @@ def test_waiting_qubits_relax_in_our_methods(device, method, monkeypatch):
 def test_every_way_to_a_devices_noise_has_the_waits(device):
     backend, expected = device
     model, options = NoiseModel.from_backend(backend), {"analysis": None, "shots": 4000}
+    own, ideal = {"run_options": {"noise_model": model}}, AerSimulator(target=backend.target)
     for data in [
+        experiment(None).run(sampler=AerSampler.from_backend(ideal, options=own), **options),
+        experiment(None).run(sampler=BackendSamplerV2(backend=ideal, options=own), **options),
         experiment(AerSimulator.from_backend(backend)).run(**options),
         experiment(AerSimulator(noise_model=model)).run(**options),
         experiment(backend).run(noise_model=model, **options),
@@ -190,6 +194,36 @@ def test_a_fake_devices_own_run_has_the_waits():
     known = backend.properties().qubit_property(0)
     up, down = known["prob_meas1_prep0"][0], known["prob_meas0_prep1"][0]
     assert abs(tally(counts, [0])[1] / 4000 - up - (1 - up - down) / np.e) < 0.03
+
+
+def test_a_fake_devices_own_run_takes_a_qubit_whose_t2_is_over_twice_its_t1():
+    backend, circuit, settings = (
+        FakeOslo(),
+        QuantumCircuit(2),
+        xp.MeasurementSettings.from_paulis(["ZZ"]),
+    )
+    known = {name: own for name, (own, _) in backend.properties().qubit_property(6).items()}
+    assert known["T2"] > 2 * known["T1"]
+    circuit.x(0)
+    circuit.barrier()
+    circuit.delay(known["T1"], 1, "s")
+    own = xp.RandomizedMeasurement(circuit, settings, physical_qubits=[6, 5])
+    up, down = known["prob_meas1_prep0"], known["prob_meas0_prep1"]
+    for data in [
+        own.run(sampler=BackendSamplerV2(backend=backend), analysis=None, shots=4000),
+        BatchExperiment([own]).run(backend, backend_run=True, analysis=None, shots=4000),
+    ]:
+        excited = tally(finished(data).data(0)["counts"], [0])[1] / 4000
+        assert abs(excited - up - (1 - up - down) / np.e) < 0.035
+
+
+def test_a_twirled_simulator_refuses_an_untwirled_model(device):
+    twirled, model = xp.pauli_twirled(device[0]), NoiseModel.from_backend(device[0])
+    with pytest.raises(xp.XplatError, match="would run untwirled"):
+        experiment(twirled).run(noise_model=model)
+    twirled.set_options(noise_model=model)
+    with pytest.raises(xp.XplatError, match="would run untwirled"):
+        experiment(twirled).run(sampler=AerSampler.from_backend(twirled))
 
 
 def test_a_model_of_the_users_gets_no_waits():

@@ -1,6 +1,7 @@
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import CXGate, CZGate, UnitaryGate, iSwapGate
+from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, pauli_error
 from qiskit_aer.primitives import SamplerV2 as AerSampler
@@ -69,6 +70,38 @@ def test_a_model_may_hold_more_than_a_run_needs():
     both = model_of((FLIP, "cx", [0, 1]), (FLIP, "cx", [1, 0]))
     assert counts(experiment(CXGate()), both) == {"01": 5}
     assert counts(experiment(UnitaryGate([[0, 1], [1, 0]])), both) == {"01": 5}
+
+
+def test_a_label_does_not_hide_a_gate_from_a_devices_error():
+    backend = GenericBackendV2(2, seed=1)
+    for gate in backend.target["cx"].values():
+        gate.error = 0.15
+    model, own = NoiseModel.from_backend(backend), experiment(CXGate(label="mine"))
+
+    def unharmed(**options):
+        return (
+            finished(own.run(analysis=None, shots=2000, **options)).data(0)["counts"].get("00", 0)
+            / 2000
+        )
+
+    for options in [
+        {"backend": backend},
+        {"backend": AerSimulator(noise_model=model)},
+        {"sampler": AerSampler.from_backend(backend)},
+    ]:
+        assert abs(unharmed(**options) - 0.85) < 0.04
+    model.add_all_qubit_quantum_error(FLIP, "mine")
+    assert unharmed(backend=backend, noise_model=model) < 0.02
+
+
+def test_a_label_hides_a_gate_from_a_hand_built_error_with_a_warning():
+    circuit = QuantumCircuit(2)
+    circuit.cz(0, 1)
+    circuit.cz(0, 1, label="mine")
+    own = xp.RandomizedMeasurement(circuit, SETTINGS)
+    with pytest.warns(xp.XplatWarning, match="labelled 'mine' .* without .* error on 'cz'"):
+        assert counts(own, model_of((FLIP, "cz"))) == {"01": 5}
+    assert counts(own, model_of((FLIP, "cz"), (FLIP, "mine"))) == {"00": 5}
 
 
 def test_a_devices_model_on_a_pair_that_it_does_not_couple():

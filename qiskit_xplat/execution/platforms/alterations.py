@@ -81,9 +81,9 @@ READOUT_TWIRLING = "readout twirling"
 # Either kind of twirling drops the barriers, and merges one-qubit gates into its own.
 _TWIRLS = Alteration.TWIRLING | Alteration.MERGING
 # Last come the most shots of a random variant that count as independent. If m shots share one, a
-# variance grows by 1 + (m - 1) r, where r is the part of a shot's variance that the variant decides.
-# With readout twirling r is at most about the mean readout error. Coherent gate errors can make it
-# large.
+# variance grows by 1 + (m - 1) r, where r is the part of a shot's variance that the variant
+# decides. With readout twirling r is at most about the mean readout error. Coherent gate errors can
+# make it large.
 _SAMPLER_SWITCHES = {
     "twirling.enable_gates": ("gate twirling", _TWIRLS, 1),
     "twirling.enable_measure": (READOUT_TWIRLING, _TWIRLS, 4),

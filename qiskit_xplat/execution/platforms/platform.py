@@ -174,11 +174,11 @@ class Platform:
         """Return the platform to transpile for, which is wider if its width is no real limit."""
         return self
 
-    def check_sampled(self, program: Program, sampler: BaseSamplerV2) -> None:
+    def check_sampled(self, program: Program, request: Request) -> None:
         """Refuse a program that cannot run through a sampler, though it can run without."""
 
-    def with_waits(self, program: Program) -> Program:
-        """Return a program with delays where qubits wait, if they would not decay without."""
+    def with_all_noise(self, program: Program, request: Request) -> Program:
+        """Return a program for a sampler or a composite's own run, such that no noise misses it."""
         return program
 
     def max_circuits(self, program: Program) -> int | None:

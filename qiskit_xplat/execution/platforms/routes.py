@@ -246,7 +246,7 @@ class SamplerRoute(ProviderRoute):
 
     def check(self, program: Program) -> None:
         """Refuse what a sampler's simulator has no room for."""
-        self.platform.check_sampled(program, self.sampler)
+        self.platform.check_sampled(program, self.request)
 
     def _calls(
         self,
@@ -256,7 +256,7 @@ class SamplerRoute(ProviderRoute):
         seeds: Iterator[int | None],
         tag: str | None,
     ) -> Iterator[tuple[JobV1, IntArray]]:
-        program = self.platform.with_waits(program)
+        program = self.platform.with_all_noise(program, self.request)
         # Seeded, IBM's local mode gives every PUB of a job the same random numbers.
         apart = self.request.seed is not None and is_runtime_sampler(self.sampler)
         for own in self._one_by_one(rows):

@@ -49,6 +49,7 @@ def for_stock_run(child: BaseExperiment, program: Program, platform: Platform) -
     if composite is None or not _submits(composite, child):
         return program
     direct = _is_direct(composite)
+    request = platform.request(dict(composite.run_options.items()), sampler, direct)
     ours = [leaf for leaf, own in zip(leaves(composite), designs(composite), strict=True) if own]
     if child is ours[0]:
         given = composite.run_options.get("seed_simulator")
@@ -59,9 +60,8 @@ def for_stock_run(child: BaseExperiment, program: Program, platform: Platform) -
                 "circuit the same random numbers, so values and error bars are wrong. Run it with "
                 "qiskit_xplat.run_experiment, or leave out the seed."
             )
-        platform.check_sampled(program_of(composite), sampler)
-    # A fake device's own run fails on delays of a qubit that reports T2 over twice T1.
-    return program if direct else platform.with_waits(program)
+        platform.check_sampled(program_of(composite), request)
+    return platform.with_all_noise(program, request)
 
 
 def stock_run_variables() -> dict[str, Any]:

@@ -12,14 +12,14 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Gate, Instruction, Measure
 from qiskit.circuit.library import get_standard_gate_name_mapping
-from qiskit.primitives import BaseSamplerV2
+from qiskit.primitives import BackendSamplerV2
 from qiskit.quantum_info import SuperOp
 from qiskit.transpiler import CouplingMap
 
 from ....circuits.program import Program
 from ....circuits.structure import NOISE_NAMES, names_in, nested
 from ....core.errors import XplatError, warn
-from ....simulation.idling import relaxations, scheduled
+from ....simulation.idling import as_on_a_device, relaxations, scheduled, with_inline_relaxation
 from ....simulation.noise_models import (
     Errors,
     Used,
@@ -44,6 +44,12 @@ if TYPE_CHECKING:
 _STANDARD_NAMES = frozenset({*get_standard_gate_name_mapping(), "barrier", *NOISE_NAMES})
 
 
+def _run_options(request: Request) -> dict[str, Any]:
+    """Return what a sampler of Aer's or Qiskit's passes to its backend's ``run``."""
+    own = sampler_option(request.sampler, "run_options")
+    return own if isinstance(own, dict) else {}
+
+
 class FakeDevice(IbmRules):
     """A target with errors, simulated by Aer. Its jobs and cost are those of an IBM device."""
 
@@ -57,27 +63,36 @@ class FakeDevice(IbmRules):
         arguments = request.shots, request.seed, options, request.backend_run
         return Simulation(self, *arguments) if stock else None
 
-    def check_sampled(self, program: Program, sampler: BaseSamplerV2) -> None:
+    def check_sampled(self, program: Program, request: Request) -> None:
         """Refuse what is too wide for Aer, which a sampler hands each circuit as it is."""
-        own = getattr(getattr(sampler, "options", None), "run_options", None)
-        options = self.aer_options() | (own if isinstance(own, dict) else {})
+        options = self.aer_options() | _run_options(request)
         if not self.has_qutrits:
             check_unaided(program, lambda qubits: self.noise_on(qubits, False), options)
-        given = sampler_option(sampler, "simulator.noise_model")
-        self.check_noise(program, given or options.get("noise_model"))
+        self.check_noise(program, self._given_model(request))
+
+    def _given_model(self, request: Request) -> NoiseModel | None:
+        """Return the noise model that a sampler runs, unless it is a fake device's own."""
+        return (
+            request.options.get("noise_model")
+            or sampler_option(request.sampler, "simulator.noise_model")
+            or (self.aer_options() | _run_options(request)).get("noise_model")
+        )
 
     def check_noise(self, program: Program, model: NoiseModel | None) -> None:
         """Warn of noise that never acts, in the backend's model or in one that replaces it."""
-        warn_of_unused(
-            program.skeletons, model or self.aer_options().get("noise_model"), self.target
-        )
+        from ....simulation.twirling import check_twirled
 
-    def with_waits(self, program: Program) -> Program:
-        """Return a program with delays where qubits wait, for Aer lets them decay only in those."""
+        model = model or self.aer_options().get("noise_model")
+        check_twirled(self.name, model)
+        warn_of_unused(program.skeletons, model, self.target)
+
+    def with_all_noise(self, program: Program, request: Request) -> Program:
+        """Add delays where qubits wait, and drop labels that would hide a gate's error from Aer."""
+        given = self._given_model(request)
         # Even the noise of no qubits has the passes that act on delays.
-        model = self.noise_on(set(), False)
-        skeletons = [scheduled(circuit, model, self.target) for circuit in program.skeletons]
-        return replace(program, skeletons=skeletons)
+        model = given or self.noise_on(set(), False)
+        circuits = [as_on_a_device(circuit, given) for circuit in program.skeletons]
+        return replace(program, skeletons=[scheduled(c, model, self.target) for c in circuits])
 
     def aer_options(self) -> dict[str, Any]:
         """Return the options that the backend sets on Aer."""
@@ -108,6 +123,16 @@ class FakeIbmDevice(FakeDevice):
                 f"{self.name!r} ignores a noise model that is set among its options. Pass it as "
                 "the run option noise_model, or use AerSimulator.from_backend."
             )
+
+    def with_all_noise(self, program: Program, request: Request) -> Program:
+        """Keep delays from its own ``run``, which fails on them where T2 is over twice T1."""
+        program = super().with_all_noise(program, request)
+        own_run = request.backend_run or isinstance(request.sampler, BackendSamplerV2)
+        if not own_run or self._given_model(request):
+            return program
+        model = self.noise_on(set(), False)
+        skeletons = [with_inline_relaxation(circuit, model) for circuit in program.skeletons]
+        return replace(program, skeletons=skeletons)
 
     def noise_on(self, qubits: Set[int], backend_run: bool, used: Used = None) -> NoiseModel | None:
         """Its own model has asymmetric readout errors, which its target lacks."""
