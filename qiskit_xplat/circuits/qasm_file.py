@@ -17,6 +17,7 @@ MAX_GATES = 10**7
 _COMMENT = re.compile(r"//[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
 _REGISTER = re.compile(r"\b(?:(qreg|creg)\s+\w+|(qubit|bit))\s*\[([^\]]{0,10000})")
 _DEFINITION = re.compile(r"\bgate\s+(\w+)[^{};]*\{([^{}]*)\}")
+_PARAMETERS = re.compile(r"\bgate\s+(\w+)\s*\(([^(){};]*)\)([^{};]*)\{([^{}]*)\}")
 _APPLIED = re.compile(r"(?:^|[;@{}])\s*(\w+)")
 
 
@@ -24,18 +25,31 @@ def load_qasm(path: files.PathLike) -> QuantumCircuit:
     """Return a file's circuit. A gate that the file defines has that meaning, whatever its name."""
     with files.reading(path):
         text = files.decoded(files.read_bytes(path)).replace("\xa0", " ")
-        code = _COMMENT.sub(" ", text)
+        code = _COMMENT.sub(lambda comment: " " + "\n" * comment[0].count("\n"), text)
         _check_registers(code)
         defined = _defined_gates(code)
         try:
             if re.search(r'OPENQASM\s+2|\A\s*include\s*"qelib1', code):
                 known = [own for own in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if own.name not in defined]
                 return qasm2.loads(text, include_path=(), custom_instructions=known)
-            return qasm3.loads(text) if HAS_QASM3_IMPORT else qasm3.loads_experimental(text)
+            if not HAS_QASM3_IMPORT:
+                return qasm3.loads_experimental(text)
+            return qasm3.loads(_PARAMETERS.sub(_bound_by_position, code))
         except Exception as error:  # The parsers raise many kinds.
             more = "" if HAS_QASM3_IMPORT else " Installing qiskit-qasm3-import reads more of it."
             cause = str(error) or "a syntax error"
             raise XplatError(f"It is no OpenQASM that Qiskit reads: {cause}.{more}") from None
+
+
+def _bound_by_position(definition: re.Match[str]) -> str:
+    """Respell a gate for Qiskit's importer, which binds the used parameters alphabetically."""
+    gate, declared, qubits, body = definition.groups()
+    names = {own: f"_{gate}_{k:06}_{own}" for k, own in enumerate(re.findall(r"\w+", declared))}
+    body = re.sub(r"(?<![\w.])\w+", lambda word: names.get(word[0], word[0]), body)
+    unused = sorted(set(names.values()) - set(re.findall(r"\w+", body)))
+    qubit = qubits.partition(",")[0].strip()
+    body += "".join(f" U(0, 0, {name}) {qubit}; U(0, 0, -{name}) {qubit};" for name in unused)
+    return f"gate {gate}({', '.join(names.values())}){qubits}{{{body}}}"
 
 
 def _check_registers(code: str) -> None:

@@ -41,6 +41,23 @@ def test_a_files_own_gate_means_what_the_file_says(header, name, load):
     assert Operator(qasm3.loads(portable_qasm(circuit))).equiv(expected)
 
 
+@pytest.mark.parametrize("header", [TWO, THREE])
+def test_a_gates_arguments_go_by_position(header, load):
+    names = ", ".join(f"p{k}" for k in range(12))
+    own = f"""gate f(z, e) a, b {{ ry(z) a; // gate g(e) a {{}}
+    rx(1.e0 * e) b; }}
+    gate g({names}) a, b {{ f(p2, p10) a, b; }}
+    gate k(e, z) a, b {{ f(e, z) b, a; }}"""
+    values = ", ".join(str(k / 10) for k in range(12))
+    circuit = load(f"{header}{own}{START} g({values}) q[0], q[1]; k(0.3, 0.7) q[0], q[1];")
+    expected = start()
+    expected.ry(0.2, 0)
+    expected.rx(1.0, 1)
+    expected.ry(0.3, 1)
+    expected.rx(0.7, 0)
+    assert Operator(circuit).equiv(expected)
+
+
 def test_a_gate_that_is_defined_only_in_a_comment_is_qiskits(load):
     expected = start()
     expected.rzz(0.5, 0, 1)
