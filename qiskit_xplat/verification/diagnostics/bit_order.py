@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from uncertainties import UFloat
 
 from ...core.arrays import FloatArray
 from ...core.errors import XplatError
@@ -21,11 +22,14 @@ _SIGNIFICANT = 4
 _MAX_SITES = 4
 _FEWEST_SETTINGS, _SCREENED_SHARE = 8, 24
 _REVERSED, _FLIPPED = "its sites in reverse order", "every outcome flipped"
+_MIRRORED = f"{_REVERSED}, in the bases as in the outcomes"
+_ORDERS = (
+    "Cirq, Braket, PennyLane and pytket put site 0 on the left, which is bit_order='big'; "
+    "Qiskit puts it on the right, which is 'little'."
+)
 _MISTAKES = {
-    _REVERSED: (
-        "Cirq, Braket, PennyLane and pytket put site 0 on the left, which is bit_order='big'; "
-        "Qiskit puts it on the right, which is 'little'."
-    ),
+    _REVERSED: _ORDERS,
+    _MIRRORED: _ORDERS,
     _FLIPPED: (
         "Unless the states do differ so, check that 0 stands for the eigenvalue +1, the first "
         "row of a setting's unitary."
@@ -42,6 +46,9 @@ def _mistaken(view: View) -> Iterator[tuple[str, View]]:
         yield _REVERSED, replace(view, data=replace(table, digits=table.digits[:, ::-1]))
     if table.dimension == 2:
         yield _FLIPPED, replace(view, data=replace(table, digits=table.digits ^ 1))
+    # Only Pauli bases are read from labels, which have an order of their own.
+    if table.num_sites > 1 and view.settings.target is None and view.settings.frame(0):
+        yield _MIRRORED, replace(view, sites=tuple(table.num_sites - 1 - k for k in view.sites))
 
 
 @dataclass(frozen=True)
@@ -71,7 +78,7 @@ def _promising(views: Sequence[View], place: int) -> set[str]:
     size = len(views[0].settings)
     rows = np.arange(min(size, max(_FEWEST_SETTINGS, size // _SCREENED_SHARE)))
     few = [view.reordered(rows) for view in views]
-    changed = dict(_mistaken(few[place]))
+    changed = {name: own for name, own in _mistaken(few[place]) if name != _MIRRORED}
     sides = [few[1 - place], few[place], *changed.values()]
     values = overlaps(sides, [(0, k) for k in range(len(sides))], False).mean(axis=0)[:, 0]
     needed = values[1] + max(values[0] - values[1], 0) / 5
@@ -88,14 +95,34 @@ def bit_order_check(a: View, b: View, fidelity_gm: float, estimator: str) -> Che
     return Check("bit order", _warning(a, b, fidelity_gm, estimator))
 
 
+def target_order_check(view: View, found: UFloat, fidelity: Callable[[View], UFloat]) -> Check:
+    """Check whether a record in settings for a target fits far better reversed or flipped."""
+    if found.n + (_SIGNIFICANT - 1) * found.s < _SUSPECT:
+        before = _Fit(found.n, 1, found.s, False)
+        for name, changed in _mistaken(replace(view, calibration=None, inverses=view.corrections)):
+            own = fidelity(changed)
+            if _far_better(before, _Fit(own.n, 1, own.s, False), name, len(view.sites)):
+                who = f"record {view.name!r} is read with {name}"
+                return Check("bit order", f"The target fits far better if {who}. {_MISTAKES[name]}")
+    return Check("bit order")
+
+
 def _warning(a: View, b: View, fidelity_gm: float, estimator: str) -> str | None:
     # With the same settings neither mistake changes a purity, so F_GM would stay undefined.
     undefined = np.isnan(fidelity_gm) and estimator == SAME_SETTINGS
     if fidelity_gm > _SUSPECT or undefined or a.shares_shots(b):
         return None
+    if estimator != SAME_SETTINGS:
+        return _better_reading(a, b, set(_MISTAKES))
+    # Mirrored settings are no longer shared.
+    return _better_reading(a, b, None) or _better_reading(a, b, {_MIRRORED})
+
+
+def _better_reading(a: View, b: View, mistakes: set[str] | None) -> str | None:
+    """Try some mistakes on the first sites, or else the promising ones in shared settings."""
     places = [place for place, view in enumerate([a, b]) if view.counts is not None][::-1]
     whole = a.sites == b.sites and len(a.sites) == a.settings.num_sites == b.settings.num_sites
-    if estimator == SAME_SETTINGS:
+    if mistakes is None:
         views = AlignedViews([a, b]).views
         # On the whole register, changing either side gives the same overlap.
         places = places[:1] if whole else places
@@ -103,7 +130,7 @@ def _warning(a: View, b: View, fidelity_gm: float, estimator: str) -> str | None
         views = [view.part(range(min(len(view.sites), _MAX_SITES))) for view in (a, b)]
     before = None
     for place in places:
-        wanted = _promising(views, place) if estimator == SAME_SETTINGS else set(_MISTAKES)
+        wanted = mistakes or _promising(views, place)
         for name, changed in _mistaken(views[place]) if wanted else ():
             if name not in wanted:
                 continue
@@ -116,7 +143,7 @@ def _warning(a: View, b: View, fidelity_gm: float, estimator: str) -> str | None
                 if len(changed.sites) < len(a.sites) and _spoils_the_far_end([a, b], place, name):
                     continue
                 who = f"record {changed.name!r}"
-                if name == _FLIPPED or (whole and estimator == SAME_SETTINGS):
+                if name == _FLIPPED or (whole and (mistakes is None or name == _MIRRORED)):
                     other = views[1 - place]
                     who += f" (or {other.name!r})" * (other.counts is not None)
                 return f"The records fit far better if {who} is read with {name}. {_MISTAKES[name]}"
@@ -145,6 +172,6 @@ def _far_better(before: _Fit, after: _Fit, mistake: str, width: int) -> bool:
         before.error * before.scale / after.scale, after.error
     ):
         return False
-    # Flipped outcomes are those of another true state, which on few sites can fit by chance.
+    # The other mistakes give another true state, which on few sites can fit by chance.
     gain = 2 if mistake == _REVERSED else 4 if width > 1 else 20
     return gain * (1 - new) < 1 - old or (width > 3 and new > max(4 * old, 0.5))
