@@ -173,6 +173,28 @@ def test_a_wrong_convention_is_named(design, mistake):
     assert xp.compare(right, theory).warning is None
 
 
+@pytest.mark.parametrize("width", [3, 7])
+def test_a_forgotten_order_of_both_bases_and_outcomes_is_named(width):
+    rng, circuit = np.random.default_rng(7), lopsided_circuit(width)
+    labels = ["".join(row) for row in rng.choice(list("XYZ"), (200, width))]
+    right = measure(MeasurementSettings.from_paulis(labels), Statevector(circuit), 200, rng)
+    settings = MeasurementSettings.from_paulis([label[::-1] for label in labels])
+    wrong = MeasurementRecord.from_counts(settings, right.counts, bit_order="big")
+    with pytest.warns(XplatWarning) as caught:
+        xp.compare(wrong, MeasurementRecord.from_state(settings, circuit))
+    assert any("in the bases as in the outcomes" in str(item.message) for item in caught)
+
+
+def test_reversed_outcomes_in_settings_for_a_target_are_named():
+    state = random_statevector(8, 7)
+    settings = MeasurementSettings.for_target(state, 100, seed=7)
+    right = measure(settings, state, 500, np.random.default_rng(7))
+    assert right.fidelity(state).n == pytest.approx(1, abs=0.03)
+    with pytest.warns(XplatWarning) as caught:
+        MeasurementRecord.from_counts(settings, right.counts, bit_order="big").fidelity(state)
+    assert "reverse order" in str(caught[0].message)
+
+
 def test_states_that_differ_are_not_blamed_on_a_convention():
     rng, settings = np.random.default_rng(8), MeasurementSettings.random(3, 60, seed=8)
     records = [

@@ -21,7 +21,7 @@ from ...results.diagnostics import Diagnostics
 from ..bases.fairness import is_hand_picked
 from ..data.record_data import RecordData
 from ..data.view import View
-from ..diagnostics.bit_order import bit_order_check
+from ..diagnostics.bit_order import bit_order_check, target_order_check
 from ..diagnostics.estimates import method_checks
 from ..diagnostics.readout import raw_readout_checks, readout_checks, waived_checks
 from ..diagnostics.shots import MEANINGLESS_ERROR, TOLERATED_ERROR, precision_check
@@ -116,6 +116,9 @@ def fidelity_with(record: RecordData, target: Any, corrected: bool) -> tuple[UFl
     def estimated(views: Sequence[View]) -> FloatArray:
         return np.array([[_fidelity(views[0], target, record.kind)[0].n], [1], [1]])
 
+    if view.settings.target is not None and view.counts is not None:
+        order = target_order_check(view, found, lambda own: _fidelity(own, target, record.kind)[0])
+        conditions.diagnostics.insert(0, order)
     if corrected:
         numbers = np.array([found.n]), np.array([found.s]), np.array([[found.n], [1], [1]])
         [more] = raw_readout_checks([view], "pure", numbers, estimated)
