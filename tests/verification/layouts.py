@@ -260,7 +260,7 @@ def npz_of_counts(labels, counts, folder):
 
 
 @layout
-def npz_per_basis(labels, counts, folder):
-    arrays = {label: 1 - 2 * array_of(row) for label, row in zip(labels, counts, strict=True)}
+def npz_per_setting(labels, counts, folder):
+    arrays = {f"setting_{k}": 1 - 2 * array_of(row) for k, row in enumerate(counts)}
     np.savez_compressed(folder / "data.npz", **arrays)
     return folder / "data.npz"

@@ -23,6 +23,8 @@ OTHER = [{"00": 1, "10": 19}, {"01": 9, "10": 11}, {"00": 14, "11": 6}]
 BOTH = [{"00": 13, "01": 8, "10": 19}, {"01": 12, "10": 27, "11": 1}, {"00": 19, "11": 21}]
 FULL = layouts.long(LABELS, COUNTS)
 ONE, TWO = (layouts.plain(LABELS, own) for own in (COUNTS, OTHER))
+SITES = {"q0": ONE.outcome.str[1], "q1": ONE.outcome.str[0]}
+BIG = [{key[::-1]: n for key, n in row.items()} for row in COUNTS]
 
 
 def csv(table):
@@ -83,6 +85,54 @@ def test_runs_are_added_with_a_warning_unless_listed(column, shape, read):
     assert read(table, where={column: "1a"}).counts == COUNTS
 
 
+@pytest.mark.parametrize(
+    "index", [["basis", "state"], ["state", "basis"], ["setting", "device", "basis"]]
+)
+def test_picking_among_merged_cells(index, tmp_path):
+    [column] = {"state", "device"} & set(index)
+    table = stacked(column, "a", "b", FULL, layouts.long(LABELS, OTHER))
+    table.set_index([*index, "outcome"])["count"].sort_index().to_excel(tmp_path / "data.xlsx")
+    for value, counts in [("a", COUNTS), ("b", OTHER)]:
+        options = {"settings": SETTINGS, "where": {column: value}}
+        assert MeasurementRecord.from_file(tmp_path / "data.xlsx", **options).counts == counts
+
+
+def test_names_in_the_first_row_of_each_block(read):
+    table = FULL[["setting", "outcome", "count"]].assign(basis="XZ", device="ions").astype(str)
+    table.loc[table.duplicated("setting"), ["setting", "basis", "device"]] = ""
+    assert read(table, None, where={"device": "ions"}).counts == COUNTS
+    with pytest.warns(XplatWarning, match=r"Line 3 has no 'keep', and was left out \(4 in"):
+        marked = read(table.rename(columns={"device": "keep"}), None, where={"keep": "ions"})
+    assert marked.shots.tolist() == [12, 3, 5]
+
+
+def test_a_sheets_angles_must_be_those_of_the_settings(read):
+    settings, others = (MeasurementSettings.random(2, 3, seed=seed) for seed in (1, 2))
+    angles = settings.to_angles().round(2)[ONE.setting].reshape(7, 6)
+    names = [f"{name}_q{site}" for site in (0, 1) for name in ("theta", "phi", "lambda")]
+    table = ONE.join(pd.DataFrame(angles, columns=names))
+    assert read(table, settings).counts == COUNTS
+    with pytest.raises(XplatError, match="angles for setting 0, site 0"):
+        read(table, others)
+    with pytest.raises(XplatError, match="angles for setting 0, site 1"):
+        read(table.assign(lambda_q1=-table.lambda_q1), settings)
+
+
+@pytest.mark.parametrize("name", ["run1_{}.csv", "2026-03-01_{}.csv"])
+def test_a_folder_of_series(name, tmp_path):
+    for label, row in zip(LABELS, COUNTS, strict=True):
+        pd.Series(row).to_csv(tmp_path / name.format(label))
+    (tmp_path / "Thumbs.db").write_bytes(b"\xd0\xcf\x11\xe0")
+    assert MeasurementRecord.from_file(tmp_path, settings=SETTINGS).counts == COUNTS
+
+
+def test_conditions_tell_of_missing_counts(read):
+    wide = pd.DataFrame(COUNTS)
+    for record in (read(wide), read(wide / 20, shots=20)):
+        assert "empty cells as 0 (5)" in str(record.conditions)
+    assert "null counts as 0" in str(read(wide.to_json(orient="records")).conditions)
+
+
 def test_each_run_has_its_own_probabilities(read):
     tables = (layouts.long(LABELS, own).drop(columns="count") for own in (COUNTS, OTHER))
     assert read(stacked("run", 1, 2, *tables), where={"run": [1, 2.0]}).counts == BOTH
@@ -99,6 +149,11 @@ def test_each_run_has_its_own_probabilities(read):
         (FULL.drop(index=1, columns="probability"), "add up to 12, but its total by 'shots' is 20"),
         (csv(ONE) + "Total,,61\n", "Line 9 gives a total of 61"),
         (FULL.assign(probability=0.5), "'probability' does not agree"),
+        (ONE.assign(total=range(7)), "'total' is no total"),
+        (ONE.assign(q0=SITES["q1"], q1=SITES["q0"]), "line 3, the sites' columns do not spell"),
+        ({"endianness": "ours", "counts": COUNTS}, "not understood"),
+        (pd.DataFrame(COUNTS).assign(id=[3, 1, 2]), "'id' numbers them in another"),
+        ([{"index": k, "counts": COUNTS[k]} for k in (1, 0, 2)], "'index' numbers them"),
         (ONE.assign(weight=range(7)), "'weight' varies"),
         (ONE.assign(valid=["", "no", *[""] * 5]), "column 'valid'"),
         (csv(ONE).replace(",8\n", ",\n"), "Line 3 has no count"),
@@ -152,7 +207,19 @@ def test_single_shots_that_are_there_twice_or_have_lost_their_counts(read):
         ONE.assign(outcome=[str(tuple(map(int, key))) for key in ONE.outcome]),
         [{str(int(key, 2)): n for key, n in row.items()} for row in COUNTS],
         [row | {"qubits": [3, 4]} for row in ONE.to_dict("records")],
-        {"bit_order": "big", "counts": [{k[::-1]: n for k, n in row.items()} for row in COUNTS]},
+        {"bit_order": "big", "counts": BIG},
+        {"metadata": {"endianness": "Big-endian", "circuit": "ghz"}, "counts": BIG},
+        {"qubits": [3, 4], "counts": COUNTS},
+        [{"name": f"setting-{k:04}", "counts": COUNTS[k]} for k in (2, 0, 1)],
+        [{"metadata": {"basis": LABELS[k]}, "counts": COUNTS[k]} for k in (2, 0, 1)],
+        pd.DataFrame(COUNTS).assign(operator=LABELS)[::-1],
+        pd.DataFrame(COUNTS).assign(id=[1, 2, 3], job=[907, 35, 512]),
+        ONE.assign(platform="IBM", backend="torino", B0=0.5, B1=2, bits=2, label="ghz"),
+        ONE.assign(total=ONE.groupby("setting")["count"].cumsum(), count_err=range(7), **SITES),
+        ONE.assign(p=FULL.probability, percent=100 * FULL.probability),
+        FULL.pivot(index="basis", columns="outcome", values=["count"]).to_csv(),
+        FULL.pivot_table("count", "outcome", "basis", "sum", margins=True).to_csv(),
+        "# " + ONE.to_csv(sep=" ", index=False),
     ],
 )
 def test_what_is_harmless_gives_no_warning(content, read):
@@ -178,7 +245,7 @@ def test_what_is_harmless_gives_no_warning(content, read):
         ),
         (FULL.assign(basis="-" + FULL.basis), "basis '-XZ'"),
         (csv(ONE).replace("01", "0x" + "f" * 5000), "20,000 bits"),
-        (csv(ONE) + "Second device\n" + csv(TWO), "Line 9"),
+        (csv(ONE) + "Device: chip\n" + csv(TWO), "Line 9 has the title 'Device: chip'"),
         (pd.DataFrame(COUNTS).to_csv().replace(",10,", ",1.0E+01,"), "header as text"),
         ("basis,outcome\nXZ,01\nZY,10\n,11\nYY,00\n", "Line 4"),
         (COUNTS[0], "which setting"),
@@ -288,6 +355,8 @@ def test_qutrits_as_pairs_of_bits(read):
         "file,outcome,count\ncalibration-1,11,80\ncalibration-1,01,20\ncalibration-0,00,90\n"
         "calibration-0,01,10\n",
         "prepared,00,01,10,11\n00,90,10,0,0\n01,0,100,0,0\n10,18,2,72,8\n11,0,20,0,80\n",
+        ",00,01,10,11\n00,90,0,18,0\n01,10,100,2,20\n10,0,0,72,0\n11,0,0,8,80\n",
+        "measured,00,11\n00,90,0\n01,10,20\n11,0,80\n",
         '[{"00": 90, "01": 10}, {"11": 80, "01": 20}]',
     ],
 )
@@ -336,6 +405,11 @@ def test_arrays(read):
     shots = np.array(list(map(layouts.array_of, COUNTS)))
     assert read(packed(a=shots[..., ::-1]), bit_order="little").counts == COUNTS
     assert read(packed(a=shots, b=1 - shots), where={"array": "a"}).counts == COUNTS
+    for order, step in [("little", 1), ("big", -1)]:
+        named = packed(**{k[::step]: a[:, ::-step] for k, a in zip(LABELS, shots, strict=True)})
+        assert read(named, bit_order=order).counts == COUNTS
+    with pytest.warns(XplatWarning, match="site 0 first, but names such as 'ZX'"):
+        read(named, None)
     shadow = read(packed(bits=[[1, 0], [0, 0]], recipes=[[2, 0], [1, 2]]), None)
     assert (shadow.settings, shadow.counts) == (SETTINGS[:2], [{"01": 1}, {"00": 1}])
     for content, cause in [

@@ -38,6 +38,9 @@ def counts_of(
     if header.wide and "outcome" in header.roles:
         _check_across(sheet, header, totals, reading)
         totals = []
+    beside_counts = counts and not header.wide and header.roles.get("total") in totals
+    if beside_counts and _runs_on(sheet, header, circuits, counts, reading):
+        totals.pop()
     stated = [_stated(sheet, header, column, circuits) for column in totals]
     if reading.shots:
         stated.append(np.full(circuits.max() + 1, reading.shots))
@@ -51,6 +54,8 @@ def counts_of(
             raise _unfit_shares(sheet, header, circuits, bool(stated))
         name = "the cells" if header.wide else shown(header.cells[columns[0]])
         reading.notes.append(f"{name} as {'counts' if found is None else 'probabilities'}")
+        if empty := np.sum(sheet.codes[:, columns] == 0):
+            reading.notes.append(f"empty cells as 0 ({empty:,})")
         if found is None:
             found = _whole(sheet, header, counts, reading)
             if shares:
@@ -99,6 +104,25 @@ def _shots_are_counts(sheet: Sheet, header: Header, circuits: IntArray, outcomes
     return True
 
 
+def _runs_on(
+    sheet: Sheet, header: Header, circuits: IntArray, counts: list[int], reading: Reading
+) -> bool:
+    """Say whether the column of totals changes within a setting, and if so account for it."""
+    column = header.roles["total"]
+    codes, name = sheet.codes[:, column], shown(header.cells[column])
+    if len(groups(circuits[codes > 0, 0], codes[codes > 0])[0]) <= circuits.max() + 1:
+        return False
+    total, own = sheet.mapped([column, *counts], _number).T
+    if ((total == own) | (np.diff(total, prepend=0) == own)).all():
+        reading.notes.append(f"{name} as a running total")
+    else:
+        reading.warnings.append(
+            f"The column {name} is no total of the counts, and was not used. Check that no rows "
+            "are missing, or remove it."
+        )
+    return True
+
+
 def _stated(sheet: Sheet, header: Header, column: int, circuits: IntArray) -> IntArray:
     """Return each circuit's total, which may stand in just one of its rows; 0 if in none."""
     own = sheet.mapped([column], lambda cell, place: whole_number(cell or "0", place, "total"))
@@ -114,9 +138,7 @@ def _stated(sheet: Sheet, header: Header, column: int, circuits: IntArray) -> In
 
 def _whole(sheet: Sheet, header: Header, columns: list[int], reading: Reading) -> IntArray:
     filled = sheet.codes[:, columns] > 0
-    if header.wide and not filled.all():
-        reading.notes.append(f"empty cells as 0 ({np.sum(~filled):,})")
-    elif not filled.all():
+    if not (header.wide or filled.all()):
         reading.warnings.append(
             f"{sheet.place(int(filled.argmin()))} has no count, which was read as 0 "
             f"({np.sum(~filled):,} in all). Write 0 if the outcome never came."

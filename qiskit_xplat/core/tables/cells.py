@@ -109,7 +109,8 @@ def label_in(name: str) -> Label | None:
         return Label(int(own[2]), "", own[1] != "setting")
     numbers = re.findall("[0-9]+", stem)
     bases = [word.upper() for word in re.findall("[a-z]+", stem) if not word.strip("xyz")]
-    if len(numbers) > 1 or len(bases) > 1 or not (numbers or bases) or len("".join(numbers)) > 15:
+    numbers = numbers if len(numbers) == 1 else []
+    if len(bases) > 1 or not (numbers or bases) or len("".join(numbers)) > 15:
         return None
     return Label(int(numbers[0]) if numbers else None, "".join(bases))
 

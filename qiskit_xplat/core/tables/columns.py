@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 
 from ..checks import shown
 from ..errors import XplatError
@@ -21,26 +21,29 @@ _NUMBER = "(index|idx|number|num|id|no|nr)?"
 ROLES = {
     "setting": (f"settings?{_NUMBER}", f"circuits?{_NUMBER}"),
     "basis": ("(pauli|measurement)?bas[ie]s|paulis?|(pauli|basis)(string|label)", "labels?"),
-    "outcome": ("outcomes?|bitstrings?|bits", "results?"),
+    "outcome": ("outcomes?|bitstrings?", "bits", "results?"),
     "count": ("counts?|occurrences", "frequency"),
     "probability": ("probabilit(y|ies)|probs?", "p|freq|fraction|population|percent(age)?"),
     "shots": ("shots", "(n|num|numberof)shots|repetitions"),
-    "total": ("total(shots|counts?)?|shotstotal|sum",),
+    "total": ("total(shots|counts?)?|shotstotal|sum|all",),
 }
 _ELSE_SETTING = f"file(name)?|circuitname|unitary{_NUMBER}|level|prep(ared)?(state|level)?"
 _ELSE_OUTCOME = "(measured|basis)?state|measured|measurements?|readout"
-_SITE = "(?:q|qubit|qutrit|site|bit|c)([0-9]{1,6})"
-_SITE_BASIS = "(?:basis|pauli|b)(?:q|qubit|site)?([0-9]{1,6})|(?:q|qubit|site)([0-9]{1,6})basis"
+SITE = "(?:q|qubit|qutrit|site|bit|c)([0-9]{1,6})"
+_SITE_BASIS = "(?:basis|pauli)(?:q|qubit|site)?([0-9]{1,6})|(?:q|qubit|site)([0-9]{1,6})basis"
 _PREFIXED_OUTCOME = "(?:counts?|n|p|prob|probability)([0-9]+)"
 _INDEX = "|unnamed[0-9]+|index"
+# The first of these that a table has names its backend.
+MACHINES = "backend", "device", "machine", "qpu", "processor", "system", "platform", "lab"
 _KINDS = {
-    "backend": f"(device|backend|machine|platform|qpu|processor|system|lab)(name)?{_NUMBER}",
+    "backend": f"({'|'.join(MACHINES)})(name)?{_NUMBER}",
     "time": f"(date|day|time|run|job|task|batch|round|repeat|session|file|circuit)(name)?{_NUMBER}"
     "|timestamp|datetime|repetition|rep|name|label",
     "index": f"{_INDEX}|(shot|row|sample)?(index|idx|number|num|id|no|nr)|shot|row",
-    "bit_order": "bitorder",
-    "harmless": "(note|comment|remark)s?|description|operator|(std|standard)?(err|error|dev)"
-    "|std|sigma|uncertainty|(theta|phi|lambda)q[0-9]+",
+    "bit_order": "(metadata)?((qu)?bitorder|endian(ness)?)",
+    "harmless": "(note|comment|remark)s?|description|operator|(counts?|p|prob|probability)?"
+    "((std|standard)?(err|error|dev)|std|sigma|uncertainty)|metadata.+|"
+    + "|".join(ROLES["probability"]),
 }
 _MAX_TITLE_LINES = 50
 
@@ -82,6 +85,8 @@ class Header:
 
 def header_of(cells: list[str], place: str) -> Header | None:
     """Return what a row says as a header, if it names the outcomes."""
+    if cells in (["", "0"], ["", "count"], ["", "counts"]):  # As pandas saves a Series.
+        return Header(cells, {"outcome": 0, "count": 1}, [], [], {}, 1)
     # Most rows are data, whose numbers need not be tried against every name.
     plain = ((k, plain_name(cell)) for k, cell in enumerate(cells) if not cell[:1].isdigit())
     names = {column: name for column, name in plain if name or column < 2}
@@ -93,14 +98,14 @@ def header_of(cells: list[str], place: str) -> Header | None:
         return [column for column, name in names.items() if matches(name)]
 
     found = {role: next(filter(None, map(named, tiers)), []) for role, tiers in ROLES.items()}
-    sites = {} if found["outcome"] else _numbered(names, _SITE)
+    sites = {} if found["outcome"] else _numbered(names, SITE)
     bases = _numbered(names, _SITE_BASIS)
     if not (found["setting"] or found["basis"] or bases):
         found["setting"] = named(_ELSE_SETTING)[:1]
-    wide = {} if found["outcome"] or sites else _outcome_columns(cells, names)
-    if not (found["outcome"] or sites or wide):
-        found["outcome"] = named(_ELSE_OUTCOME)[:1]
     labelled = bool(found["setting"] or found["basis"] or bases)
+    wide = {} if found["outcome"] or sites else _outcome_columns(cells, names)
+    if not (found["outcome"] or sites) and (not wide or (named("measured.*") and not labelled)):
+        found["outcome"], wide = named(_ELSE_OUTCOME)[:1], {}
     rank = 4 * labelled
     if not (found["outcome"] or sites):
         index = [column for column in named(_INDEX) if column not in wide and column < 2]
@@ -120,7 +125,7 @@ def header_of(cells: list[str], place: str) -> Header | None:
     if wide:
         found |= {"total": found["total"] or found["count"], "count": [], "probability": []}
     for role, columns in found.items():
-        if len(columns) > 1 and rank:
+        if len(columns) > 1 and rank and not (role == "probability" and found["count"]):
             twice = shown([cells[column] for column in columns])
             raise XplatError(f"{place} has the columns {twice} for the {role}. Keep one.")
     roles = {role: columns[0] for role, columns in found.items() if columns}
@@ -168,7 +173,12 @@ def _are_all_bits(cells: Sequence[str]) -> bool:
 def find_header(sheet: Sheet) -> tuple[int, Header] | None:
     """Return the row near the top that is most surely a header."""
     rows = range(min(len(sheet), _MAX_TITLE_LINES))
-    found = [(row, own) for row in rows if (own := header_of(sheet.cells(row), sheet.place(row)))]
+    top = list(map(sheet.cells, rows))
+    for cells, below in pairwise(top):
+        # A pivot table has the name of its columns in the corner, and that of its rows below.
+        if len(below) == 1 < len(cells) and is_label_column(below[0]) and is_outcome(cells[1]):
+            cells[0] = below[0]
+    found = [(row, own) for row in rows if (own := header_of(top[row], sheet.place(row)))]
     return max(found, key=lambda pair: pair[1].rank, default=None)
 
 
@@ -178,7 +188,8 @@ def text_sheet(text: str, sure: bool = False) -> Sheet | None:
     found: list[tuple[int, int, int, str]] = []
     for line, content in enumerate(top, 1):
         for delimiter in ",;\t| ":
-            cells = list(map(cleaned, _split(content, delimiter)))
+            own_line = content.removeprefix("# ") if delimiter == " " else content
+            cells = list(map(cleaned, _split(own_line, delimiter)))
             while cells and not cells[-1]:
                 cells.pop()
             own = header_of(cells, f"Line {line}") if delimiter in content or not found else None
@@ -191,6 +202,8 @@ def text_sheet(text: str, sure: bool = False) -> Sheet | None:
         return None
     _, before, width, delimiter = max(found, key=lambda own: own[:3])
     check_cells(max(text.count(delimiter), text.count("\n") * width))
+    if delimiter == " ":
+        text = re.sub(rf"\A((?:.*\n){{{-before - 1}}})# ", r"\1", text)
     titles = (_split(content, delimiter) for content in top[: -before - 1])
     body = _rows(text, delimiter, -before - 1)
     return Sheet.of_rows(chain(enumerate(titles, 1), body), "Line")

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import re
 from contextlib import suppress
 from datetime import datetime
 
 from ..arrays import IntArray
-from ..checks import one_of, shown
+from ..checks import shown
 from ..errors import XplatError
 from .cells import fraction, plain_name
-from .columns import Header
+from .columns import MACHINES, Header, column_kind
 from .sheet import Sheet, groups
 from .tally import Reading, pick_one
 
@@ -17,14 +18,18 @@ from .tally import Reading, pick_one
 _SETTINGS_OF_A_RUN = 1.5
 
 
-def parting_columns(sheet: Sheet, header: Header, labels: IntArray, reading: Reading) -> list[int]:
+def parting_columns(
+    sheet: Sheet, header: Header, labels: IntArray, used: list[int], reading: Reading
+) -> list[int]:
     """Account for each column without a role, and return those that part a setting's rows.
 
-    `labels` numbers the setting of each row.
+    `labels` numbers the setting of each row. The `used` columns are accounted for already.
     """
     parting, ignored, settings = [], [], len(groups(labels)[0])
     counted = header.wide or header.columns("count", "probability", "shots")
-    for column in header.others:
+    machines = [header.cells[k] for k in header.others if header.kind(k) == "backend"]
+    backend = [name for own in MACHINES[:-1] for name in machines if own in name.lower()][:1]
+    for column in sorted(set(header.others) - set(used)):
         name, kind = header.cells[column], header.kind(column)
         values = sheet.values(column)
         filled = [value for value in values if value]
@@ -34,7 +39,7 @@ def parting_columns(sheet: Sheet, header: Header, labels: IntArray, reading: Rea
         if plain_name(name) in reading.where:
             parting += [column] * (pairs > settings)
             if len(values) == 1:
-                _take_fact(name, kind, filled[0], reading)
+                _take_fact(name, filled[0], backend, reading)
         elif header.wide and name[:1].isdigit():
             raise XplatError(
                 f"It has the column {shown(name)}, which is no outcome or setting. A spreadsheet "
@@ -46,7 +51,7 @@ def parting_columns(sheet: Sheet, header: Header, labels: IntArray, reading: Rea
                 "counts, and remove it if each row is one shot."
             )
         elif len(values) == 1 and kind != "index":
-            ignored += [name] * (not _take_fact(name, kind, filled[0], reading))
+            ignored += [name] * (not _take_fact(name, filled[0], backend, reading))
         elif kind in ("backend", "bit_order") and len(filled) > 1:
             raise XplatError(
                 f"Its column {shown(name)} has {shown(filled)}, whose counts must not be added. "
@@ -88,13 +93,19 @@ def _is_a_measure(values: list[str], kind: str | None) -> bool:
     return kind is None and len(values) > 12 and all(fraction(v.lstrip("-")) for v in values)
 
 
-def _take_fact(name: str, kind: str | None, value: str, reading: Reading) -> bool:
+def _take_fact(name: str, value: str, backend: list[str], reading: Reading) -> bool:
     """Keep what a constant column says of the run, if it is of use."""
-    if kind == "bit_order":
-        reading.state(kind, one_of(value.lower(), "The bit order", ("little", "big")))
-        return True
-    if kind == "backend" and plain_name(name) != "lab":
-        reading.state(kind, value)
+    if column_kind(name) == "bit_order":
+        if order := re.fullmatch("(little|big)(endian)?", plain_name(value)):
+            reading.state("bit_order", order[1])
+            return True
+        if "bit_order" not in reading.facts:
+            reading.warnings.append(
+                f"Its {shown(name)} is {shown(value)}, which was not understood. Give "
+                "bit_order='little' if site 0 is on the right, or else 'big'."
+            )
+    if name in backend:
+        reading.state("backend", value)
         reading.notes.append(f"{shown(name)} as the backend")
         return True
     if plain_name(name) in ("date", "datetime", "timestamp") and "-" in value:

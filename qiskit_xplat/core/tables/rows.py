@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import BoolArray, IntArray
 from ..checks import shown
 from ..errors import XplatError
-from .cells import basis_in, fraction, is_outcome, label_in
+from .cells import basis_in, fraction, is_outcome, label_in, plain_name
 from .columns import Header
 from .sheet import Sheet, groups
 from .tally import Reading
@@ -56,6 +56,13 @@ def body_of(sheet: Sheet, top: int, header: Header, reading: Reading) -> Body:
             f"{sheet.place(row)} has {len(sheet.cells(row))} cells, but the header has {width}. "
             "Name every column, and quote any cell that holds the separator."
         )
+    titles = data[:-1] & heads[1:] & ((sheet.codes[:-1] > 0).sum(axis=1) == 1) & (width > 1)
+    if titles.any():
+        row = int(titles.argmax())
+        raise XplatError(
+            f"{sheet.place(row)} has the title {shown(sheet.cells(row)[-1])} of a second table. "
+            "Save the tables apart, or tell them apart by a column such as 'device' or 'run'."
+        )
     if comments.any():
         reading.notes.append(f"{_several(int(comments.sum()), 'comment')} skipped")
     if not data.any():
@@ -67,6 +74,11 @@ def body_of(sheet: Sheet, top: int, header: Header, reading: Reading) -> Body:
         values = sheet.values(column)
         if len(picked := set(reading.picked(name, values))) < len(values):
             kept = sheet.matching([column], picked.__contains__)
+            if (empty := ~kept & (sheet.codes[:, column] == 0)).any():
+                reading.warnings.append(
+                    f"{sheet.place(int(empty.argmax()))} has no {shown(name)}, and was left out "
+                    f"({empty.sum():,} in all). Fill in that column in every row."
+                )
             sheet, tables = sheet.take(kept), tables[kept]
     return Body(sheet, tables)
 
@@ -125,12 +137,20 @@ def _check_totals(
 
 
 def _fill_down(sheet: Sheet, header: Header, reading: Reading) -> None:
-    """Repeat a setting or machine that is named only in its first row, as in merged cells."""
-    runs = [column for column in header.others if header.kind(column) in ("backend", "time")]
-    for column in runs + ([] if header.wide else header.columns("setting", "basis")):
-        codes = sheet.codes[:, column]
+    """Repeat what is named only in the first row of a block, as in merged cells."""
+    labels = [] if header.wide else header.columns("setting", "basis")
+    keys = sheet.codes[:, labels]
+    begins = (keys[1:] != keys[:-1]).any(axis=1) & keys[1:].any(axis=1)
+    for column in header.others + labels:
+        codes, wanted = sheet.codes[:, column], reading.where.get(plain_name(header.cells[column]))
         named = codes[codes > 0]
-        if len(named) in (0, len(codes)) or (named[1:] == named[:-1]).any():
+        if len(named) in (0, len(codes)) or "" in (wanted or ()):
+            continue
+        # Any other column may just mark some rows, unless it is picked by and names blocks.
+        known = column in labels or header.kind(column) in ("backend", "time")
+        if not (known or (wanted and codes[0] and np.ptp(named))):
+            continue
+        if ((codes[1:] == codes[:-1]) & (codes[1:] > 0) & ~begins).any():
             continue
         # A few empty cells may be a mistake, unless a gap in the settings' numbers would show it.
         numbered = column == header.roles.get("setting") and not basis_in(sheet.words[named[0]])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from .cells import Label, basis_in, is_outcome, label_in, label_of, whole_number
 from .columns import Header, find_header
 from .other_columns import parting_columns
 from .repeats import check_repeats, check_single_shots
+from .restated import check_sites, take_angles, take_own_names
 from .rows import body_of
 from .sheet import Sheet, groups
 from .tally import Reading, Tally
@@ -25,19 +27,27 @@ from .tally import Reading, Tally
 NEEDS_HEADER = "A table needs a header such as 'setting,outcome,count' or 'basis,outcome'."
 
 
-def read_sheet(sheet: Sheet, reading: Reading) -> Tally:
-    """Return the counts of a table."""
+def read_sheet(sheet: Sheet, reading: Reading, by_position: bool = False) -> Tally:
+    """Return the counts of a table, whose column "setting" may be made `by_position`."""
     found = find_header(sheet)
     if found is None:
         first = f"Its first row is {shown(sheet.cells(0))}." if len(sheet) else "It is empty."
         raise XplatError(f"{first} {NEEDS_HEADER}")
     body = body_of(sheet, *found, reading)
-    sheet, header = body.sheet, _oriented(body.sheet, found[1])
+    sheet, header = body.sheet, _without_titles(body.sheet, _oriented(body.sheet, found[1]))
     labels, named = _labels(sheet, header, reading)
     cells, outcomes = _outcomes(sheet, header, reading)
     across = bool(header.wide) and "outcome" in header.roles
     keys = (outcomes if across else named)[:, 0]
-    parting = parting_columns(sheet, header, keys, reading)
+    used = check_sites(sheet, header, reading)
+    if not across:
+        by_position |= bool(header.wide) and all(
+            header.kind(column) == "index" for column in header.columns("setting")
+        )
+        if by_position and all(label == Label(label.number or 0) for label in labels):
+            used += take_own_names(sheet, header, labels, keys, reading)
+        used += take_angles(sheet, header, labels, keys, reading)
+    parting = parting_columns(sheet, header, keys, used, reading)
     runs = groups(body.tables, *sheet.codes[:, parting].T)[1]
     if body.tables.max() > body.tables.min():
         if len(groups(keys, runs)[0]) == len(groups(keys, *sheet.codes[:, parting].T)[0]):
@@ -116,6 +126,16 @@ def _oriented(sheet: Sheet, header: Header) -> Header:
         return header
     roles = {"outcome" if role == "setting" else role: own for role, own in header.roles.items()}
     return replace(header, roles=roles)
+
+
+def _without_titles(sheet: Sheet, header: Header) -> Header:
+    """Return a header in which a "circuit" or "label" that only names the state has no role."""
+    for role, other in permutations(("setting", "basis")):
+        if {role, other} <= header.roles.keys():
+            first, *more = sheet.values(header.roles[role])
+            if not more and not label_in(first):
+                return replace(header, roles={k: v for k, v in header.roles.items() if k != role})
+    return header
 
 
 def _labels(sheet: Sheet, header: Header, reading: Reading) -> tuple[list[Label], IntArray]:

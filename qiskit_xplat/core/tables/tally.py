@@ -19,12 +19,14 @@ class Reading:
         where: The values to keep, under the plain name of their column.
         applied: The names in `where` that some column had.
         facts: What the file says of all its counts: the "backend", "date" and "bit_order".
+        angles: What it says of its U gates: each one's circuit, site, theta and lambda.
     """
 
     shots: int | None = None
     where: dict[str, set[str]] = field(default_factory=dict)
     applied: set[str] = field(default_factory=set)
     facts: dict[str, str] = field(default_factory=dict)
+    angles: list[tuple[Label, int, float, float]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

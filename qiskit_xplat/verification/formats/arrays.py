@@ -17,7 +17,7 @@ from ...core.arrays import Array
 from ...core.errors import XplatError
 from ...core.tables.cells import Label
 from ...core.tables.table import spelled
-from ...core.tables.tally import Tally
+from ...core.tables.tally import Reading, Tally
 
 NPY_MARK = b"\x93NUMPY"
 MAX_ENTRIES = 2**28
@@ -85,8 +85,16 @@ def _too_large() -> XplatError:
     return XplatError(f"It holds more than the limit of {MAX_ENTRIES:,} numbers. Give counts.")
 
 
-def one_setting(shots: Array) -> Tally:
+def one_setting(shots: Array, reading: Reading) -> Tally:
     """Return the counts in an array of shape (shots, sites)."""
     if shots.ndim != 2 or not shots.size or shots.dtype.kind == "c":
         raise XplatError(f"It has the shape {shots.shape}, not (shots, sites). {TO_OUTCOMES}")
-    return Tally({Label(): dict(Counter(spelled(shots)))}, lambda _: "A shot", sites_first=True)
+    counts = dict(Counter(spelled(site_0_first(shots, "shots, sites", reading))))
+    return Tally({Label(): counts}, lambda _: "A shot", sites_first=True)
+
+
+def site_0_first(shots: Array, axes: str, reading: Reading) -> Array:
+    """Return an array of shots whose last axis begins with site 0."""
+    last = reading.facts.get("bit_order") == "little"
+    reading.notes.append(f"shape ({axes}), with site 0 {'last' if last else 'first'}")
+    return shots[..., ::-1] if last else shots

@@ -31,7 +31,9 @@ _FOREIGN = {
     (b"\x1f\x8b", b"BZh", b"\xfd7zXZ"): "It is compressed. Unpack it first.",
 }
 _NO_DATA = re.compile(
-    r"[.~].*|.*\.(qasm|md|png|pdf|svg)|(read.?me|notes?|info|meta(data)?)(\.\w+)?", re.I
+    r"[.~].*|.*\.(qasm|md|png|pdf|svg)|(read.?me|notes?|info|meta(data)?)(\.\w+)?"
+    r"|(eh)?thumbs\.db|desktop\.ini|__macosx|__pycache__|icon\r",
+    re.IGNORECASE,
 )
 _JSON = re.compile(r'[\s\xef\xbb\xbf]*(\{|\[\s*([\[{\]"]|[0-9.]+\s*,))')
 SETTINGS_FILE = "settings.json"
@@ -61,10 +63,10 @@ def tally_in(content: bytes, reading: Reading) -> Tally:
     """Return the counts in a file, where an array is of one setting."""
     kind = kind_of(content)
     if kind == "NPY":
-        return arrays.one_setting(arrays.array_in(content))
+        return arrays.one_setting(arrays.array_in(content), reading)
     if kind == "NPZ":
         found = arrays.arrays_in(content, reading.picked("array", array_names(content)))
-        return _of_parts(found, "array", arrays.one_setting, reading)
+        return _of_parts(found, "array", lambda own: arrays.one_setting(own, reading), reading)
     if kind == "JSON":
         return read_json(files.parse(content, lines=True), reading)
     if kind == "workbook":

@@ -11,7 +11,7 @@ from typing import Any
 
 from ...core.checks import shown
 from ...core.errors import XplatError
-from ...core.tables.cells import label_in, plain_name
+from ...core.tables.cells import basis_in, label_in, plain_name
 from ...core.tables.columns import ROLES, column_kind, header_of, is_label_column
 from ...core.tables.sheet import Sheet, check_cells
 from ...core.tables.table import outcomes_lead, read_sheet
@@ -27,7 +27,8 @@ _DATA = (
     "probabilities|probs",
     "data|results?|records|rows",
 )
-_HARMLESS = "meta(data)?|header|info|notes?|comments?|tags"
+_METADATA = "meta(data)?|header|info"
+_HARMLESS = f"{_METADATA}|notes?|comments?|tags|(physical)?qubits"
 # The column that a list's order fills, until it is known that nothing else names the settings.
 _POSITION = "\0"
 _Fields = dict[str, Any]
@@ -41,7 +42,8 @@ def read_json(document: Any, reading: Reading) -> Tally:
     walk.visit(document, {}, "")
     if not walk.groups:
         raise XplatError("It holds no counts.")
-    tally = read_sheet(Sheet.of_rows(walk.rows(), "Entry"), reading)
+    sheet = Sheet.of_rows(walk.rows(), "Entry")
+    tally = read_sheet(sheet, reading, walk.by_position)
     return replace(tally, dense=frozenset(walk.dense))
 
 
@@ -82,7 +84,7 @@ class _Walk:
         self.dense: set[int] = set()
         self._reading, self._results = reading, ResultReader()
         self._positions: Counter[tuple[str, ...]] = Counter()
-        self._amount = "count"
+        self._amount, self.by_position = "count", False
 
     def visit(self, node: Any, fields: _Fields, under: str) -> None:
         if isinstance(node, Mapping):
@@ -104,6 +106,8 @@ class _Walk:
     def _add(self, fields: _Fields, counts: Mapping[Any, Any] | None) -> None:
         if counts is not None and not counts:
             raise XplatError(f"Its counts {len(self.groups)} are empty. Each setting needs a shot.")
+        if counts and None in counts.values():
+            self._reading.notes.append("null counts as 0")
         # Each machine, and each run that can be picked, has a list of its own.
         where = self._reading.where
         run = tuple(
@@ -126,7 +130,7 @@ class _Walk:
                 self._add(_merged(fields, node), None)
             return
         scalars = {key: value for key, value in node.items() if not _nested(value)}
-        fields = _merged(fields, scalars)
+        fields = _merged(fields, scalars | _from_metadata(inner))
         name = next((k for own in _DATA for k in inner if re.fullmatch(own, plain_name(k))), "")
         if any(
             re.fullmatch(ROLES["outcome"][0], plain_name(str(k)))
@@ -210,6 +214,7 @@ class _Walk:
             raise XplatError(f"Entry {odd} has the keys {shown(keys)}, but others hold counts.")
         if _names_setting(names) or len(self.groups) == 1 or nested == {False}:
             del names[_POSITION]
+        self.by_position = _POSITION in names
         check_cells(len(names) * sum(len(counts or "1") for _, counts in self.groups))
         header = ["setting" if name == _POSITION else name for name in names]
         yield 0, header + ["outcome", self._amount] * (True in nested)
@@ -227,6 +232,18 @@ def _is_row(node: Mapping[Any, Any]) -> bool:
     if not words or any(word.isalpha() and is_label_column(word) for word in words):
         return bool(words)
     return len({len(str(key)) for key in node}) > 1 or str in set(map(type, node.values()))
+
+
+def _from_metadata(inner: _Fields) -> _Fields:
+    """Return the fields of an object's metadata that can name a setting or the bit order."""
+    return {
+        f"metadata.{key}": value
+        for name, own in inner.items()
+        if isinstance(own, Mapping) and re.fullmatch(_METADATA, plain_name(name))
+        for key, value in zip(map(str, own), own.values(), strict=True)
+        if not _nested(value)
+        and (is_label_column(key) or column_kind(key) == "bit_order" or basis_in(str(value)))
+    }
 
 
 def _names_setting(fields: Mapping[Any, Any]) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,8 @@ from ..data.record_data import RecordData
 from ..data.tables import counted_record, key_shape, with_levels
 
 _SIDES = {"little": "right", "big": "left"}
+# Angles may be rounded to two decimals.
+_ANGLE_TOLERANCE = 0.02
 
 
 def record_of_tally(tally: Tally, given: SettingsData | None, reading: Reading) -> RecordData:
@@ -33,10 +36,29 @@ def record_of_tally(tally: Tally, given: SettingsData | None, reading: Reading) 
     if not order:
         raise XplatError("It has only counts of a calibration. Give it as the calibration.")
     settings, order = _settings(order, tally, given, reading)
+    _check_angles(order, settings, reading)
     table = _table(tally, order, settings, reading)
     levels = [label for label in tally.rows if label.calibration]
     calibration = calibration_of_tally(tally, levels, settings, reading) if levels else None
     return counted_record(settings, table, calibration=calibration)
+
+
+def _check_angles(order: Sequence[Label], settings: SettingsData, reading: Reading) -> None:
+    """Refuse a table whose U gates measure along other axes than the settings."""
+    rows = {label: row for row, label in enumerate(order)} if reading.angles else {}
+    stated = [own for own in reading.angles if own[0] in rows and own[1] < settings.num_sites]
+    if not stated:
+        return
+    names, sites, *found = zip(*stated, strict=True)
+    wanted = settings.angles()[[rows[name] for name in names], list(sites)].T[::2]
+    theta, lam = np.stack([np.array(found), wanted], axis=1)
+    axes = np.array([np.sin(theta) * np.exp(1j * lam), np.cos(theta)])
+    if (odd := np.abs(axes[:, 0] - axes[:, 1]).max(axis=0) > _ANGLE_TOLERANCE).any():
+        raise XplatError(
+            f"Its angles for {names[odd.argmax()]}, site {sites[odd.argmax()]} are not those of "
+            f"{settings!r}. Give the settings that it was exported from, and angles in radians."
+        )
+    reading.notes.append("the angles agree with the settings")
 
 
 def _table(
@@ -67,10 +89,13 @@ def _settings(
     if len({(label.number is None, not label.basis) for label in order}) > 1:
         raise XplatError("It names some settings by number and some by basis. Use one way.")
     numbers = [label.number for label in order if label.number is not None]
+    # One number beside all the bases, as in run1_XZ, is no setting's.
+    if order[0].basis and len(order) > 1 and len(set(numbers)) == 1:
+        numbers = []
     if twice := [number for number, times in Counter(numbers).items() if times > 1]:
         raise XplatError(f"Setting {twice[0]} has several bases. Give each its own number.")
     if order[0].basis:
-        return _from_bases(order, tally, given, reading)
+        return _from_bases(order, bool(numbers), tally, given, reading)
     if not numbers and (given is None or len(given) > 1):
         raise XplatError(
             "It does not say which setting its counts are of. Add a column 'setting' or 'basis', "
@@ -90,28 +115,33 @@ def _settings(
 
 
 def _from_bases(
-    order: list[Label], tally: Tally, given: SettingsData | None, reading: Reading
+    order: list[Label], numbered: bool, tally: Tally, given: SettingsData | None, reading: Reading
 ) -> tuple[SettingsData, list[Label]]:
     if (width := max(len(label.basis) for label in order)) > MAX_SITES:
         raise XplatError(f"It has a basis of {width:,} sites, past the limit of {MAX_SITES:,}.")
     stated = "big" if tally.bases_first else reading.facts.get("bit_order")
     side = stated or tally.column_order or "little"
     # Beside a column for each site, a label can run either way.
-    unsure = stated is None and side == "big" and any(k.basis != k.basis[::-1] for k in order)
+    example = next((k.basis for k in order if k.basis != k.basis[::-1]), "")
+    unsure = bool(example) and not stated and tally.sites_first and tally.column_order != "little"
 
     def read(side: str) -> SettingsData:
         return SettingsData.from_paulis(k.basis[:: -1 if side == "big" else 1] for k in order)
 
     own, sites = read(side), range(width)
-    numbered = order[0].number is not None
     if given is not None and given.num_sites == width and numbered:
         if unsure and difference(given, sites, own, sites):
             side, own = "little", read("little")
         unsure = False
     if not tally.bases_first:
         reading.notes.append(f"bases with site 0 on the {_SIDES[side]}")
-    if unsure:
-        example = next(k.basis for k in order if k.basis != k.basis[::-1])
+    if unsure and not tally.column_order:
+        reading.warnings.append(
+            f"Arrays were read with site 0 first, but names such as {shown(example)} with site 0 "
+            "last. Give bit_order='big' if it is first in both, or 'little' if last in both; or "
+            "else name the arrays by number."
+        )
+    elif unsure:
         reading.warnings.append(
             f"Bases such as {shown(example)} were read in the order of the sites' columns, with "
             "site 0 on the left. Confirm that with bit_order='big', or give bit_order='little' "
@@ -171,6 +201,8 @@ def calibration_of_tally(
             f"site, but it has {shown(list(map(str, order)))}. Give a table with the columns "
             "'prepared,outcome,count', or a JSON list with each level's counts."
         )
+    if len(order) == dimension**width and not tally.sites_first:
+        tally = _by_prepared_row(tally, dict(zip(prepared, order, strict=True)), settings)
     table, _ = with_levels(_table(tally, order, settings, reading), dimension)
     reading.notes.append(f"a readout calibration of {len(order)} prepared states")
     if len(order) == dimension and all(len(set(own)) == 1 for own in prepared):
@@ -184,3 +216,18 @@ def calibration_of_tally(
         found = calibration_of(tallies, None)
     found.conditions.diagnostics.warn()
     return found
+
+
+def _by_prepared_row(tally: Tally, states: dict[str, Label], settings: SettingsData) -> Tally:
+    """Transpose a whole assignment matrix if its columns, and not its rows, have equal shots."""
+    order = list(states.values())
+    rows = tally.counts(order, settings.num_sites, settings.dimension, Reading())
+    if not all(row.keys() <= states.keys() for row in rows):
+        return tally
+    turned: dict[Label, dict[str, int]] = {label: {} for label in order}
+    for state, row in zip(states, rows, strict=True):
+        for outcome, count in row.items():
+            turned[states[outcome]][state] = count
+    before, after = (np.ptp([sum(r.values()) for r in own]) for own in (rows, turned.values()))
+    # Counts that were made from probabilities are each off by up to a half.
+    return replace(tally, rows=turned) if after < min(len(order), before / 4) else tally

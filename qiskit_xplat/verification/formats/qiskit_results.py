@@ -57,7 +57,8 @@ class ResultReader:
             counts = _spelled(data["counts"], files.optional_field(header, "memory_slots", int))
             name = str(header.get("name"))
             own = re.fullmatch(r"(setting|calibration)-[0-9]+(\.qasm)?", name)
-            return [{"setting": name, "counts": counts} if own else counts]
+            named = {"setting": name} if own else {"name": header.get("name")}
+            return [named | _with_metadata(counts, header.get("metadata"))]
         fields = _inner(data.get("fields", data))
         registers = {name: _inner(own) for name, own in fields.items() if isinstance(own, dict)}
         names = [name for name, own in registers.items() if own.get("num_bits")]
@@ -66,7 +67,8 @@ class ResultReader:
                 f"Its result {place} has the registers {checks.shown(names)}, where one is needed. "
                 "Save the counts of the one that holds the sites."
             )
-        return self._bits(registers[names[0]])
+        metadata = (files.optional_field(part, "metadata", dict) or {}).get("circuit_metadata")
+        return [_with_metadata(counts, metadata) for counts in self._bits(registers[names[0]])]
 
     def _bits(self, register: dict[str, Any]) -> list[Any]:
         width = files.field(register, "num_bits", int)
@@ -82,6 +84,10 @@ class ResultReader:
             bits = BitArray(array_in(content), width)
         check_digits(bits.array.size * 8)
         return [_counted(bits.array[index], width) for index in np.ndindex(bits.shape)]
+
+
+def _with_metadata(counts: dict[str, Any], metadata: object) -> dict[str, Any]:
+    return {"counts": counts} | ({"metadata": metadata} if metadata else {})
 
 
 def _inner(node: object) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from ...core.tables.tally import Reading
 from ..bases.settings_data import SettingsData
 from ..data.record_data import RecordData
 from ..data.tables import counted_record, counts_table, outcomes_table
-from .arrays import TO_OUTCOMES
+from .arrays import TO_OUTCOMES, site_0_first
 
 
 def record_of_array(array: Array, settings: SettingsData | None, reading: Reading) -> RecordData:
@@ -29,11 +29,8 @@ def record_of_array(array: Array, settings: SettingsData | None, reading: Readin
             f"Its array has the shape {array.shape}, where ({size}, shots, {width}) or "
             f"({size}, {dimension}^{width}) is needed. {TO_OUTCOMES}"
         )
-    last = reading.facts.get("bit_order") == "little"
-    reading.notes.append(
-        f"shape (settings, shots, sites), with site 0 {'last' if last else 'first'}"
-    )
-    return counted_record(settings, outcomes_table(settings, array[..., ::-1] if last else array))
+    shots = site_0_first(array, "settings, shots, sites", reading)
+    return counted_record(settings, outcomes_table(settings, shots))
 
 
 def record_of_shadow(bits: Array, recipes: Array, reading: Reading) -> RecordData:
