@@ -169,7 +169,7 @@ def test_process_killed_while_writing(moment, tmp_path):
 def test_a_seeded_composite_simulation_resumes_to_the_same_result(tmp_path):
     batch = BatchExperiment([measurement(), T1([2], [1e-6, 1e-4, 2e-4, 4e-4])])
     batch.set_experiment_options(max_circuits=7)
-    batch.component_experiment(0).analysis.set_options(subsystems=[[1]])
+    batch.component_experiment(0).analysis.set_options(subsystems=[[1]], readout_correction=False)
     backend = AerSimulator.from_backend(DEVICE, seed_simulator=1)
     first = run_experiment(batch, backend, folder=tmp_path)
     expected = outcome(first), result(first, "T1").n

@@ -120,6 +120,7 @@ def test_noise_model_as_a_run_option():
 def test_scheduling_does_not_widen_the_simulation():
     experiment = measurement(physical_qubits=[80, 81])
     experiment.set_transpile_options(scheduling_method="alap")
+    experiment.analysis.set_options(readout_correction=False)
     assert result(experiment.run(FakeTorino(), seed_simulator=1), "fidelity_gm").n > 0.98
 
 
