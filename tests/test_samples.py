@@ -22,7 +22,11 @@ FIRST = Path(__file__).parent / "samples" / "v1"
 SECOND = FIRST.with_name("v2")
 ARCHIVES = {
     "": [FIRST / "runs.zip", SECOND / "runs.zip"],
-    "1bc3f7b": [SECOND / "every-experiment.zip", SECOND / "default-depths.zip"],
+    "1bc3f7b": [
+        SECOND / "every-experiment.zip",
+        SECOND / "default-depths.zip",
+        SECOND / "orders.zip",
+    ],
 }
 SAMPLES = {
     f"{kind} {release}".strip(): (path, kind, values)

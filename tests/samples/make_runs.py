@@ -21,6 +21,7 @@ from qiskit_ibm_runtime import SamplerV2
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qiskit_xplat as xp
+from tests.benchmarking.models import shift_of_the_control
 from tests.execution import experiments
 from tests.execution.ibm_stand_in import StandIn
 from tests.oracles import complete_settings, lopsided_circuit, result
@@ -76,7 +77,20 @@ def default_depths():
     return BatchExperiment([xp.CycleBenchmarking(CXGate(), num_randomizations=2, seed=1)])
 
 
+def both_orders():
+    circuit = xp.QutritCircuit(2).cz(1, 0).cz(0, 1)
+    return xp.CycleBenchmarking(circuit, depths=[3, 6], num_randomizations=2, seed=1)
+
+
+def other_order():
+    circuit = xp.QutritCircuit(2).h(1).csum(1, 0)
+    return xp.ProbabilisticErrorCancellation(
+        circuit, shift_of_the_control(0.02, 0.002), observables="11", seed=1
+    )
+
+
 KINDS = experiments.KINDS | {target: "fidelity", default_depths: "process_fidelity"}
+KINDS |= {both_orders: "process_fidelity", other_order: "expectation_value"}
 KINDS |= dict.fromkeys([high_level, padded, damped, composite, windows], "overlap")
 
 
