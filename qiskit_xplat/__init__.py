@@ -34,9 +34,9 @@ if TYPE_CHECKING:
     )
     from .mitigation.plots import plot_variation_distances
     from .mitigation.state_analysis import QutritStateTomographyAnalysis
+    from .noise.learned import LearnedNoise
     from .qutrit.channels import QutritChannels
     from .qutrit.circuit import QutritCircuit
-    from .qutrit.learned import LearnedNoise
     from .qutrit.noise_model import QutritNoiseModel
     from .qutrit.simulator import QutritSimulator
     from .qutrit.weyl import Weyl

@@ -16,8 +16,8 @@ from ..core.outcomes import OutcomeTable
 from ..core.resampling import estimate
 from ..execution.analysis import CountsAnalysis, description_of, result_row, run_source
 from ..execution.calibration import measured_tables
+from ..noise.learned import LearnedNoise, cycle_key
 from ..qutrit.encoding import levels_of
-from ..qutrit.learned import LearnedNoise, cycle_key
 from ..qutrit.weyl_tables import rates_of, weyl_labels
 from ..results.conditions import CANCELS, Conditions
 from ..results.diagnostics import Check, Diagnostics
@@ -26,7 +26,7 @@ from ..results.text import gate_title
 from .blocks import Block
 from .design import PROTOCOL
 from .diagnostics import decay_checks
-from .estimates import BlockEstimate, joint_errors
+from .fitting.estimates import BlockEstimate, joint_errors
 from .plots import plot_decays
 from .rates import ErrorRates, GateRates
 from .sequences import Series, all_series

@@ -14,8 +14,8 @@ from ..circuits.exact import ideal_gates, unitary_of
 from ..core.arrays import ComplexArray, IntArray, all_outcomes, tensor_product
 from ..core.errors import XplatError
 from ..core.unbiased_bases import unbiased_bases
+from ..noise.learned import CycleKey
 from ..qutrit.cycles import cz_matrix
-from ..qutrit.learned import CycleKey
 from ..qutrit.weyl import clock_shift
 from ..qutrit.weyl_tables import weyl_matrices, weyl_numbers
 

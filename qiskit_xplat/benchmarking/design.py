@@ -19,9 +19,9 @@ from ..core.errors import XplatError
 from ..core.unbiased_bases import unbiased_bases
 from ..execution.platforms.alterations import Alteration
 from ..execution.platforms.device import Device
+from ..noise.learned import cycle_key
 from ..qutrit.circuit import QutritCircuit, cycles_of
 from ..qutrit.cycles import QutritDevice
-from ..qutrit.learned import cycle_key
 from ..qutrit.weyl_tables import weyl_matrices
 from .blocks import qubit_blocks, qutrit_blocks
 from .depths import checked_depths, default_depths

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from ..core.checks import shown
 from ..results.diagnostics import Diagnostics
 from .blocks import Block
-from .estimates import BlockEstimate
+from .fitting.estimates import BlockEstimate
 
 
 def decay_checks(found: Sequence[BlockEstimate], joint: tuple[Block, Block] | None) -> Diagnostics:

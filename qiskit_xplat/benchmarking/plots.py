@@ -11,7 +11,7 @@ import numpy as np
 from ..qutrit.weyl_tables import weyl_labels
 from ..results.conditions import Conditions
 from ..results.figures import COLOURS, MARKERS, Panel, figure_of, figure_text
-from .estimates import BlockEstimate
+from .fitting.estimates import BlockEstimate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -13,7 +13,7 @@ import numpy as np
 from ..core import checks
 from ..core.arrays import FloatArray, IntArray, all_outcomes
 from ..core.errors import XplatError
-from ..qutrit.learned import BlockNoise, LearnedNoise
+from ..noise.learned import BlockNoise, LearnedNoise
 from ..qutrit.weyl_tables import rates_of
 
 MAX_OVERHEAD = 1e4

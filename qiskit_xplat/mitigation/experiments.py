@@ -11,8 +11,8 @@ from qiskit_experiments.framework import BaseAnalysis, Options
 from ..core.checks import SeedLike, fixed_seed, instance, whole_number
 from ..core.errors import XplatError
 from ..execution.experiment import Design, TemplateExperiment, chosen_qubits
+from ..noise.learned import LearnedNoise
 from ..qutrit.circuit import QutritCircuit, qutrit_circuit
-from ..qutrit.learned import LearnedNoise
 from ..qutrit.rows import qutrit_rows
 from .analysis import (
     NoiselessOutputExtrapolationAnalysis,

@@ -18,8 +18,8 @@ from ..core.arrays import (
     transform_sites,
 )
 from ..core.outcomes import OutcomeTable
+from ..noise.learned import BlockNoise
 from ..qutrit.cycles import Cycles
-from ..qutrit.learned import BlockNoise
 from ..qutrit.weyl_tables import rates_of, weyl_matrices
 from .cancellation import Inverse
 from .variant_counts import Features, MeasuredVariants

@@ -8,7 +8,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, pauli_error
 
 import qiskit_xplat as xp
-from qiskit_xplat.qutrit.learned import BlockNoise
+from qiskit_xplat.noise.learned import BlockNoise
 from qiskit_xplat.qutrit.noise_model import channels_after
 from tests.oracles import kron
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ..core.arrays import Array, ComplexArray, FloatArray, IntArray, place_values
-from ..core.outcomes import OutcomeTable
-from ..core.resampling import student_factor
-from .blocks import Block
-from .sequences import Series
+from ...core.arrays import Array, ComplexArray, FloatArray, IntArray, place_values
+from ...core.outcomes import OutcomeTable
+from ...core.resampling import student_factor
+from ..blocks import Block
+from ..sequences import Series
 
 _STEPS = 12
 _FALSE_ALARMS = 1e-4

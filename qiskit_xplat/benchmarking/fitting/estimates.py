@@ -7,12 +7,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import special
 
-from ..core.arrays import IntArray
-from ..core.outcomes import OutcomeTable
-from ..qutrit.learned import BlockNoise
-from .blocks import Block
+from ...core.arrays import IntArray
+from ...core.outcomes import OutcomeTable
+from ...noise.learned import BlockNoise
+from ..blocks import Block
+from ..sequences import DECAY, REFERENCE, SINGLE, Series
 from .decays import Decays, Measured, pooled, signals
-from .sequences import DECAY, REFERENCE, SINGLE, Series
 
 _FALSE_ALARMS = 1e-3
 _NOTABLE_CORRELATION = 0.02

@@ -1,0 +1,1 @@
+"""From the counts of twirled sequences to decays, error rates and crosstalk."""
