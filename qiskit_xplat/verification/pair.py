@@ -13,7 +13,7 @@ from ..core import checks
 from ..core.arrays import FloatArray
 from ..core.checks import SeedLike
 from ..core.errors import XplatError
-from ..core.resampling import estimate
+from ..core.resampling import estimate, unseen_variance
 from ..results.conditions import Conditions
 from ..results.diagnostics import Diagnostics
 from ..results.text import distinct_names
@@ -72,6 +72,11 @@ class PairEstimates:
         whole = np.array([len(sites) == len(views[0].sites) for sites in subsystems])
         pure = whole & views[0].is_pure, whole & views[1].is_pure
         ratios = fidelities(linear, bias_correction, pure)
+        if views[0].settings.is_global:
+            # For a stabilizer state, every right shot gives the same ratio.
+            shots = [view.shots.sum() for view in views if view.counts is not None]
+            unseen = sum(unseen_variance(2 / own) for own in shots)
+            ratios[0, 1] = np.sqrt(ratios[0, 1] ** 2 + unseen)
         self.values = np.vstack([linear[0], ratios[:, 0]])
         self.errors = np.vstack([linear[1], ratios[:, 1]])
 

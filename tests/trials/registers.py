@@ -130,7 +130,7 @@ class Trial:
             return plan.num_settings, plan.shots
         if all(given):
             return given
-        for power in range(2, 24):
+        for power in range(2, 22 if self.crossing.method == "global Cliffords" else 24):
             budget = tuple(own or round(2 ** (power / 2)) for own in given)
             first = self.estimates(*budget)[0]
             if not attempt(first[2])[1]:

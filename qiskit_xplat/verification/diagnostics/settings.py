@@ -17,6 +17,8 @@ from .shots import TOLERATED_ERROR
 SETTINGS = "settings"
 # With fewer Haar settings, opposite GHZ states are over three errors off in 2% of draws or more.
 _HAAR_SETTINGS, _HAAR_GROWTH, _FEWEST = 12, 25 / 24, {1: 10, 2: 12, 3: 20}
+# Whatever the width, a global setting measures about one of a stabilizer state's stabilizers.
+_GLOBAL_SETTINGS = 30
 # The same for the purity of a product state, in which nothing cancels.
 _PURITY_SETTINGS, _PURITY_GROWTH = 14, 17 / 15
 
@@ -26,7 +28,7 @@ def settings_needed(ensemble: str, width: int, dimension: int) -> int:
     if ensemble == "pauli":
         return pauli_settings_needed(width, dimension)
     if ensemble == "global":
-        return 2
+        return _GLOBAL_SETTINGS
     growth = (product_moments(dimension)[0] * _HAAR_GROWTH) ** min(width, 150)
     return _FEWEST.get(width) or math.ceil(_HAAR_SETTINGS * growth)
 
