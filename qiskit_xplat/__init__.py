@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from .benchmarking.analysis import CycleBenchmarkingAnalysis
     from .benchmarking.experiment import CycleBenchmarking
+    from .benchmarking.external import analyze_decays
     from .benchmarking.rates import ErrorRates
     from .core.errors import XplatError, XplatWarning
     from .execution.external_counts import analyze_counts
@@ -111,6 +112,7 @@ __all__ = [
     "XplatError",
     "XplatWarning",
     "analyze_counts",
+    "analyze_decays",
     "best_line",
     "coherent_fraction",
     "compare",

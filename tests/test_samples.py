@@ -16,7 +16,8 @@ from tests.execution import experiments
 from tests.execution.ibm_stand_in import StandIn, Submitted
 from tests.oracles import finished, lopsided_circuit, result
 
-pytestmark = pytest.mark.filterwarnings("ignore:Too few settings")
+# The samples of cancellation undo noise that their simulator does not have.
+pytestmark = pytest.mark.filterwarnings("ignore:Too few settings", "ignore:.*More was cancelled")
 
 FIRST = Path(__file__).parent / "samples" / "v1"
 SECOND = FIRST.with_name("v2")
@@ -75,7 +76,7 @@ def test_records_of_targets_and_wide_circuits(tmp_path):
 @pytest.mark.parametrize("kind", experiments.KINDS, ids=lambda kind: kind.__name__)
 def test_a_folder_has_the_lowest_version_that_holds_it(kind, tmp_path):
     finished(kind().run(AerSimulator(), shots=10, analysis=None, folder=tmp_path))
-    new = kind in (experiments.benchmarking, experiments.cancellation)
+    new = {experiments.benchmarking: 1, experiments.cancellation: 2}.get(kind, 0)
     assert json.loads((tmp_path / "run.json").read_text())["version"] == 1 + new
     assert new or "noise" not in kind().config().kwargs
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -11,10 +12,10 @@ from qiskit import QuantumCircuit
 from scipy.cluster.hierarchy import DisjointSet
 
 from ..circuits.exact import ideal_gates, unitary_of
-from ..core.arrays import ComplexArray, IntArray, all_outcomes, tensor_product
+from ..core.arrays import ComplexArray, FloatArray, IntArray, all_outcomes, tensor_product
 from ..core.errors import XplatError
 from ..core.unbiased_bases import unbiased_bases
-from ..noise.learned import CycleKey
+from ..noise.data import CZ_NAMES, CycleKey, cycle_key
 from ..qutrit.cycles import cz_matrix
 from ..qutrit.weyl import clock_shift
 from ..qutrit.weyl_tables import weyl_matrices, weyl_numbers
@@ -40,6 +41,17 @@ class Gate:
         self.orbits = np.unique(lowest, return_inverse=True)[1]
         sites = all_outcomes(self.width, dimension + 1)
         self.bases = np.array([tensor_product(unbiased_bases(dimension)[row]) for row in sites])
+
+    @cached_property
+    def orbit_members(self) -> list[list[int]]:
+        """The operators in each orbit."""
+        return [np.flatnonzero(self.orbits == k).tolist() for k in range(self.orbits.max() + 1)]
+
+    @cached_property
+    def orbit_mean(self) -> FloatArray:
+        """The matrix that gives each operator the mean of its orbit."""
+        same = self.orbits[:, None] == self.orbits
+        return np.asarray(same / same.sum(axis=0))
 
     @cached_property
     def characters(self) -> ComplexArray:
@@ -112,7 +124,8 @@ class Block:
         if gate is None:
             raise XplatError(
                 f"The cycle is not Clifford: see its {name!r} on {list(sites)}. Cycle benchmarking "
-                "needs gates such as CZ, CX or ECR; for any other, use SelectiveProcessTomography."
+                "needs gates such as CZ, CX or ECR. Transpile a circuit to those first, or use "
+                "SelectiveProcessTomography for the gate itself."
             )
         return cls(tuple(sites), name, gate)
 
@@ -122,9 +135,8 @@ class Block:
 
     def idle(self) -> Block:
         """Return the block with the identity for its gate."""
-        return self.of(
-            self.sites, self.name, np.eye(len(self.gate.unitary)) + 0j, self.gate.dimension
-        )
+        identity = np.eye(len(self.gate.unitary)) + 0j
+        return replace(self, gate=self.of(self.sites, "", identity, self.gate.dimension).gate)
 
 
 def qubit_blocks(circuit: QuantumCircuit) -> list[Block]:
@@ -134,7 +146,10 @@ def qubit_blocks(circuit: QuantumCircuit) -> list[Block]:
     for own in wires:
         for wire in own:
             joined.merge(own[0], wire)
-    blocks = []
+    items, blocks = defaultdict(list), []
+    for item, own in zip(ideal.data, wires, strict=True):
+        if own:
+            items[joined[own[0]]].append((item.operation, own))
     for sites in sorted(map(sorted, joined.subsets())):
         if len(sites) > _MAX_BLOCK_QUBITS:
             raise XplatError(
@@ -142,12 +157,11 @@ def qubit_blocks(circuit: QuantumCircuit) -> list[Block]:
                 f"{_MAX_BLOCK_QUBITS}. Benchmark each layer of parallel gates on its own."
             )
         part = QuantumCircuit(len(sites))
-        for item, own in zip(ideal.data, wires, strict=True):
-            if own and own[0] in sites:
-                part.append(item.operation, [sites.index(wire) for wire in own])
+        for operation, own in items[joined[sites[0]]]:
+            part.append(operation, [sites.index(wire) for wire in own])
         gates = (f"{n}*" * (n > 1) + gate for gate, n in part.count_ops().items())
         name = "+".join(gates) or "idle"
-        joining = [own for own in wires if len(own) == len(sites) and own[0] in sites]
+        joining = [own for _, own in items[joined[sites[0]]] if len(own) == len(sites)]
         order = tuple(joining[0]) if len(joining) == 1 else ()
         blocks.append(replace(Block.of(sites, name, unitary_of(part), 2), order=order))
     return blocks
@@ -155,7 +169,17 @@ def qubit_blocks(circuit: QuantumCircuit) -> list[Block]:
 
 def qutrit_blocks(key: CycleKey, width: int) -> list[Block]:
     """Return the blocks of a hard cycle."""
-    blocks = [Block.of((a, b), "cz" if p == 1 else "cz_dagger", cz_matrix(p), 3) for a, b, p in key]
+    blocks = [
+        replace(Block.of(sorted((a, b)), CZ_NAMES[p], cz_matrix(p), 3), order=(a, b))
+        for a, b, p in key
+    ]
     idle = set(range(width)).difference(*(block.sites for block in blocks))
     blocks += [Block.of([site], "idle", np.eye(3) + 0j, 3) for site in idle]
     return sorted(blocks, key=lambda block: block.sites)
+
+
+def key_of(blocks: Sequence[Block]) -> CycleKey:
+    """Return what tells a cycle from others."""
+    powers = {name: power for power, name in CZ_NAMES.items() if blocks[0].gate.dimension == 3}
+    gates = (block for block in blocks if block.name != "idle")
+    return cycle_key((*(b.order or b.sites), powers.get(b.name, b.name)) for b in gates)

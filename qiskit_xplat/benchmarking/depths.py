@@ -11,7 +11,7 @@ from ..core import checks
 from ..core.errors import XplatError
 
 _UNKNOWN_ERROR = {2: 0.005, 3: 0.08}
-_DEEPEST = 256
+_DEEPEST, _OUT_OF_ORDER = 256, 0.5
 # A decay tells most about its rate when about 1/e of it is left.
 _LAST, _SECOND = 0.8, 0.7
 
@@ -42,6 +42,8 @@ def default_depths(
     None is past `greatest`, which a backend takes. If that leaves room for only two, there are two.
     """
     known = [error for error in errors if error > 0] or [_UNKNOWN_ERROR[dimension]]
+    # No depth resolves a gate that is out of order, so the others decide.
+    known = [error for error in known if error < _OUT_OF_ORDER] or known
     most = max(2, math.floor(min(greatest / order, _DEEPEST)))
     last = min(_LAST / float(np.median(known)), _DEEPEST, order * most)
     second = max(2, math.floor(min(last / 3, _SECOND / max(known)) / order))

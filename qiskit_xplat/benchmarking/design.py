@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Mapping
 from functools import cache, partial
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ from qiskit import QuantumCircuit
 
 from ..circuits.program import Program
 from ..circuits.rotations import append_rotation, new_angles, rotation_angles
-from ..circuits.structure import circuit_digest, empty_like
+from ..circuits.structure import IDLE_NAMES, NOISE_NAMES, circuit_digest, empty_like
 from ..core import checks
 from ..core.arrays import ComplexArray, FloatArray, IntArray, all_outcomes
 from ..core.digest import digest
@@ -19,10 +21,11 @@ from ..core.errors import XplatError
 from ..core.unbiased_bases import unbiased_bases
 from ..execution.platforms.alterations import Alteration
 from ..execution.platforms.device import Device
-from ..noise.learned import cycle_key
+from ..noise.data import cycle_key, unordered
 from ..qutrit.circuit import QutritCircuit, cycles_of
 from ..qutrit.cycles import QutritDevice
 from ..qutrit.weyl_tables import weyl_matrices
+from .bases import covering_bases
 from .blocks import qubit_blocks, qutrit_blocks
 from .depths import checked_depths, default_depths
 from .sequences import DECAY, REFERENCE, Series, all_series
@@ -33,21 +36,32 @@ _MAX_TWIRLS = 2**30
 
 
 class CycleDesign:
-    """Rows that go by randomization, then by series, then by setting, so drift hits all alike."""
+    """Rows that go by randomization, then by series, then by setting, so drift hits all alike.
+
+    With `either_order`, a qutrit CZ's two orders are one cycle, as in runs of format version 2.
+    """
 
     cannot_bear = Alteration.ANY
 
-    def __init__(self, circuit: QuantumCircuit | QutritCircuit, options: Any) -> None:
-        self.circuit = circuit
-        if isinstance(circuit, QutritCircuit):
-            self.dimension, self.width = 3, circuit.num_qutrits
-            self._hard = {cycle_key(gates): gates for gates in cycles_of(circuit).hard}
+    def __init__(
+        self, cycles: list[QuantumCircuit] | QutritCircuit, options: Any, either_order: bool = False
+    ) -> None:
+        self._layers: list[QuantumCircuit] = []
+        if isinstance(cycles, QutritCircuit):
+            self.circuit, self.dimension, self.width = cycles, 3, cycles.num_qutrits
+            keys = ((cycle_key(gates.tolist()), gates) for gates in cycles_of(cycles).hard)
+            self._hard = {unordered(key) if either_order else key: gates for key, gates in keys}
             if not self._hard:
                 raise XplatError("The circuit has no two-qutrit gate, and so no cycle to measure.")
             self.cycles = [qutrit_blocks(key, self.width) for key in self._hard]
         else:
-            self.dimension, self.width, self._hard = 2, circuit.num_qubits, {}
-            self.cycles = [qubit_blocks(circuit)]
+            self.circuit, self.dimension, self.width = cycles[0], 2, cycles[0].num_qubits
+            self._layers, self._hard = cycles, {}
+            self.cycles = list(map(qubit_blocks, cycles))
+        self.crosstalk = _checked_pairs(options.crosstalk, self.width)
+        self._bases = None
+        if isinstance(self.crosstalk, list):
+            self._bases = [covering_bases(blocks, self.crosstalk) for blocks in self.cycles]
         self._order = math.lcm(*(block.gate.order for own in self.cycles for block in own))
         self.depths = (
             None if options.depths is None else checked_depths(options.depths, self._order)
@@ -56,7 +70,7 @@ class CycleDesign:
         self.seed = checks.fixed_seed(options.seed)
         self._size = checks.amount(options.num_randomizations, "num_randomizations", 2)
         self._reference = checks.flag(options.reference, "reference")
-        self._series = all_series(self.cycles, self._depths, self._reference)
+        self._series = all_series(self.cycles, self._depths, self._reference, self._bases)
         self._starts = np.cumsum([0, *(series.size for series in self._series)])
         twirls = self._size * self.width * sum(s.size * s.depth for s in self._series)
         if self._size * self._starts[-1] > _MAX_CIRCUITS or twirls > _MAX_TWIRLS:
@@ -68,12 +82,21 @@ class CycleDesign:
         shape = self._size, max(series.size for series in self._series), self.width
         rng = np.random.default_rng([self.seed, len(self._series)])
         self._shifts = rng.integers(self.dimension, size=shape, dtype=np.uint8)
-        gates = list(self._hard) or circuit_digest(circuit)
-        self.name = digest(PROTOCOL, gates, shape, self._depths, self._reference, self.seed)
+        gates = list(map(unordered, self._hard)) or "".join(map(circuit_digest, self._layers))
+        fields = [PROTOCOL, gates, shape, self._depths, self._reference, self.seed]
+        self.name = digest(*fields, *([] if self.crosstalk is False else [self.crosstalk]))
+
+    @property
+    def is_new(self) -> bool:
+        """Whether it has cycles that format version 2 could not hold."""
+        return len(self._layers) > 1 or len(set(map(unordered, self._hard))) < len(self._hard)
 
     def description(self) -> dict[str, Any]:
         """Return what the analysis needs besides the counts."""
-        return {
+        crosstalk = (
+            {} if self._bases is None else {"crosstalk": self.crosstalk, "bases": self._bases}
+        )
+        return crosstalk | {
             "protocol": PROTOCOL,
             "dimension": self.dimension,
             "cycles": [[block.fields() for block in blocks] for blocks in self.cycles],
@@ -84,13 +107,20 @@ class CycleDesign:
             "calibration_repeats": 0,
         }
 
-    def reported_infidelities(self, device: Device) -> list[float]:
-        """Return each block's process infidelity by the backend's figures, for qubits."""
-        errors = device.qubit_errors(device.route(self.circuit, restore=True)[0])
-        return [float(errors[list(block.sites)].sum()) for block in self.cycles[0]]
+    def as_compiled(self, device: Device) -> dict[str, Any]:
+        """Return each block's process infidelity by the backend's figures, and any added gates."""
+        reported, added = [], []
+        for layer, blocks in zip(self._layers, self.cycles, strict=True):
+            body = device.route(layer, restore=True)[0]
+            errors = device.qubit_errors(body)
+            reported += [float(errors[list(block.sites)].sum()) for block in blocks]
+            written, native = _pulses(layer.count_ops()), _pulses(device.native_gates(body))
+            more = sum(native.values()) > sum(written.values())
+            added.append(f"{_listed(written)} run as {_listed(native)}" if more else None)
+        return {"reported_infidelities": reported, "added_gates": added if any(added) else None}
 
     def options_on(self, device: Device) -> dict[str, Any]:
-        """Return the depths that suit a device's limits, and the errors which it reports."""
+        """Return the depths that suit a device's limits, and its errors, and its couplers."""
         errors, scale, greatest = [], self.dimension - 1, math.inf
         for place, blocks in enumerate(self.cycles):
             skeleton = partial(self._decay_skeleton, device, place)
@@ -100,7 +130,11 @@ class CycleDesign:
             gates = [block for block in blocks if block.name != "idle"] or blocks
             errors += [float(by_site[list(block.sites)].sum()) for block in gates]
             greatest = min(greatest, device.greatest_depth(skeleton))
-        return {"depths": default_depths(errors, self._order, self.dimension, greatest)}
+        pairs: Iterable[tuple[int, int]] = combinations(range(self.width), 2)
+        if device.edges is not None:
+            pairs = {(a // scale, b // scale) for a, b in device.edges if a // scale < b // scale}
+        depths = default_depths(errors, self._order, self.dimension, greatest)
+        return {"depths": depths, "crosstalk": sorted(map(list, pairs)) if self.crosstalk else None}
 
     def _decay_skeleton(self, device: Device, cycle: int, depth: int) -> QuantumCircuit:
         return self._skeleton(device, Series(cycle, DECAY, depth, self.cycles[cycle]))
@@ -110,7 +144,7 @@ class CycleDesign:
             gates = list(self._hard.values())[series.cycle]
             hard = [None if series.kind == REFERENCE else gates] * series.depth
             return QutritDevice(device).skeleton(hard, range(self.width))
-        body, places = device.route(self.circuit, restore=True)
+        body, places = device.route(self._layers[series.cycle], restore=True)
         if places != list(range(self.width)):
             raise XplatError("The cycle renames its qubits. Write that with swap gates.")
         circuit, angles = (
@@ -129,6 +163,10 @@ class CycleDesign:
 
     def program(self, device: Device) -> Program:
         """Return the circuits."""
+        if self.crosstalk is True and not device.name:
+            raise XplatError(
+                "crosstalk=True takes the pairs that a backend couples. Pass backend=, or pairs."
+            )
         synthesis = QutritDevice(device).angles if self.dimension == 3 else rotation_angles
         known: dict[int, FloatArray] = {}
 
@@ -180,3 +218,24 @@ class CycleDesign:
             "depth": series.depth,
             "setting": within - int(self._starts[place]),
         }
+
+
+def _checked_pairs(value: Any, width: int) -> bool | list[list[int]]:
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if not isinstance(value, Iterable) or isinstance(value, str):
+        raise XplatError(f"crosstalk must be True, False or pairs, not {checks.shown(value)}.")
+    name = "Each pair of crosstalk, which counts the cycle's own sites from 0,"
+    pairs = {tuple(sorted(checks.indices(pair, name, width))) for pair in value}
+    if any(len(pair) != 2 for pair in pairs):
+        raise XplatError(f"{name} must have two of them, as in [(1, 2), (3, 4)].")
+    return sorted(map(list, pairs))
+
+
+def _pulses(counts: Mapping[str, int]) -> dict[str, int]:
+    free = {"rz", *IDLE_NAMES, *NOISE_NAMES}
+    return {name: number for name, number in counts.items() if name not in free}
+
+
+def _listed(counts: Mapping[str, int]) -> str:
+    return " and ".join(f"{number} {name}" for name, number in counts.items()) or "no pulse"

@@ -22,7 +22,7 @@ _MAX_PANELS, _MAX_NAMED = 4, 9
 
 def plot_decays(found: Sequence[BlockEstimate], conditions: Conditions) -> Figure:
     """Draw the size of each orbit's signal and its fit, for the worst few gates."""
-    shown = sorted(found, key=lambda own: own.logs.values.real.mean())[:_MAX_PANELS]
+    shown = sorted(found, key=lambda own: (own.is_over, own.logs.values.real.mean()))[:_MAX_PANELS]
     title = "Decays" + f" of the {len(shown)} worst of {len(found)}" * (len(shown) < len(found))
     panels = [Panel(partial(_draw, own), 5.6, 3.4) for own in shown]
     return figure_of(title, panels, conditions, columns=2)

@@ -21,6 +21,7 @@ from ..results.text import Table, format_estimate, gate_title
 _PRINTED_ROWS, _PLOTTED_RATES, _PLOTTED_GATES = 8, 12, 20
 
 RateKey = tuple[tuple[int, ...], tuple[str, ...]]
+GroupPair = tuple[tuple[int, ...], tuple[int, ...]]
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,11 @@ class GateRates:
         return math.isqrt(1 + sum(map(len, self.rates)))
 
 
+def _rank(value: UFloat) -> float:
+    """Put the largest first, and those that are undefined last."""
+    return math.inf if math.isnan(value.n) else -float(value.n)
+
+
 class ErrorRates(Result, Mapping[RateKey, UFloat], metaclass=PrivateConstructor):
     """How often each Pauli or Weyl error follows each gate of a cycle, and each idle site.
 
@@ -52,7 +58,12 @@ class ErrorRates(Result, Mapping[RateKey, UFloat], metaclass=PrivateConstructor)
     ``((0, 1), ("IX", "ZX"))``; the lowest site is on the right of a label. Errors that the gate
     turns into each other cannot be learned separately without trusting preparation or readout.
     ``rates[(0, 1), "IX"]`` finds the sum that holds one error. A qutrit's labels are I, X, X2, Z,
-    ZX and so on, with dots between qutrits. Tables and figures name physical qubits.
+    ZX and so on, with dots between qutrits. Tables and figures name physical qubits. The
+    rates of a gate that was set aside are NaN.
+
+    Attributes:
+        process_fidelity: Of the whole cycle.
+        correlations: Between each two groups of `analyze_decays`; otherwise empty.
     """
 
     _MEANING = (
@@ -63,13 +74,20 @@ class ErrorRates(Result, Mapping[RateKey, UFloat], metaclass=PrivateConstructor)
     )
 
     def __init__(
-        self, gates: Sequence[GateRates], with_twirl: bool, conditions: Conditions
+        self,
+        gates: Sequence[GateRates],
+        with_twirl: bool,
+        conditions: Conditions,
+        num_sites: int,
+        process_fidelity: UFloat,
     ) -> None:
         self._gates, self._with_twirl, self.conditions = list(gates), with_twirl, conditions
-        self._qubits = conditions.qubits_by_site(sum(len(gate.sites) for gate in gates))
+        self._qubits, self.process_fidelity = conditions.qubits_by_site(num_sites), process_fidelity
         self._titles = {g.sites: gate_title(g.name, g.order, self._qubits) for g in gates}
         rates = {(g.sites, labels): rate for g in gates for labels, rate in g.rates.items()}
-        self._rates = dict(sorted(rates.items(), key=lambda item: -item[1].nominal_value))
+        self._rates = dict(sorted(rates.items(), key=lambda item: _rank(item[1])))
+        self.correlations: Mapping[GroupPair, UFloat] = {}
+        self._sums = {(sites, label): own for sites, own in rates for label in own}
 
     @property
     def infidelities(self) -> dict[tuple[int, ...], UFloat]:
@@ -79,9 +97,7 @@ class ErrorRates(Result, Mapping[RateKey, UFloat], metaclass=PrivateConstructor)
     def __getitem__(self, key: RateKey | tuple[Sequence[int], str]) -> UFloat:
         sites, labels = tuple(key[0]), key[1]
         if isinstance(labels, str):
-            labels = next(
-                (own for at, own in self._rates if at == sites and labels in own), (labels,)
-            )
+            labels = self._sums.get((sites, labels), (labels,))
         return self._rates[sites, labels]
 
     def __iter__(self) -> Iterator[RateKey]:
@@ -116,7 +132,7 @@ class ErrorRates(Result, Mapping[RateKey, UFloat], metaclass=PrivateConstructor)
 
     @property
     def _worst_first(self) -> list[GateRates]:
-        return sorted(self._gates, key=lambda gate: -gate.infidelity.nominal_value)
+        return sorted(self._gates, key=lambda gate: _rank(gate.infidelity))
 
     def _title(self) -> str:
         [first, *others] = self._titles.values()
@@ -196,8 +212,13 @@ class ErrorRates(Result, Mapping[RateKey, UFloat], metaclass=PrivateConstructor)
             }
             for gate in self._gates
         ]
-        conditions = self.conditions.document()
-        return {"gates": gates, "with_twirl": self._with_twirl, "conditions": conditions}
+        return {
+            "gates": gates,
+            "with_twirl": self._with_twirl,
+            "conditions": self.conditions.document(),
+            "num_sites": len(self._qubits),
+            "process_fidelity": [self.process_fidelity.n, self.process_fidelity.s],
+        }
 
     @classmethod
     def __json_decode__(cls, value: dict[str, Any]) -> ErrorRates:
@@ -212,4 +233,9 @@ class ErrorRates(Result, Mapping[RateKey, UFloat], metaclass=PrivateConstructor)
             )
             for gate in value["gates"]
         ]
-        return cls(gates, value["with_twirl"], Conditions.from_document(value.get("conditions")))
+        # Format version 2 knew of no crosstalk, and kept neither of these.
+        num_sites = value.get("num_sites", sum(len(gate.sites) for gate in gates))
+        fidelity = math.prod(1 - gate.infidelity for gate in gates)
+        fidelity = estimate(*value["process_fidelity"]) if "process_fidelity" in value else fidelity
+        conditions = Conditions.from_document(value.get("conditions"))
+        return cls(gates, value["with_twirl"], conditions, num_sites, fidelity)

@@ -24,17 +24,24 @@ class Series:
         kind: "decay"; "reference" for twirl layers alone; or "single pass" at depth 0 or 1.
         depth: The copies of the cycle.
         blocks: What stands between the twirls.
+        table: Each site's basis in each setting. Without it, each block goes through its own.
     """
 
     cycle: int
     kind: str
     depth: int
     blocks: Sequence[Block]
+    table: IntArray | None = None
 
     def _own_bases(self, block: Block) -> IntArray:
         if self.kind == SINGLE:
             return block.gate.single_passes[:, [1 - self.depth, 1]]
-        return np.arange(len(block.gate.bases))[:, None].repeat(2, axis=1)
+        numbers = np.arange(len(block.gate.bases))
+        if self.table is not None:
+            numbers = self.table[:, block.sites] @ (block.gate.dimension + 1) ** np.arange(
+                len(block.sites)
+            )
+        return numbers[:, None].repeat(2, axis=1)
 
     @cached_property
     def size(self) -> int:
@@ -69,14 +76,19 @@ class Series:
 
 
 def all_series(
-    cycles: Sequence[Sequence[Block]], depths: Sequence[int], reference: bool
+    cycles: Sequence[Sequence[Block]],
+    depths: Sequence[int],
+    reference: bool,
+    tables: Sequence[IntArray] | None,
 ) -> list[Series]:
     """Return the series of one randomization, in the order in which they run."""
     series = []
     for place, blocks in enumerate(cycles):
-        series += [Series(place, DECAY, depth, blocks) for depth in depths]
+        table = None if tables is None else tables[place]
+        series += [Series(place, DECAY, depth, blocks, table) for depth in depths]
         if reference:
-            series += [Series(place, REFERENCE, d, [b.idle() for b in blocks]) for d in depths]
+            idle = [block.idle() for block in blocks]
+            series += [Series(place, REFERENCE, depth, idle, table) for depth in depths]
         if blocks[0].gate.dimension == 3:
             series += [Series(place, SINGLE, depth, blocks) for depth in (0, 1)]
     return series

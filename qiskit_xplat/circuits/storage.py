@@ -24,6 +24,8 @@ def storable(value: _T) -> _T:
     QPY reads every delay back in dt. Of Aer's errors it keeps only the Kraus operators, which are
     large and no use to a stabilizer simulator.
     """
+    if isinstance(value, list) and any(isinstance(own, QuantumCircuit) for own in value):
+        return list(map(storable, value))  # type: ignore[return-value]
     if isinstance(value, QuantumCircuit) and names_in(value) & {"quantum_channel", "delay"}:
         return rewritten(value, _packed)  # type: ignore[no-any-return]
     return value

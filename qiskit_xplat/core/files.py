@@ -21,7 +21,7 @@ from .errors import XplatError
 PathLike: TypeAlias = str | os.PathLike[str]
 _T = TypeVar("_T")
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_FILE_BYTES = 2**30
 MAX_NESTING = 32
 MAX_SITES = 10_000

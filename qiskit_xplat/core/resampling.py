@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +17,9 @@ STEP = 1e-4
 
 ENOUGH_SAMPLES = 20
 """From so many samples on, their scatter is all but never under half of its true size."""
+
+# Set by simulating coherent errors, for under 2% of results beyond three errors.
+_MISSES, _PRIOR_FREEDOM, _PER_SKEW = 0.005, 1.5, 3.0
 
 
 def estimate(value: float, std_error: float) -> UFloat:
@@ -62,6 +65,31 @@ def sampling_variance(
     return np.asarray(shot_noise + student_factor(num_samples) ** 2 * beyond)
 
 
+def degrees_of_freedom(effects: FloatArray, num_samples: int) -> FloatArray:
+    """Return Satterthwaite's degrees of freedom of the error that some samples' effects give."""
+    squares = np.abs(effects) ** 2
+    shares = squares / np.maximum(squares.sum(axis=0), 1e-100)
+    counted = np.minimum(3 / np.maximum((shares * shares).sum(axis=0), 1e-9), len(effects))
+    return np.asarray(counted * (1 - 1 / num_samples))
+
+
+def tail_factor(effects: FloatArray, num_samples: int) -> FloatArray:
+    """Return what widens an error found from few or skewed samples, so that three of it cover.
+
+    Under coherent errors most twirls do little harm and a few do much. A run that lacks those few
+    has too good a mean and too small a scatter at once. The first axis of `effects` holds what
+    each sample adds to a result, for one or more means of `num_samples` each.
+    """
+    freedom = degrees_of_freedom(effects, num_samples) + _PRIOR_FREEDOM
+    few = np.maximum(
+        special.stdtrit(freedom, special.ndtr(1)), special.stdtrit(freedom, 1 - _MISSES / 2) / 3
+    )
+    squares = effects * effects
+    skew = np.abs((squares * effects).sum(axis=0)) / np.maximum(squares.sum(axis=0), 1e-100) ** 1.5
+    # So much skew arises by chance.
+    return np.asarray(few * (1 + _PER_SKEW * np.maximum(skew - 2 / np.maximum(freedom, 10), 0)))
+
+
 def bootstrap_deviations(
     samples: FloatArray, num_resamples: int, rng: np.random.Generator
 ) -> FloatArray:
@@ -97,10 +125,19 @@ def propagate(
 ) -> tuple[FloatArray, FloatArray]:
     """Return ``function(center)`` and its standard error, given independent deviations."""
     value = function(center)
-    variance = np.zeros_like(value)
+    squares = (own**2 for own in responses(function, center, deviations))
+    return value, np.sqrt(sum(squares, np.zeros_like(value)))
+
+
+def responses(
+    function: Callable[[FloatArray], FloatArray],
+    center: FloatArray,
+    deviations: Iterable[FloatArray],
+) -> Iterator[FloatArray]:
+    """Yield what each deviation does to ``function(center)``, to first order."""
+    value = function(center)
     for deviation in deviations:
-        variance += ((function(center + STEP * deviation) - value) / STEP) ** 2
-    return value, np.sqrt(variance)
+        yield (function(center + STEP * deviation) - value) / STEP
 
 
 def matrix_root(covariance: FloatArray) -> FloatArray:

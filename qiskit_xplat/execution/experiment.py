@@ -33,7 +33,14 @@ from .platforms.limits import split_run
 from .platforms.lookup import platform_of
 from .platforms.routes import choose_route
 from .platforms.samplers import check_sampler
-from .runs.backend_memory import BackendMemory, fix_defaults, spelled, take_defaults, warn_of_export
+from .runs.backend_memory import (
+    BackendMemory,
+    fix_defaults,
+    is_open,
+    spelled,
+    take_defaults,
+    warn_of_export,
+)
 from .runs.clashes import as_processed, processing_in_stock_run, without_clashes
 from .runs.composite import program_to_send
 from .runs.plan import make_plan
@@ -69,8 +76,8 @@ _DesignT = TypeVar("_DesignT", bound=Design)
 class TemplateExperiment(BaseExperiment, Generic[_DesignT]):
     """An experiment made of a few skeleton circuits and many rows of angles."""
 
-    # Options that a backend decides if they are None. The design's `options_on(device)` gives them,
-    # and its `description` has them under the same names.
+    # Options that a backend decides if they are None or True. The design's `options_on(device)`
+    # gives them, and its `description` has them under the same names.
     _BACKEND_OPTIONS: ClassVar[tuple[str, ...]] = ()
 
     # A seed that was drawn here and has not left the experiment, in circuits or in a copy.
@@ -106,7 +113,7 @@ class TemplateExperiment(BaseExperiment, Generic[_DesignT]):
     @cached_property
     def _memory(self) -> BackendMemory:
         options = self._experiment_options
-        return BackendMemory(tuple(n for n in self._BACKEND_OPTIONS if options[n] is None))
+        return BackendMemory(tuple(n for n in self._BACKEND_OPTIONS if is_open(options[n])))
 
     def _device(self) -> Device:
         options, report = dict(self.transpile_options.items()), self._memory.report or {}

@@ -19,6 +19,7 @@ from ..readout.correlations import correlated_pairs
 from ..results.conditions import RAW, Conditions
 from ..results.diagnostics import Check, Diagnostics
 from .design import CalibrationDesign, ExpectationDesign
+from .diagnostics import range_check
 from .expectations import expectations, probabilities, seen_outcomes
 from .plots import plot_distributions
 from .signed_counts import measured_variants
@@ -55,12 +56,17 @@ class RandomizedCompilingAnalysis(CountsAnalysis):
         )
 
         def beside(correction: float, **of_nox: object) -> dict[str, Any]:
-            own = (
-                {"sampling_overhead": description["cancellation"]["overhead"]}
-                if cancelled
-                else of_nox
-            )
-            return {"correction": correction, **own} if method else {}
+            return {"correction": correction, **(measured.columns() or of_nox)} if method else {}
+
+        common = measured.checks(data, max(own.std_dev for own in final.values()))
+        # Most of the many probabilities lie at a limit, and have a calibration's bias too.
+        ranges = (
+            range_check(f"The probability of {key}", own, (0, 1), cancelled, further=2)
+            for key, own in final.items()
+        )
+        impossible = [check for check in ranges if check.warning and cancelled][:1]
+        mitigated = replace(mitigated, diagnostics=Diagnostics(common + impossible))
+        mitigated.diagnostics.warn()
 
         moved = sum(abs(final[key].nominal_value - plain[key].nominal_value) for key in final)
         more = beside(moved / 2, second_order=outcomes.second_order)
@@ -70,10 +76,16 @@ class RandomizedCompilingAnalysis(CountsAnalysis):
         values = expectations(measured, terms, copies, method) if terms else []
         labels = description.get("labels") or [f"observable {k}" for k in range(len(values))]
         for index, (found, label) in enumerate(zip(values, labels, strict=True)):
-            (real, imaginary), own = found.final, mitigated
+            (real, imaginary), checks = found.final, Diagnostics()
+            if method and "ranges" in description:
+                limits = description["ranges"][index]
+                checks.append(range_check(f"Observable {index}", real, limits, cancelled))
+            own = mitigated
             if method == "exponential":
-                checks = _extrapolation_checks(index, found.extrapolation)
-                own = replace(own, estimator=f"{found.extrapolation} NOX", diagnostics=checks)
+                checks.append(_extrapolation_check(index, found.extrapolation))
+                own = replace(own, estimator=f"{found.extrapolation} NOX")
+            checks.warn()
+            own = replace(own, diagnostics=Diagnostics(common + checks))
             more = beside(
                 real.nominal_value - found.plain[0].nominal_value,
                 extrapolation=found.extrapolation,
@@ -99,15 +111,13 @@ class RandomizedCompilingAnalysis(CountsAnalysis):
         return results, [plot_distributions(series, ideal, mitigated)]
 
 
-def _extrapolation_checks(index: int, used: str) -> Diagnostics:
+def _extrapolation_check(index: int, used: str) -> Check:
     warning = (
         f"Observable {index} is not clearly on one side of its fully mixed value in all circuits, "
         "so an exponential is undefined. It was extrapolated linearly. More shots or fewer "
         "identities may resolve it."
     )
-    found = Diagnostics([Check("exponential decay", None if used == "exponential" else warning)])
-    found.warn()
-    return found
+    return Check("exponential decay", None if used == "exponential" else warning)
 
 
 class NoiselessOutputExtrapolationAnalysis(RandomizedCompilingAnalysis):
@@ -130,7 +140,8 @@ class ProbabilisticErrorCancellationAnalysis(RandomizedCompilingAnalysis):
 
     Its results are those of `RandomizedCompilingAnalysis` with the noise cancelled, and beside them
     ``rc_probabilities`` and ``rc_expectation_value``, which are not. The errors include that of the
-    learned noise. A cancelled value has the columns ``correction`` and ``sampling_overhead``.
+    learned noise. A cancelled value has the columns ``correction``, ``sampling_overhead`` and
+    ``noise_date``.
     """
 
 

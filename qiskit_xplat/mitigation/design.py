@@ -16,6 +16,7 @@ from ..core.errors import XplatError, warn
 from ..execution.calibration import calibration_repeats, with_calibration
 from ..execution.platforms.alterations import Alteration
 from ..execution.platforms.device import Device
+from ..noise.learned import noise_data
 from ..qutrit.circuit import QutritCircuit, cycles_of
 from ..qutrit.cycles import QutritDevice
 from .cancellation import Inverse
@@ -29,6 +30,8 @@ _MAX_TOMOGRAPHY_QUTRITS = 5
 
 
 class _VariantsDesign:
+    _FEWEST_SETS = 20
+
     def __init__(
         self,
         circuit: QutritCircuit,
@@ -41,19 +44,25 @@ class _VariantsDesign:
     ) -> None:
         self._circuit, cycles = circuit, cycles_of(circuit)
         self.seed = checks.fixed_seed(options.seed)
-        size = checks.amount(options.num_randomizations, "num_randomizations")
+        size = options.num_randomizations
         copies = _copies(options.get("num_identities", 1), len(cycles.hard)) if fold else []
         seed = self.seed if twirl and cycles.hard else None
         self.inverse, self.noise, insertions = None, options.get("noise"), None
         if self.noise is not None:
             self.inverse = Inverse(self.noise, cycles.hard, circuit.num_qutrits)
+            self.inverse.diagnostics.warn()
+            # A state's fidelity pools all its settings, and an observable may have only one.
+            pooled = len(settings) if isinstance(self, StateDesign) else 1
+            self.required = max(2, math.ceil(self.inverse.required_sets / pooled))
+            size = max(self._FEWEST_SETS, self.required) if size is None else size
             # The insertions' scatter is part of the error, and one randomization shows none.
             size = checks.amount(size, "num_randomizations", 2)
             rng = np.random.default_rng([self.seed, len(cycles.hard) + 1])
-            insertions, self._weights = self.inverse.drawn(
+            self._operators, self._weights = self.inverse.drawn(
                 min(size * len(settings), _MAX_CIRCUITS + 1), rng
             )
-            seed = self.seed
+            insertions, seed = self.inverse.insertions(self._operators), self.seed
+        self.num_randomizations = size = checks.amount(size, "num_randomizations")
         self._variants = Variants(
             cycles, bases, settings, copies, size if repeated else 1, seed, insertions
         )
@@ -65,7 +74,7 @@ class _VariantsDesign:
             )
         self._repeats = calibration_repeats(options.readout_calibration, num_rows)
         fields = [bases.round(8) + 0.0, settings.tolist(), copies, self._variants.shape, seed]
-        fields += [] if self.noise is None else [self.noise._name]
+        fields += [] if self.noise is None else [noise_data(self.noise).name]
         self.name = digest(cycles.name, fields, self._repeats)
 
     @property
@@ -80,7 +89,7 @@ class _VariantsDesign:
 
     def program(self, device: Device) -> Program:
         """Return the circuits."""
-        learned = None if self.noise is None else self.noise._backend
+        learned = None if self.noise is None else noise_data(self.noise).backend
         if learned and device.name and learned != device.name:
             warn(
                 f"The noise was learned on {learned!r}, but is cancelled on {device.name!r}. "
@@ -98,7 +107,8 @@ class _VariantsDesign:
             cancellation["cancellation"] = {
                 "noise": self.noise,
                 "weights": self._weights,
-                "insertions": variants.insertions,
+                "operators": self._operators,
+                "required_randomizations": self.required,
                 "overhead": self.inverse.overhead,
                 "easy": variants.cycles.easy,
                 "hard": list(variants.cycles.hard),
@@ -137,7 +147,7 @@ class ExpectationDesign(_VariantsDesign):
     def __init__(self, circuit: QutritCircuit, options: Any, fold: bool) -> None:
         self.observables = checked_observables(options.observables)
         plan = Measurements(self.observables, circuit.num_qutrits)
-        self._terms = plan.terms
+        self._terms, self._ranges = plan.terms, plan.ranges
         self._extrapolation = None
         if fold:
             choices = ("linear", "exponential")
@@ -150,6 +160,7 @@ class ExpectationDesign(_VariantsDesign):
         own = {
             "protocol": self.PROTOCOL,
             "terms": self._terms,
+            "ranges": self._ranges,
             "labels": [observable_label(own, k) for k, own in enumerate(self.observables)],
             "extrapolation": self._extrapolation,
         }
@@ -160,6 +171,7 @@ class StateDesign(_VariantsDesign):
     """A circuit in every product of some tomographically complete bases."""
 
     PROTOCOL = "qutrit state tomography"
+    _FEWEST_SETS = 12
 
     def __init__(self, circuit: QutritCircuit, options: Any) -> None:
         self._mitigation = checks.one_of(

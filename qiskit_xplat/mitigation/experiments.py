@@ -158,6 +158,7 @@ class ProbabilisticErrorCancellation(_CircuitExperiment):
         circuit: What to run.
         noise: The result ``noise`` of cycle benchmarking, for this circuit's hard cycles.
         num_randomizations: Sets of six circuits for each basis: one plain, five with insertions.
+            By default `required_randomizations`, and at least 20.
         physical_qubits: By default those on which the noise was learned; no others will do.
     """
 
@@ -167,7 +168,7 @@ class ProbabilisticErrorCancellation(_CircuitExperiment):
         noise: LearnedNoise,
         *,
         observables: Observable | Sequence[Observable] | None = None,
-        num_randomizations: int = 20,
+        num_randomizations: int | None = None,
         readout_calibration: bool | int = True,
         backend: Backend | None = None,
         physical_qubits: Sequence[int] | None = None,
@@ -184,6 +185,11 @@ class ProbabilisticErrorCancellation(_CircuitExperiment):
         """About how many times the shots of an unmitigated run give the same error."""
         return 1.0 if self._design.inverse is None else self._design.inverse.overhead
 
+    @property
+    def required_randomizations(self) -> int:
+        """How many keep the scatter of the insertions in a probability to about 0.05."""
+        return self._design.required
+
 
 class QutritStateTomography(_CircuitExperiment):
     """Reconstruct the state that a circuit prepares.
@@ -195,7 +201,8 @@ class QutritStateTomography(_CircuitExperiment):
         mitigation: "nox" for RC and NOX, "pec" for error cancellation, "rc", or None for one bare
             circuit per setting. "auto" is "pec" if there is `noise`, and otherwise "nox".
         noise: As in `ProbabilisticErrorCancellation`.
-        num_randomizations: By default 20; for error cancellation 12, of six circuits each.
+        num_randomizations: By default 20. For error cancellation, 12 of six circuits each, or
+            more if the noise requires it.
         bases: "mub" for 4^n mutually unbiased settings, or "gell-mann" for 9^n as in the paper.
         purify: Also report the nearest pure state, which assumes that the true state is pure.
 
@@ -222,8 +229,8 @@ class QutritStateTomography(_CircuitExperiment):
     ) -> None:
         if mitigation == "auto":
             mitigation = "nox" if noise is None else "pec"
-        if num_randomizations is None:
-            num_randomizations = 20 if noise is None else 12
+        if num_randomizations is None and noise is None:
+            num_randomizations = 20
         super().__init__(QutritStateTomographyAnalysis(), locals())
         if noise is None:
             # A reader of format version 1 knows no such argument.

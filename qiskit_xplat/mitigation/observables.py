@@ -62,12 +62,14 @@ class Measurements:
     Attributes:
         terms: Dictionaries with an ``observable``, a ``setting``, some ``qutrits``, and either
             ``weights`` for their joint outcomes or ``factors`` for each one's outcome.
+        ranges: The least and the greatest real part that each observable's mean can have.
     """
 
     def __init__(self, observables: Sequence[Any], num_qutrits: int) -> None:
         self._bases = list(_UNBIASED)
         self._settings = [np.zeros(num_qutrits, dtype=int)]
         self.terms: list[dict[str, Any]] = []
+        self.ranges: list[list[float]] = []
         for index, observable in enumerate(observables):
             operator, qutrits = observable, tuple(range(num_qutrits))
             if _is_placed(observable):
@@ -79,6 +81,7 @@ class Measurements:
                 self.terms.append(
                     {"observable": index, "setting": setting, "qutrits": own} | fields
                 )
+            self.ranges.append(_range(operator, len(qutrits)))
 
     @property
     def bases(self) -> ComplexArray:
@@ -130,6 +133,13 @@ def _terms(operator: Any, width: int, name: str) -> Iterator[tuple[Any, Any, dic
         yield places, _UNBIASED[bases], {"factors": values}
     else:
         yield from _matrix_terms(_hermitian(operator, width, name), width)
+
+
+def _range(operator: Any, width: int) -> list[float]:
+    if isinstance(operator, str | Weyl):
+        return [0.0 if isinstance(operator, str) else -1.0, 1.0]
+    values = np.linalg.eigvalsh(_hermitian(operator, width, "An observable"))
+    return [float(values[0]), float(values[-1])]
 
 
 def _hermitian(operator: Any, width: int, name: str) -> ComplexArray:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -18,13 +19,15 @@ from ..core.arrays import (
     transform_sites,
 )
 from ..core.outcomes import OutcomeTable
-from ..noise.learned import BlockNoise
+from ..noise.data import BlockNoise
 from ..qutrit.cycles import Cycles
 from ..qutrit.weyl_tables import rates_of, weyl_matrices
+from ..results.diagnostics import Diagnostics
 from .cancellation import Inverse
 from .variant_counts import Features, MeasuredVariants
 
 _MAX_SIMULATED = 2**25
+_TOLERATED, _FRESH = 0.05, timedelta(days=1)
 
 
 def measured_variants(
@@ -50,17 +53,53 @@ class CancelledVariants(MeasuredVariants):
         self._cycles = Cycles(own["easy"], own["hard"])
         self._rotations = own["bases"][own["settings"]]
         self._inverse = Inverse(own["noise"], own["hard"], self.width)
-        self._signed = own["weights"].reshape(-1, self.shape[2])
+        self._required = own.get("required_randomizations", 0)
+        self._learned = own["noise"].conditions.sources[0]
+        # The weights sum to 1 on average. The plain circuit makes up what a set's own signs lack,
+        # for dividing by their sum would bias the result.
+        self._signed = np.array(own["weights"]).reshape(-1, self.shape[2])
+        self._signed[:, 0] += 1 - self._signed.sum(axis=1)
         size, settings, variants = self.shape
         table = self._variants(self._frequencies, np.arange(self._signed.size))
         if max(81, 16 * size) * settings * 3**self.width <= _MAX_SIMULATED:
-            control = self._control_variate(own["insertions"], own["weights"])
+            control = self._control_variate(self._operators(own), own["weights"])
             sets, outcomes = np.nonzero(np.abs(control) > 1e-12)
             added = all_outcomes(self.width, 3)[outcomes], control[sets, outcomes], 2 * sets + 1
             table = self._joined([(table.digits, table.weights, table.rows), added], table.num_rows)
         self._frequencies = table
         self.counts = self.counts.take(np.repeat(np.arange(size * settings) * variants, 2))
         self.shape, self.copies = (size, settings, 2), [2]
+
+    def _operators(self, stored: Mapping[str, Any]) -> list[IntArray]:
+        """Return each place's drawn operators. Format version 2 kept them site by site."""
+        if "operators" in stored:
+            return list(np.moveaxis(stored["operators"], -1, 0))
+        return [
+            place_values([stored["insertions"][:, :, cycle, site] for site in block.sites], 9)
+            for cycle, block in self._inverse.places
+        ]
+
+    def checks(self, data: ExperimentData, error: float) -> Diagnostics:
+        """Check the learned noise, and whether the randomizations were enough for it."""
+        found, size = Diagnostics(self._inverse.diagnostics), self.shape[0]
+        few = (
+            f"{size} randomizations are too few to cancel this much noise, and leave an error of "
+            f"{error:.2g}. Take {self._required:,}, or fewer hard cycles."
+        )
+        found.add("randomizations", few if size < self._required and error > _TOLERATED else None)
+        dates = self._learned.date, data.metadata.get("date")
+        if all(dates) and not self._learned.simulated:
+            learned, run = map(datetime.fromisoformat, map(str, dates))
+            stale = (
+                f"The noise was learned on {learned:%Y-%m-%d %H:%M}, over a day from this run, and "
+                "devices drift. Run CycleBenchmarking again."
+            )
+            found.add("age of the noise", stale if abs(run - learned) > _FRESH else None)
+        return found
+
+    def columns(self) -> dict[str, Any]:
+        """Return what stands beside a cancelled value."""
+        return {"sampling_overhead": self._inverse.overhead, "noise_date": self._learned.date}
 
     def _variants(self, weights: OutcomeTable, circuits: IntArray) -> OutcomeTable:
         per_set = self._signed.shape[1]
@@ -80,17 +119,13 @@ class CancelledVariants(MeasuredVariants):
         digits, weights, rows = map(np.concatenate, zip(*parts, strict=True))
         return OutcomeTable.from_entries(digits, weights, rows, num_rows, self.counts.dimension)
 
-    def _control_variate(self, insertions: IntArray, weights: FloatArray) -> FloatArray:
+    def _control_variate(self, numbers: Sequence[IntArray], weights: FloatArray) -> FloatArray:
         """Return what each set's single insertions add to the ideal outcomes, beyond their mean.
 
         Its own mean is zero whatever the device does, so taking it off adds no bias. It is scaled
         by about the share of shots with no error, in which the device follows the ideal circuit.
         """
         (size, settings, _), places = self.shape, self._inverse.places
-        numbers = [
-            place_values([insertions[:, :, cycle, site] for site in block.sites], 9)
-            for cycle, block in places
-        ]
         alone = np.count_nonzero(numbers, axis=0) == 1
         control = np.zeros((size, settings, 3**self.width))
         for (cycle, block), own, mean in zip(
@@ -99,6 +134,7 @@ class CancelledVariants(MeasuredVariants):
             excess = np.tile(-mean, (size * settings, 1))
             np.add.at(excess, (np.arange(len(own))[:, None], own), weights * alone * (own > 0))
             outcomes = self._with_errors(block, cycle).reshape(len(mean), settings, -1)
+            outcomes -= outcomes[0]
             control += np.einsum("rse,eso->rso", excess.reshape(size, settings, -1), outcomes)
         return np.asarray(control.reshape(size * settings, -1) * self._inverse.overhead**-0.25)
 

@@ -15,6 +15,7 @@ from ..execution.analysis import CountsAnalysis, description_of, result_row
 from ..qutrit.circuit import QutritCircuit
 from ..results.text import format_estimate
 from .design import StateDesign
+from .diagnostics import range_check
 from .dual_frames import dual_frame, linear_state, tomography_bases
 from .extrapolation import conditioned, distributions, second_order
 from .metrics import nearest_simplex_point
@@ -78,13 +79,18 @@ class QutritStateTomographyAnalysis(CountsAnalysis):
         if description["mitigation"] == "pec":
             extras["state_fidelity"] = {
                 "correction": found[0].nominal_value - found[1].nominal_value,
-                "sampling_overhead": description["cancellation"]["overhead"],
+                **measured.columns(),
             }
         results = {"state": DensityMatrix(_physical(linear[0]), (3,) * width), **values}
         if purify:
             results["purified_state"] = DensityMatrix(_purified(linear[0]), (3,) * width)
         method = {"nox": "linear NOX", "pec": CANCELLATION}.get(description["mitigation"])
         twirled, mitigated = measured.conditions(data), measured.conditions(data, method)
+        if method:
+            fidelity, cancelled = values["state_fidelity"], method == CANCELLATION
+            mitigated.diagnostics.extend(measured.checks(data, fidelity.std_dev))
+            mitigated.diagnostics.append(range_check("The fidelity", fidelity, (0, 1), cancelled))
+            mitigated.diagnostics.warn()
         rows = [
             result_row(
                 name, value, twirled if name[:3] == "rc_" else mitigated, **extras.get(name, {})

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,8 +20,9 @@ from ..core.resampling import (
     STEP,
     estimate,
     propagate,
-    sampling_variance,
+    responses,
     shot_fluctuation,
+    tail_factor,
 )
 from ..execution.analysis import result_row, run_source
 from ..execution.calibration import measured_tables
@@ -28,6 +30,7 @@ from ..qutrit.encoding import ALL_LEAKED, LEAKED, levels_of
 from ..qutrit.leakage import leaked_shares, level_inverses, shifted_level_inverses
 from ..readout.confusion import site_tallies
 from ..results.conditions import CORRECTED, RAW, Conditions
+from ..results.diagnostics import Diagnostics
 
 Features = Callable[[OutcomeTable, FloatArray], FloatArray]
 """A linear map from weights, with rows by setting and variant, and from readout inverses."""
@@ -62,6 +65,14 @@ class MeasuredVariants:
         shots, readout = self._circuits.totals.sum(), RAW if self._tallies is None else CORRECTED
         plain = "randomized compiling" if self._twirled else "bare circuit"
         return Conditions(mitigation or plain, sources=(run_source(data, shots, readout),))
+
+    def checks(self, data: ExperimentData, error: float) -> Diagnostics:
+        """Return the checks of the mitigation, given the largest error of a probability."""
+        return Diagnostics()
+
+    def columns(self) -> dict[str, Any]:
+        """Return what stands beside a mitigated value."""
+        return {}
 
     def leakage_rows(self, data: ExperimentData) -> list[AnalysisResultData]:
         """Return `leakage` as results."""
@@ -122,12 +133,28 @@ class MeasuredVariants:
             yield from self._further_deviations(features)
 
         if self._twirled and size > 1:
+            effects = np.array(list(responses(function, center, scatter())))
             known = shots(self._fluctuations()) if size < ENOUGH_SAMPLES else 0.0
-            sampling = sampling_variance(variance(scatter()), known, size)
+            # A few twirls can agree in one number by chance, but not in all their counts.
+            beyond = np.maximum((effects**2).sum(axis=0) - known, known * self._twirl_scatter)
+            sampling = known + tail_factor(effects, size) ** 2 * beyond
         else:
             sampling = shots(self._pooled_fluctuations())
         values, errors = propagate(function, center, others())
         return list(map(estimate, values, np.maximum(np.sqrt(sampling + errors**2), least_error)))
+
+    @cached_property
+    def _twirl_scatter(self) -> float:
+        """By how many times their shot noise the counts clearly differ between randomizations."""
+        table, size = self.counts, self.shape[0]
+        kinds = table.rows % (table.num_rows // size)
+        _, outcomes = np.unique(np.column_stack([kinds, table.digits]), axis=0, return_inverse=True)
+        totals = table.totals.reshape(size, -1).sum(axis=0)
+        shares = np.bincount(outcomes, table.weights)[outcomes] / totals[kinds]
+        chi_squared = np.sum(table.weights**2 / shares / table.totals[table.rows]) - totals.sum()
+        freedom = (size - 1) * (outcomes.max() + 1 - len(totals))
+        clear = chi_squared > freedom + 2 * np.sqrt(2 * freedom) > 0
+        return float(chi_squared / freedom - 1) if clear else 0.0
 
     def _pooled_fluctuations(self) -> Iterator[OutcomeTable]:
         """Yield weights whose covariances add up to the shot noise of equal circuits' mean."""

@@ -1,123 +1,137 @@
-"""The Weyl noise of hard cycles, as cycle benchmarking learns it and cancellation uses it."""
+"""The noise of cycles, as cycle benchmarking learns it and error cancellation takes it."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction
+from qiskit.quantum_info import PauliLindbladMap
 from uncertainties import UFloat
 
+from ..circuits.layers import gates_and_qubits
 from ..core import checks
-from ..core.arrays import ComplexArray, IntArray
 from ..core.constructors import PrivateConstructor
-from ..core.digest import digest
-from ..core.errors import XplatError
+from ..core.errors import XplatError, warn
+from ..core.files import PathLike, load_document, save_document
 from ..core.resampling import estimate
-from ..qutrit.weyl_tables import rates_of, weyl_labels
-from ..results.chip import chip_panel
+from ..qutrit.weyl_tables import rates_of, two_site_errors, weyl_labels
+from ..results.chip import chip_panel, chip_places
 from ..results.conditions import Conditions, Source
 from ..results.figures import Panel, Series, listed_panel
 from ..results.result import Number, Result
 from ..results.text import Table, format_estimate, gate_title
+from .data import CZ_NAMES, BlockNoise, CycleKey, NoiseData, cycle_key
+from .lindblad import lindblad_map
+from .noise_file import noise_document, read_noise, released_noise
 
 _SHOWN_RATES = 10
-CycleKey = tuple[tuple[int, int, int], ...]
-
-
-def cycle_key(gates: IntArray) -> CycleKey:
-    """Return a hard cycle's gates in a form that does not depend on how they were written."""
-    return tuple(sorted((min(a, b), max(a, b), power) for a, b, power in gates.tolist()))
-
-
-def _cycle_title(key: CycleKey) -> str:
-    return " + ".join(f"{'cz' if power == 1 else 'cz_dagger'} {a},{b}" for a, b, power in key)
-
-
-@dataclass(frozen=True, eq=False)
-class BlockNoise:
-    """The channel after one gate, or on one idle qutrit, given that nothing leaks.
-
-    Attributes:
-        sites: Its qutrits.
-        eigenvalues: One for each Weyl operator.
-        deviations: Shape (directions, operators): independent changes by one standard error.
-    """
-
-    sites: tuple[int, ...]
-    eigenvalues: ComplexArray
-    deviations: ComplexArray
+ASSUMPTIONS = {
+    2: "errors that cannot be learned separately share their sum equally",
+    3: "level 0 is prepared without error",
+}
 
 
 class LearnedNoise(Result, metaclass=PrivateConstructor):
-    """The ``noise`` result of `CycleBenchmarking` on qutrits: a Weyl channel for each hard cycle.
+    """The ``noise`` result of `CycleBenchmarking`: a Pauli or Weyl channel after each cycle.
 
-    It includes the twirl layer. Unlike ``error_rates``, it splits the rates that decays cannot tell
-    apart, and that assumes that level 0 is prepared without error.
+    It includes the twirl layer. Decays give some rates only as sums, which a channel must split.
+    For qubits they are split equally, as IBM's tools do. For qutrits the split is measured, which
+    assumes that level 0 is prepared without error. ``conditions`` has the date and any warnings.
     """
 
-    def __init__(
-        self,
-        cycles: dict[CycleKey, list[BlockNoise]],
-        physical_qubits: Sequence[int],
-        backend: str | None,
-        conditions: Conditions | None = None,
-    ) -> None:
-        self._cycles, self._backend = cycles, backend
-        known = Source(backend=backend, physical_qubits=tuple(physical_qubits))
-        self.conditions = conditions or Conditions(sources=(known,))
-        self._qubits = tuple(physical_qubits)
+    _format_version = 3
+
+    def __init__(self, data: NoiseData, conditions: Conditions | None = None) -> None:
+        known = Source(backend=data.backend, physical_qubits=data.physical_qubits)
+        self._data, self.conditions = data, conditions or Conditions(sources=(known,))
 
     @property
     def physical_qubits(self) -> tuple[int, ...]:
         """Where it was learned."""
-        return self._qubits
+        return self._data.physical_qubits
 
-    @property
-    def _name(self) -> str:
-        values = [b.eigenvalues.round(12) + 0.0 for own in self._cycles.values() for b in own]
-        return digest(list(self._cycles), values)
+    def to_pauli_lindblad_map(
+        self, cycle: int | CircuitInstruction | QuantumCircuit | None = None
+    ) -> PauliLindbladMap:
+        """Return the noise after a cycle of qubits, for IBM's Estimator, Aer or Stim.
 
-    def _after(self, gates: IntArray) -> list[BlockNoise]:
-        key = cycle_key(gates)
-        if key not in self._cycles:
-            known = checks.shown([*map(_cycle_title, self._cycles)])
+        The map counts the cycle's qubits, idle ones too, in rising physical order. Its rates are
+        not negative: those that came out so are cancelled against the least significant others.
+
+        Args:
+            cycle: If several were learned, one's number in the column ``cycle``, or the box or
+                circuit that was given for it. A box's map has the box's own qubits only.
+        """
+        data = self._data
+        if data.dimension != 2:
             raise XplatError(
-                f"The noise was learned for the cycles {known}, but the circuit has "
-                f"{_cycle_title(key)!r}. Run CycleBenchmarking on this circuit."
+                "A PauliLindbladMap is of qubits. Give the noise of qutrits to "
+                "ProbabilisticErrorCancellation."
             )
-        return self._cycles[key]
+        key, sites = self._chosen(cycle)
+        for text in self.conditions.warnings:
+            warn(f"When this noise was learned: {text}")
+        if dead := [data.physical_qubits[s] for s in data.set_aside(key) if s in sites]:
+            warn(f"The map has no noise on the qubits {dead}, which were set aside. Avoid them.")
+        return lindblad_map(data.cycles[key], sorted(sites, key=data.physical_qubits.__getitem__))
 
-    def _blocks(self) -> Iterator[tuple[dict[str, Any], dict[str, UFloat]]]:
-        """Yield each block's labels, and the rate of each operator; the identity's comes first."""
-        qubits = self.conditions.qubits_by_site(len(self._qubits) // 2)
-        for place, (key, blocks) in enumerate(self._cycles.items()):
-            names = {(a, b): "cz" if power == 1 else "cz_dagger" for a, b, power in key}
+    def _chosen(self, cycle: object) -> tuple[CycleKey, list[int]]:
+        data = self._data
+        keys, every = list(data.cycles), list(range(data.num_sites))
+        if isinstance(cycle, CircuitInstruction | QuantumCircuit):
+            gates, qubits = gates_and_qubits(cycle, data.physical_qubits)
+            return data.learned_as(cycle_key(gates)), qubits
+        place = checks.whole_number(0 if cycle is None else cycle, "cycle", 0)
+        if place >= len(keys) or (cycle is None and len(keys) > 1):
+            raise XplatError(
+                f"The noise is of {len(keys)} cycle{'s' * (len(keys) > 1)}. Choose one, by its "
+                "number from 0 or by its box."
+            )
+        return keys[place], every
+
+    def save(self, path: PathLike) -> None:
+        """Write the noise and its conditions as JSON."""
+        save_document(path, self.__json_encode__())
+
+    @classmethod
+    def load(cls, path: PathLike) -> LearnedNoise:
+        """Read what `save` wrote. No code is run."""
+        return cls(*load_document(path, read_noise))
+
+    def _blocks(self) -> Iterator[tuple[BlockNoise, dict[str, Any], dict[str, UFloat]]]:
+        """Yield each block, its labels, and the rate of each error or sum of errors."""
+        dimension = self._data.dimension
+        qubits = self.conditions.qubits_by_site(self._data.num_sites)
+        for place, (key, blocks) in enumerate(self._data.cycles.items()):
+            gates = {tuple(sorted(sites)): (str(CZ_NAMES.get(n, n)), sites) for *sites, n in key}
             for block in blocks:
-                title = gate_title(names.get(block.sites, "idle"), block.sites, qubits)  # type: ignore[arg-type]
+                other = "crosstalk" if block.crosstalk else "idle", block.sites
+                name, order = gates.get(block.sites, other)
+                title = gate_title(name, order, qubits)
                 own = tuple(qubit for site in block.sites for qubit in qubits[site])
-                errors = np.linalg.norm(rates_of(block.deviations, 3), axis=0)
-                rates = map(estimate, rates_of(block.eigenvalues, 3), errors)
                 labels = {"cycle": place, "gate": title, "sites": block.sites, "qubits": own}
-                yield labels, dict(zip(weyl_labels(len(block.sites), 3), rates, strict=True))
+                yield block, labels, _rates(block, dimension)
 
     def _numbers(self) -> list[Number]:
         rates = (
             Number("rate", rate, labels | {"error": name})
-            for labels, own in self._blocks()
-            for name, rate in list(own.items())[1:]
+            for _, labels, own in self._blocks()
+            for name, rate in own.items()
         )
         return sorted(rates, key=lambda number: -number.value.nominal_value)
 
     def _title(self) -> str:
-        return "Learned noise, which assumes that level 0 is prepared without error"
+        return f"Learned noise, which assumes that {ASSUMPTIONS[self._data.dimension]}"
 
     def _answer(self) -> str:
-        first = self._numbers()[0]
-        where = "{error} after {gate}".format_map(first.labels)
-        return f"largest rate = {format_estimate(first.value)}, of {where}"
+        for first in self._numbers():
+            where = "{error} after {gate}".format_map(first.labels)
+            return f"largest rate = {format_estimate(first.value)}, of {where}"
+        return "no rate was resolved"
 
     def _tables(self) -> list[Table]:
         header = ["cycle", "gate", "error"]
@@ -133,44 +147,54 @@ class LearnedNoise(Result, metaclass=PrivateConstructor):
         return [listed_panel(f"Rate, the {len(names)} largest", names, [series])]
 
     def _chip_panels(self) -> list[Panel]:
-        cycles: dict[int, dict[tuple[int, ...], float]] = defaultdict(dict)
-        for labels, rates in self._blocks():
-            cycles[labels["cycle"]][labels["qubits"]] = 1 - next(iter(rates.values())).n
         [source] = self.conditions.sources
+        qubits = self.conditions.qubits_by_site(self._data.num_sites)
+        cycles: dict[int, dict[tuple[int, ...], float]] = defaultdict(dict)
+        for block, labels, rates in self._blocks():
+            places = [labels["qubits"]]
+            if block.crosstalk:
+                places = chip_places(source, [qubits[site] for site in block.sites])
+            cycles[labels["cycle"]] |= dict.fromkeys(places, sum(own.n for own in rates.values()))
         return [chip_panel(source, f"Infidelity in cycle {k}", own) for k, own in cycles.items()]
 
     def __deepcopy__(self, memo: object) -> LearnedNoise:
         return self
 
     def __repr__(self) -> str:
+        dimension = self._data.dimension
         errors = [
-            1 - np.prod([rates_of(block.eigenvalues, 3)[0] for block in blocks])
-            for blocks in self._cycles.values()
+            1 - np.prod([rates_of(block.eigenvalues, dimension)[0] for block in blocks])
+            for blocks in self._data.cycles.values()
         ]
         return (
             f"<LearnedNoise: cycles with errors of {np.round(errors, 4).tolist()}; "
-            "assumes that level 0 is prepared without error>"
+            f"assumes that {ASSUMPTIONS[dimension]}>"
         )
 
     def __json_encode__(self) -> dict[str, Any]:
-        cycles = [
-            {
-                "gates": list(map(list, key)),
-                "blocks": [vars(b) | {"sites": list(b.sites)} for b in own],
-            }
-            for key, own in self._cycles.items()
-        ]
-        fields = {"physical_qubits": list(self._qubits), "backend": self._backend}
-        return {"version": 2, "cycles": cycles, **fields, "conditions": self.conditions.document()}
+        return noise_document(self._data, self.conditions)
 
     @classmethod
     def __json_decode__(cls, value: dict[str, Any]) -> LearnedNoise:
-        cycles = {
-            cycle_key(np.array(cycle["gates"])): [
-                BlockNoise(tuple(b["sites"]), b["eigenvalues"], b["deviations"])
-                for b in cycle["blocks"]
-            ]
-            for cycle in value["cycles"]
-        }
+        if "format" in value:
+            return cls(*read_noise(value))
         conditions = value.get("conditions") and Conditions.from_document(value["conditions"])
-        return cls(cycles, value["physical_qubits"], value["backend"], conditions)
+        return cls(released_noise(value), conditions)
+
+
+def noise_data(noise: LearnedNoise) -> NoiseData:
+    """Return the channels."""
+    return noise._data
+
+
+def _rates(block: BlockNoise, dimension: int) -> dict[str, UFloat]:
+    values, changes = (rates_of(own, dimension) for own in (block.eigenvalues, block.deviations))
+    labels = weyl_labels(len(block.sites), dimension)
+    listed = two_site_errors(dimension).tolist() if block.crosstalk else range(1, len(labels))
+    alone = set(listed).difference(*block.sums)
+    return {
+        " + ".join(sorted(labels[k] for k in own)): estimate(
+            values[own].sum(), float(np.linalg.norm(changes[:, own].sum(axis=1)))
+        )
+        for own in [*map(list, block.sums), *([k] for k in sorted(alone))]
+    }

@@ -49,6 +49,10 @@ _FIXED_GATES = {
     "CSUM": ("csum", read_only(np.eye(9, dtype=complex)[:, [0, 4, 8, 3, 7, 2, 6, 1, 5]])),
     "barrier": ("barrier", None),
 }
+QUBIT_ROUTE = (
+    "For qubits, IBM's Estimator twirls, extrapolates and cancels: learn its layers with "
+    "CycleBenchmarking(layers, crosstalk=True), and give it noise.to_pauli_lindblad_map(layer)."
+)
 
 
 class QutritCircuit:
@@ -304,7 +308,7 @@ def qutrit_circuit(value: Any) -> QutritCircuit:
     if not isinstance(value, QutritCircuit):
         raise XplatError(
             f"A QutritCircuit is needed, not a {type(value).__name__}. Build the circuit with "
-            "QutritCircuit(num_qutrits); it is put on qubit pairs for you."
+            f"QutritCircuit(num_qutrits); it is put on qubit pairs for you. {QUBIT_ROUTE}"
         )
     return value.copy()
 

@@ -49,7 +49,7 @@ def combined(first: IntArray, second: IntArray, sign: int, dimension: int) -> In
     return np.asarray((p + sign * r) % dimension * dimension + (q + sign * s) % dimension)
 
 
-def _characters(dimension: int) -> ComplexArray:
+def commutators(dimension: int) -> ComplexArray:
     """Return what the error (column) multiplies the mean of the observable (row) by."""
     p, q = np.divmod(np.arange(dimension**2), dimension)
     return np.asarray(np.exp(2j * np.pi / dimension * (np.outer(p, q) - np.outer(q, p))))
@@ -57,7 +57,12 @@ def _characters(dimension: int) -> ComplexArray:
 
 def rates_of(eigenvalues: Array, dimension: int) -> Array:
     """Return the weight of each operator in the Weyl channel with these eigenvalues (last axis)."""
-    matrix = _characters(dimension).conj().T / dimension**2
+    matrix = commutators(dimension).conj().T / dimension**2
     width = round(np.log(eigenvalues.shape[-1]) / np.log(len(matrix)))
     flat = eigenvalues.reshape(-1, eigenvalues.shape[-1])
     return transform_sites(flat, [matrix] * width).reshape(eigenvalues.shape).real
+
+
+def two_site_errors(dimension: int) -> IntArray:
+    """Return the numbers of the operators on two sites that are the identity on neither."""
+    return np.flatnonzero(all_outcomes(2, dimension**2).all(axis=1))

@@ -1,5 +1,6 @@
 import json
 import pickle
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from qiskit_xplat import CycleBenchmarking, XplatError, XplatWarning
 from tests.benchmarking import models
 from tests.benchmarking.models import CZ_RATES
 from tests.oracles import assert_near, coverage, finished, json_copy, result, result_rows
+from tests.trials.cycles import cells_of
 
 RUN = {"shots": 500, "seed_simulator": 1}
 
@@ -165,10 +167,10 @@ def test_leakage_of_qubit_pairs():
 
 
 def test_each_distinct_hard_cycle_is_measured_once():
-    circuit = xp.QutritCircuit(3).cz(0, 1).cz_dagger(2, 1).cz(1, 0)
+    circuit = xp.QutritCircuit(3).cz(0, 1).cz_dagger(2, 1).cz(1, 0).cz(0, 1)
     experiment = CycleBenchmarking(circuit, depths=[3, 6], num_randomizations=2, reference=True)
     rows = experiment.qutrit_circuits()
-    assert {c.metadata["cycle"] for c in experiment.circuits()} == {0, 1}
+    assert {c.metadata["cycle"] for c in experiment.circuits()} == {0, 1, 2}
     assert len(rows) == len(experiment.circuits())
     assert rows[0].to_statevector().probabilities().max() == pytest.approx(1)
 
@@ -176,13 +178,71 @@ def test_each_distinct_hard_cycle_is_measured_once():
 def test_bad_cycles_are_refused():
     chain = QuantumCircuit(5)
     chain.cx(range(4), range(1, 5))
+    chain.rzz(0.3, 0, 1)
     for call, message in [
         (lambda: CycleBenchmarking(TGate()), "not Clifford"),
         (lambda: CycleBenchmarking(CZGate(), depths=[2, 2]), "too few"),
         (lambda: CycleBenchmarking(CZGate(), depths=[2, 5]), "multiples of 2"),
         (lambda: CycleBenchmarking(CZGate(), num_randomizations=1), "at least 2"),
-        (lambda: CycleBenchmarking(chain), "layer of parallel gates"),
+        (lambda: CycleBenchmarking(chain), "not Clifford: see its 'rzz'"),
+        (lambda: CycleBenchmarking(CZGate(), crosstalk=[(0, 2)]), "own sites from 0"),
+        (lambda: CycleBenchmarking(CZGate(), crosstalk=[(0,)]), "two of them"),
+        (lambda: CycleBenchmarking(CZGate(), crosstalk=True).circuits(), "Pass backend="),
+        (lambda: CycleBenchmarking([CZGate(), SGate()]), "same qubits"),
+        (lambda: xp.RandomizedCompiling(chain), "to_pauli_lindblad_map"),
         (lambda: CycleBenchmarking(xp.QutritCircuit(1).h(0)), "no two-qutrit gate"),
     ]:
         with pytest.raises(XplatError, match=message):
             call()
+
+
+@pytest.mark.parametrize(
+    ("crossing", "ending"),
+    [
+        (("X", "over-rotation", 1, "default"), "right"),
+        (("CZ", "over-rotation", 10, "4 twirls"), "right"),
+        (("ECR turned", "relaxation", 10, "few shots"), "right"),
+        (("CZ", "bad qubit", 10, "default"), "widened"),
+        (("CZ", "burst", 1, "default"), "warned"),
+        (("SX", "step", 10, "default"), "warned"),
+        (("CZ and idle", "stuck qubit", 1, "4 twirls"), "warned"),
+    ],
+    ids=str,
+)
+def test_some_trials(crossing, ending):
+    [cell] = cells_of(*crossing, repeats=[4])
+    assert not cell.failed, cell
+    assert (cell.ending == "warned") == (ending == "warned")
+
+
+def test_the_two_orders_of_a_qutrit_cz_have_their_own_noise():
+    dephasing = [np.kron(np.eye(3), own) for own in xp.QutritChannels.dephasing(0.06).data]
+    backend = xp.QutritSimulator(2, noise=xp.QutritNoiseModel().add_gate_error(dephasing))
+    circuit = xp.QutritCircuit(2).cz(0, 1).cz(1, 0)
+    experiment = CycleBenchmarking(circuit, depths=[3, 9], num_randomizations=2, seed=1)
+    experiment.analysis.set_options(plot=False)
+    rows = result_rows(experiment.run(backend, **RUN), "error_rates").sort_values("cycle")
+    for rates, hit, spared in zip(rows.value, ["I.Z", "Z.I"], ["Z.I", "I.Z"], strict=True):
+        assert_near(rates[(0, 1), hit], 0.02, largest_error=0.002)
+        assert_near(rates[(0, 1), spared], 0, largest_error=0.002)
+
+
+def test_leakage_that_returns_is_no_weyl_noise():
+    """Each qutrit leaks with 2% per cycle, and returns in a random level with 6%."""
+    experiment = CycleBenchmarking(
+        xp.QutritCircuit(2).cz(0, 1), depths=[3, 12, 30], num_randomizations=3, seed=1
+    )
+    rng, counts = np.random.default_rng(1), []
+    for row, twin in zip(experiment.qutrit_circuits(), experiment.circuits(), strict=True):
+        # A leaked qutrit gives its partner random phases, which only the last basis does not see.
+        sees_phases = np.array(divmod(twin.metadata["setting"], 4))[::-1, None] != 3
+        ideal = rng.choice(9, 2000, p=row.to_statevector().probabilities())
+        levels, leaked = np.array([ideal % 3, ideal // 3]), np.zeros((2, 2000), bool)
+        for _ in range(row.num_hard_cycles):
+            lost = leaked | leaked[::-1] & sees_phases
+            levels = np.where(lost, rng.integers(3, size=levels.shape), levels)
+            leaked ^= rng.random(leaked.shape) < np.where(leaked, 0.06, 0.02)
+        outcomes = Counter(([1, 4] @ np.where(leaked, 3, levels)).tolist())
+        counts.append({format(key, "04b"): number for key, number in outcomes.items()})
+    data = analysed(experiment, counts)
+    assert_near(result(data, "leakage"), 1 - 0.98**2, largest_error=0.001)

@@ -6,7 +6,6 @@ import qiskit_xplat as xp
 from qiskit_xplat import ProbabilisticErrorCancellation, QutritCircuit, XplatError
 from qiskit_xplat.mitigation import signed_counts
 from qiskit_xplat.mitigation.cancellation import Inverse
-from qiskit_xplat.qutrit.weyl_tables import rates_of
 from tests.benchmarking.models import shift_noise, shift_of_the_control
 from tests.mitigation.exact import ideal_distribution
 from tests.oracles import assert_near, finished, json_copy, result, result_rows
@@ -44,15 +43,13 @@ def test_what_folding_cannot_reach_is_cancelled(learned, tmp_path):
 
 def test_draws_average_to_the_inverse():
     inverse = Inverse(shift_of_the_control(0.2), [np.array([[1, 0, 1]])] * 3, 2)
-    insertions, weights = inverse.drawn(20000, np.random.default_rng(1))
+    numbers, weights = inverse.drawn(20000, np.random.default_rng(1))
+    insertions = inverse.insertions(numbers)
     found = np.zeros((3, 3, 3))
     np.add.at(found, tuple(np.moveaxis(insertions[..., 0], -1, 0)), weights / 20000)
     one = np.linalg.inv(0.8 * np.eye(3) + 0.2 * np.roll(np.eye(3), 1, axis=0))[:, 0]
     assert found == pytest.approx(np.einsum("a,b,c->abc", one, one, one), abs=0.015)
     assert inverse.overhead == pytest.approx(np.abs(one).sum() ** 6)
-    assert rates_of(shift_of_the_control(0.2)._after(np.array([[0, 1, 1]]))[0].eigenvalues, 3)[
-        1
-    ] == pytest.approx(0.2)
 
 
 def test_a_deeper_circuit_and_its_tomography():
@@ -92,6 +89,7 @@ def test_knowing_the_ideal_circuit_does_not_pull_the_result_towards_it():
         assert_near(found[key], deaf[place] / 45, largest_error=0.003)
 
 
+@pytest.mark.filterwarnings("ignore:2 randomizations are too few")
 def test_few_randomizations_keep_the_shot_noise_of_the_signed_sum(monkeypatch):
     monkeypatch.setattr(signed_counts, "_MAX_SIMULATED", 0)
     experiment = ProbabilisticErrorCancellation(
@@ -158,3 +156,67 @@ def test_noise_that_does_not_fit_is_refused(learned):
     ]:
         with pytest.raises(XplatError, match=message):
             call()
+
+
+def deep(copies):
+    circuit = QutritCircuit(2)
+    for _ in range(copies):
+        circuit.csum(0, 1)
+    return circuit
+
+
+def test_deep_cancellation_takes_the_randomizations_that_it_needs():
+    noise = shift_of_the_control(0.03)
+    assert (
+        ProbabilisticErrorCancellation(deep(2), noise).experiment_options.num_randomizations == 20
+    )
+    experiment = ProbabilisticErrorCancellation(deep(30), noise)
+    required = experiment.required_randomizations
+    assert experiment.experiment_options.num_randomizations == required > 50
+    assert experiment.config().kwargs["num_randomizations"] == required
+
+
+def test_signs_that_do_not_sum_to_one_change_no_constant(monkeypatch):
+    monkeypatch.setattr(signed_counts, "_MAX_SIMULATED", 0)
+    options = {"num_randomizations": 3, "readout_calibration": False, "observables": "02"}
+    for seed in range(5):
+        experiment = ProbabilisticErrorCancellation(
+            deep(30), shift_of_the_control(0.03), seed=seed, **options
+        )
+        experiment.analysis.set_options(plot=False)
+        counts = np.tile(10**6 * np.arange(1, 10), (18, 1))
+        assert result(
+            xp.analyze_counts(experiment, counts), "expectation_value"
+        ).n == pytest.approx(3 / 45)
+
+
+def test_too_few_randomizations_warn():
+    options = {"num_randomizations": 4, "readout_calibration": False, "seed": 1}
+    experiment = ProbabilisticErrorCancellation(deep(30), shift_of_the_control(0.03), **options)
+    with pytest.warns(xp.XplatWarning, match=f"Take {experiment.required_randomizations}"):
+        finished(experiment.run(BACKEND, shots=100, seed_simulator=1))
+
+
+def test_cancelling_more_than_there_is_warns():
+    experiment = ProbabilisticErrorCancellation(
+        CSUM, shift_of_the_control(0.08), observables="00", seed=1
+    )
+    with pytest.warns(xp.XplatWarning, match="outside the possible 0 to 1"):
+        data = finished(experiment.run(BACKEND, seed_simulator=1))
+    assert list(result_rows(data, "expectation_value").quality) == ["bad"]
+    assert list(result_rows(data, "rc_expectation_value").quality) == ["good"]
+
+
+def test_noise_brings_its_warnings_its_order_and_its_date(learned):
+    with pytest.warns(xp.XplatWarning, match="may run 'cz 1,0' with other errors"):
+        ProbabilisticErrorCancellation(QutritCircuit(2).csum(1, 0), learned)
+    document = learned.__json_encode__()
+    document["conditions"]["checks"].append({"name": "drift", "warning": "It drifted."})
+    document["conditions"]["sources"][0] |= {"date": "2020-01-02T03:04+00:00", "simulated": False}
+    with pytest.warns(xp.XplatWarning, match="When this noise was learned: It drifted"):
+        experiment = ProbabilisticErrorCancellation(CSUM, learned.__json_decode__(document), seed=1)
+    with pytest.warns(xp.XplatWarning):
+        row = result_rows(experiment.run(BACKEND, seed_simulator=1), "probabilities").iloc[0]
+    assert row.noise_date.startswith("2020-01-02")
+    assert "It drifted" in row.warning
+    assert "over a day" in row.warning

@@ -3,98 +3,79 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from ...core.arrays import Array, ComplexArray, FloatArray, IntArray, place_values
 from ...core.outcomes import OutcomeTable
-from ...core.resampling import student_factor
 from ..blocks import Block
 from ..sequences import Series
+from .measured import Measured
 
-_STEPS = 12
+_STEPS = 8
 _FALSE_ALARMS = 1e-4
 # A smaller miss, as a share of the first value, does not matter however sure it is.
 _NOTABLE = 0.02
-_RESOLVED, _LEAST_LEFT = 3, 0.03
+_RESOLVED, _LEAST_LEFT, _CLEARLY_LEFT = 3, 0.03, 0.2
 
 
-@dataclass(frozen=True)
-class Measured:
-    """Values, and each unit's independent effect on them.
-
-    A unit is one setting of one randomization, whose scatter includes that of its shots.
-
-    Attributes:
-        values: Any shape.
-        effects: That shape, after an axis of units.
-    """
-
-    values: Array
-    effects: Array
-
-    @property
-    def errors(self) -> FloatArray:
-        """The standard errors; of a complex value, the root of its mean squared distance."""
-        return np.asarray(np.sqrt((np.abs(self.effects) ** 2).sum(axis=0)))
+def unshifted(table: OutcomeTable, shifts: IntArray, dimension: int) -> OutcomeTable:
+    """Return a series' counts without the random shifts of the outcomes. Leakage stays leakage."""
+    moves = shifts[:, : table.num_rows // len(shifts)].reshape(table.num_rows, -1)[table.rows]
+    undone = (table.digits + dimension - moves) % dimension
+    return replace(table, digits=np.where(table.digits < dimension, undone, table.digits))
 
 
-def signals(
-    table: OutcomeTable, series: Series, block: Block, shifts: IntArray
-) -> tuple[Array, IntArray]:
+def block_outcomes(table: OutcomeTable, block: Block) -> IntArray:
+    """Return the number of each entry's outcome on a block, or one past the last if it leaked."""
+    columns, dimension = [table.columns[site] for site in block.sites], block.gate.dimension
+    leaked = np.max(columns, axis=0) >= dimension
+    return np.where(leaked, len(block.gate.unitary), place_values(columns, dimension))
+
+
+def signals(table: OutcomeTable, series: Series, block: Block) -> tuple[Array, IntArray]:
     """Return what is left of each power of Z, (randomizations, settings, powers), and its operator.
 
     The operator is -1 where an ideal circuit gives no signal. A shot that leaked counts as zero.
     """
     gate, size = block.gate, len(block.gate.unitary)
-    columns = [table.columns[site] for site in block.sites]
-    moves = shifts[:, : series.size].reshape(table.num_rows, -1)[:, list(block.sites)]
-    undone = [
-        (own + gate.dimension - move[table.rows]) % gate.dimension
-        for own, move in zip(columns, moves.T, strict=True)
-    ]
-    kept = table.weights * (np.max(columns, axis=0) < gate.dimension)
-    tally = np.bincount(
-        table.rows * size + place_values(undone, gate.dimension), kept, table.num_rows * size
-    )
-    means = tally.reshape(-1, size) / table.totals[:, None] @ gate.characters.T
+    cells = table.rows * (size + 1) + block_outcomes(table, block)
+    tally = np.bincount(cells, table.weights, table.num_rows * (size + 1)).reshape(-1, size + 1)
+    means = tally[:, :size] / table.totals[:, None] @ gate.characters.T
     inputs, outputs = series.bases(block).T
     ideal = gate.ideal(series.depth, inputs, outputs)
     operators = np.where(np.abs(ideal) > 0.5, gate.measured[outputs], -1)
-    return means.reshape(len(shifts), series.size, size) * ideal.conj(), operators
+    return means.reshape(-1, series.size, size) * ideal.conj(), operators
 
 
-def pooled(
-    values: Array, groups: IntArray, num_settings: int, weights: FloatArray | None = None
-) -> Measured:
+def by_unit(effects: Array, num_settings: int) -> Array:
+    """Return effects of shape (randomizations, settings, ...) for the experiment's units."""
+    padded = np.zeros((len(effects), num_settings, *effects.shape[2:]), dtype=effects.dtype)
+    padded[:, : effects.shape[1]] = effects
+    return padded.reshape(-1, *effects.shape[2:])
+
+
+def pooled(values: Array, groups: IntArray, num_settings: int) -> Measured:
     """Return the mean of `signals` in each group, (settings, powers), that is not negative."""
-    size = len(values)
     member = groups[..., None] == np.arange(groups.max() + 1)
-    shares = member * (1.0 if weights is None else weights[..., None])
-    each = np.einsum("rsj,sjg->rsg", values, shares / shares.sum(axis=(0, 1)), optimize=True)
-    effects = np.zeros((size, num_settings, each.shape[2]), dtype=complex)
-    scale = student_factor((size - 1) * len(groups) // 2 + 2) / np.sqrt(size * (size - 1))
-    effects[:, : len(groups)] = (each - each.mean(axis=0)) * scale
-    return Measured(each.sum(axis=1).mean(axis=0), effects.reshape(size * num_settings, -1))
+    shares = member / member.sum(axis=(0, 1))
+    each = Measured.mean_of((values.swapaxes(0, 1) @ shares).swapaxes(0, 1))
+    return Measured(each.values.sum(axis=0), by_unit(each.effects, num_settings), len(values))
 
 
 class Decays:
-    """A fit of A mu^m to each orbit's signal.
+    """A fit of A mu^m to each orbit's signal by itself, for checks and as a first guess.
 
     Attributes:
         points: The signals, shape (depths, orbits).
         logs: The logarithm of mu, which for qutrits is complex.
-        curves: A and ln mu.
+        fitted: The curves at the depths.
     """
 
-    def __init__(self, depths: Sequence[int], found: Sequence[Measured], shots: float) -> None:
+    def __init__(self, depths: Sequence[int], found: Sequence[Measured], shots: FloatArray) -> None:
         self.depths = np.array(depths)
-        self.points = Measured(
-            np.array([own.values for own in found]),
-            np.stack([own.effects for own in found], axis=1),
-        )
+        self.points = Measured.stacked(found)
         values, least = self.points.values, 1 / shots
         # Each orbit's own scatter would favour the depths at which it happened to be small.
         variances = self.points.errors**2 + least**2
@@ -113,26 +94,32 @@ class Decays:
             start, logs = start + first / damping, logs + second / damping
         self.fitted = start * np.exp(steps * logs)
         effects = np.einsum("opm,umo->upo", response, self.points.effects)
-        self.logs = Measured(logs, effects[:, 1])
+        self.logs = Measured(logs, effects[:, 1], self.points.samples)
         misses = self.points.effects - np.einsum("omp,upo->umo", slopes, effects)
-        self._misses = Measured(values - self.fitted, misses)
-        self._least = least
+        self._misses = Measured(values - self.fitted, misses, self.points.samples)
+        # A few randomizations can agree by chance far better than their shots allow.
+        self._shot_noise = np.sqrt(np.maximum(1 - np.abs(values) ** 2, least) * least)
+
+    def scatters(self) -> bool:
+        """Say whether the twirls differ by far more than their shots, as under coherent errors."""
+        scatter, shots = (
+            np.mean(own[1:, 1:] ** 2) for own in (self.points.errors, self._shot_noise)
+        )
+        return bool(scatter > max(4 * shots, 0.05**2))
 
     def is_over(self) -> bool:
-        """Say whether some signal has gone by the second depth."""
-        first, second = np.abs(self.points.values[:2])
-        gone = (second < _RESOLVED * self.points.errors[1]) | (second <= _LEAST_LEFT * first)
-        return bool(gone.any())
+        """Say whether some signal never was there, or has gone by the second depth."""
+        (first, second), errors = np.abs(self.points.values[:2]), self.points.errors[:2]
+        # Coherent errors scatter the twirls, so that a large signal can be within its errors.
+        absent = first < np.minimum(_RESOLVED * errors[0], 0.5)
+        gone = second <= np.clip(_RESOLVED * errors[1], _LEAST_LEFT * first, _CLEARLY_LEFT * first)
+        return bool((absent | gone).any())
 
     def is_bent(self, num_tests: int) -> bool:
         """Say whether some signal is clearly no exponential."""
         sizes = np.abs(self._misses.values)
-        errors = np.hypot(self._misses.errors, self._least)
-        squares = np.abs(self._misses.effects) ** 2
-        freedom = np.maximum(
-            squares.sum(axis=0) ** 2 / np.maximum((squares**2).sum(axis=0), 1e-300), 1
-        )
-        chance = 2 * special.stdtr(3 * freedom, -sizes / errors) * num_tests * sizes.shape[1]
+        chance = 2 * replace(self._misses, values=sizes).chances(self._shot_noise)
+        chance *= num_tests * sizes.shape[1]
         notable = sizes > _NOTABLE * np.abs(self.points.values[0])
         return len(self.depths) > 2 and bool(((chance < _FALSE_ALARMS) & notable).any())
 

@@ -1,129 +1,87 @@
-"""One block's eigenvalues from the counts of its series, and whether blocks err together."""
+"""One block's eigenvalues from the counts of its series."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
-from scipy import special
 
-from ...core.arrays import IntArray
+from ...core.arrays import IntArray, all_outcomes
 from ...core.outcomes import OutcomeTable
-from ...noise.learned import BlockNoise
 from ..blocks import Block
-from ..sequences import DECAY, REFERENCE, SINGLE, Series
-from .decays import Decays, Measured, pooled, signals
+from ..sequences import Series
+from .decays import Decays, pooled, signals
+from .joint_fit import joint_fit
+from .leakage import returned
+from .measured import Measured
 
-_FALSE_ALARMS = 1e-3
-_NOTABLE_CORRELATION = 0.02
+Tables = Mapping[Series, OutcomeTable]
 
 
 class BlockEstimate:
     """The decays of one block, and the eigenvalues of its twirled noise.
 
     Attributes:
-        decays: Of each orbit. The first is the share of shots that did not leak.
-        reference: The same for the twirl layers alone, if they were measured.
+        decays: Of each orbit. The first is the share of shots that never leaked.
+        is_over: Whether a decay is too fast for the depths.
         logs: The logarithm of each Weyl operator's eigenvalue.
+        is_split: Whether `logs` tells the members of an orbit apart.
     """
 
-    def __init__(
-        self, block: Block, tables: Mapping[Series, OutcomeTable], shifts: IntArray
-    ) -> None:
-        self.block, self._tables, self._shifts = block, tables, shifts
-        self.shots = float(min(table.totals.sum() for table in tables.values()))
-        self.decays = self._decays(DECAY)
-        kinds = {series.kind for series in tables}
-        self.reference = self._decays(REFERENCE) if REFERENCE in kinds else None
-        orbits = block.gate.orbits
-        self.logs = Measured(self.decays.logs.values[orbits], self.decays.logs.effects[:, orbits])
-        if SINGLE in kinds and block.gate.order > 1:
+    def __init__(self, block: Block, tables: Tables, single: Tables, num_settings: int) -> None:
+        self.block, self._num_settings = block, num_settings
+        gate, depths = block.gate, np.array([series.depth for series in tables])
+        found = [signals(table, series, block) for series, table in tables.items()]
+        values, orbits = np.stack([own for own, _ in found], axis=1), gate.orbits[found[0][1]]
+        shots = np.array([t.totals.reshape(len(values), -1).sum(axis=0) for t in tables.values()])
+        back = self._returned(tables, single, orbits) if gate.dimension == 3 else None
+        if back is not None:
+            values = values * np.exp(-back.values)
+        points = [pooled(own, orbits, num_settings) for own in values.swapaxes(0, 1)]
+        self.decays = Decays(depths.tolist(), points, shots.mean() * np.bincount(orbits.ravel()))
+        self.is_over, logs = self.decays.is_over(), self.decays.logs
+        if not self.is_over:
+            arguments = depths, orbits, gate.characters, shots, logs.values, num_settings
+            logs, response = joint_fit(values, *arguments)
+            if back is not None:
+                effects = logs.effects - np.tensordot(back.effects, response, ([1, 2, 3],) * 2)
+                logs = Measured(logs.values, effects, logs.samples)
+        self.logs = logs[gate.orbits]
+        self.is_split = bool(single) and gate.order > 1
+        if self.is_split:
             # Decays fix the mean along an orbit, and a single pass how its members differ from it.
-            same = orbits[:, None] == orbits
-            apart, single = np.eye(len(orbits)) - same / same.sum(axis=0), self._single_pass()
-            self.logs = Measured(
-                self.logs.values + single.values @ apart, self.logs.effects + single.effects @ apart
-            )
+            self.logs += self._single_pass(single) @ (np.eye(len(gate.orbits)) - gate.orbit_mean)
 
-    def _signals(self, series: Series) -> tuple[np.ndarray, IntArray]:
-        own = next(block for block in series.blocks if block.sites == self.block.sites)
-        return signals(self._tables[series], series, own, self._shifts)
+    def _returned(self, tables: Tables, single: Tables, orbits: IntArray) -> Measured | None:
+        """Return the logarithm of what shots that leaked and came back add to each signal.
 
-    def _decays(self, kind: str) -> Decays:
-        chosen, found = [series for series in self._tables if series.kind == kind], []
-        for series in chosen:
-            values, operators = self._signals(series)
-            # Without the gate an orbit's members decay apart, so each must count equally.
-            weights = 1 / np.bincount(operators.ravel())[operators] if kind == REFERENCE else None
-            found.append(
-                pooled(values, self.block.gate.orbits[operators], self._shifts.shape[1], weights)
-            )
-        return Decays([series.depth for series in chosen], found, self.shots)
+        They come back in a random state, so they count only where an orbit leaves their site alone.
+        """
+        gate, depths = self.block.gate, [series.depth for series in tables]
+        used = {**tables, **{s: t for s, t in single.items() if not s.depth and len(tables) < 3}}
+        acts = all_outcomes(gate.width, 9) > 0
+        alone = np.array([~acts[gate.orbits == k].any(axis=0) for k in range(orbits.max() + 1)])
+        total = None
+        for mask in np.unique(alone[alone.any(axis=1)], axis=0) if len(used) > 2 else ():
+            sites = np.array(self.block.sites)[mask].tolist()
+            if (found := returned(used, sites, depths, self._num_settings)) is not None:
+                where = (alone == mask).all(axis=1)[orbits]
+                own = found.map(lambda part, where=where: part[..., None, None] * where)  # type: ignore[misc]
+                total = own if total is None else total + own
+        return total
 
-    def _single_pass(self) -> Measured:
+    def _single_pass(self, tables: Tables) -> Measured:
         """Return the logarithms of what one copy leaves of each operator, if 0 is prepared well."""
-        none, one = (series for series in self._tables if series.kind == SINGLE)
-        (before, _), (after, operators) = self._signals(none), self._signals(one)
+        (before, _), (after, operators) = (signals(t, s, self.block) for s, t in tables.items())
         powers = np.broadcast_to(np.arange(operators.shape[1]), operators.shape)
-        readout = pooled(before, powers, self._shifts.shape[1])
-        scale = np.where(np.abs(readout.values) > 1e-9, readout.values, 1e-9)
-        found = pooled(after / scale, operators, self._shifts.shape[1])
-        usage = np.zeros((len(scale), len(found.values)))
+        readout = _not_zero(pooled(before, powers, self._num_settings))
+        found = _not_zero(pooled(after / readout.values, operators, self._num_settings)).log()
+        usage = np.zeros((len(readout.values), len(found.values)))
         np.add.at(usage, (powers[operators >= 0], operators[operators >= 0]), 1)
-        values = np.where(np.abs(found.values) > 1e-9, found.values, 1e-9)
-        effects = found.effects / values - readout.effects / scale @ (usage / usage.sum(axis=0))
-        return Measured(np.log(values), effects)
-
-    def eigenvalues(self, own: bool = False) -> Measured:
-        """Return the eigenvalues with the twirl layer, or with `own` those of the gate alone."""
-        logs, effects = self.logs.values, self.logs.effects
-        if own and self.reference is not None:
-            orbits = self.block.gate.orbits
-            logs = logs - self.reference.logs.values[orbits]
-            effects = effects - self.reference.logs.effects[:, orbits]
-        return Measured(np.exp(logs), np.exp(logs) * effects)
-
-    def noise(self) -> BlockNoise:
-        """Return the channel given that nothing leaks."""
-        values = np.exp(self.logs.values - self.logs.values[0])
-        effects = values * (self.logs.effects - self.logs.effects[:, :1])
-        _, sizes, directions = np.linalg.svd(
-            np.hstack([effects.real, effects.imag]), full_matrices=False
-        )
-        real, imaginary = np.hsplit((sizes[:, None] * directions)[: len(values) - 1], 2)
-        return BlockNoise(self.block.sites, values, real + 1j * imaginary)
+        effects = found.effects - readout.log().effects @ (usage / usage.sum(axis=0))
+        return Measured(found.values, effects, found.samples)
 
 
-def joint_errors(
-    tables: Mapping[Series, OutcomeTable], blocks: Sequence[Block], shifts: IntArray
-) -> tuple[Block, Block] | None:
-    """Return two blocks whose outcomes go wrong in the same shots, if any clearly do."""
-    sums, expected = np.zeros((2, len(blocks), len(blocks)))
-    squares = np.zeros(len(blocks))
-    for series, table in tables.items():
-        if series.kind != DECAY or len(blocks) < 2:
-            continue
-        wrong = np.empty((len(table.weights), len(blocks)))
-        moves = shifts[:, : series.size].reshape(table.num_rows, -1)
-        for place, block in enumerate(blocks):
-            gate, sites = block.gate, list(block.sites)
-            ideal = gate.ideal(series.depth, *series.bases(block).T)
-            outcome = np.abs(ideal @ gate.characters.conj()).argmax(axis=1)
-            digits = outcome[:, None] // gate.dimension ** np.arange(len(sites))
-            right = (np.tile(digits, (len(shifts), 1)) + moves[:, sites]) % gate.dimension
-            wrong[:, place] = (table.digits[:, sites] != right[table.rows]).any(axis=1)
-        # Within each circuit, since twirls and bases make whole circuits better or worse.
-        means = np.transpose(
-            [table.row_sums(own * table.weights) / table.totals for own in wrong.T]
-        )
-        centred, variances = wrong - means[table.rows], means * (1 - means)
-        sums += centred.T @ (centred * table.weights[:, None])
-        expected += variances.T @ (
-            variances * table.totals[:, None] ** 2 / np.maximum(table.totals[:, None] - 1, 1)
-        )
-        squares += table.totals @ variances
-    scores = np.triu(sums / np.sqrt(expected + np.abs(sums) + 1), 1)
-    scores[sums < _NOTABLE_CORRELATION * np.sqrt(np.outer(squares, squares))] = 0
-    first, second = divmod(int(scores.argmax()), len(scores))
-    clear = special.ndtr(-scores.max()) * scores.size / 2 < _FALSE_ALARMS
-    return (blocks[first], blocks[second]) if clear else None
+def _not_zero(found: Measured) -> Measured:
+    values = np.where(np.abs(found.values) > 1e-9, found.values, 1e-9)
+    return Measured(values, found.effects, found.samples)

@@ -132,6 +132,10 @@ class Device:
             return np.zeros(len(self.qubits))
         return qubit_errors(self._platform, self._compiled(circuit))[self.qubits]
 
+    def native_gates(self, circuit: QuantumCircuit) -> dict[str, int]:
+        """Return how often each instruction stands in a routed circuit once it is compiled."""
+        return dict(self._compiled(circuit).count_ops())
+
     def greatest_depth(self, skeleton: Callable[[int], QuantumCircuit]) -> float:
         """Return the most layers that the backend takes, given a routed circuit of any depth."""
         if self._platform is None or not self._platform.circuit_shares(QuantumCircuit()):

@@ -48,7 +48,7 @@ class BackendMemory:
 
     def set_by_user(self, options: Mapping[str, Any]) -> bool:
         """Note new values of options that a backend can decide; say whether any is left to it."""
-        opened = [name for name, value in options.items() if value is None]
+        opened = [name for name, value in options.items() if is_open(value)]
         self.open_options = (*(name for name in self.open_options if name not in options), *opened)
         self.defaults = {name: own for name, own in self.defaults.items() if name not in options}
         self.origin = None if opened else self.origin
@@ -60,6 +60,11 @@ class BackendMemory:
         for circuit in circuits if self.defaults else ():
             circuit.metadata[DEFAULTS_KEY] = deepcopy(self.defaults)
         return circuits
+
+
+def is_open(value: object) -> bool:
+    """Say whether the value of an option that a backend can decide leaves it to the backend."""
+    return value is None or value is True
 
 
 def memory_of(experiment: BaseExperiment) -> BackendMemory:

@@ -82,9 +82,9 @@ class RunFolder:
         # As text, for a circuit's nesting and a metadata's NaN are none of this format's.
         text = _encode([experiment, _as_used(experiment.analysis), metadata], encoder)
         options = device_options(plan.request.sampler)
-        plain = not (options or len(plan.pieces) > 1 or encoder.needs_version_2)
+        version = max(encoder.version, 2 if options or len(plan.pieces) > 1 else 1)
         document = {
-            **header("run", 1 if plain else 2),
+            **header("run", version),
             "id": uuid.uuid4().hex,
             "backend": experiment.backend.name,
             "backend_run": plan.request.backend_run,
@@ -229,17 +229,20 @@ def _as_used(analysis: BaseAnalysis | None) -> BaseAnalysis | None:
 
 
 class _Encoder(ExperimentEncoder):
-    """Notes whether there is anything that a reader of format version 1 could not restore."""
+    """Notes the lowest format version whose readers can restore all that it encodes."""
 
-    needs_version_2 = False
+    version = 1
 
     def default(self, value: object) -> object:
-        self.needs_version_2 |= isinstance(value, QuantumCircuit) and has_stand_ins(value)
-        self.needs_version_2 |= getattr(value, "_format_version", 1) == 2
         encoded = super().default(value)
         document = encoded.get("__value__") if isinstance(encoded, dict) else None
         inner = document.get("settings") if isinstance(document, dict) else None
-        self.needs_version_2 |= isinstance(inner, dict) and inner.get("version") == 2
+        needs = [
+            getattr(value, "_format_version", 1),
+            isinstance(inner, dict) and inner.get("version"),
+        ]
+        needs += [2] * (isinstance(value, QuantumCircuit) and has_stand_ins(value))
+        self.version = max([self.version, *(own for own in needs if isinstance(own, int))])
         return encoded
 
 

@@ -1,0 +1,73 @@
+"""The cycles of qubits that a user means: a gate, a layer, boxes, or a whole circuit's layers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction, Operation
+
+from ..circuits.layers import box_layer, box_qubits, laid_out_qubits, layers_of
+from ..circuits.reading import read_process
+from ..core.errors import XplatError
+from ..execution.experiment import chosen_qubits
+from .blocks import key_of, qubit_blocks
+
+
+@dataclass(frozen=True)
+class QubitCycles:
+    """Distinct cycles on the same physical qubits.
+
+    Attributes:
+        stripped: Whether one-qubit gates of the user's circuit were left out.
+    """
+
+    circuits: list[QuantumCircuit]
+    qubits: tuple[int, ...]
+    stripped: bool = False
+
+
+def read_cycles(value: Any, physical_qubits: Any) -> QubitCycles:
+    """Return a value's cycles. A circuit is taken apart only if it cannot be one cycle."""
+    listed = value if isinstance(value, list | tuple) else [value]
+    if listed and all(isinstance(own, CircuitInstruction) for own in listed):
+        if physical_qubits is not None:
+            raise XplatError("Boxes name their own qubits. Leave out physical_qubits.")
+        qubits = sorted({qubit for box in listed for qubit in box_qubits(box)})
+        return QubitCycles(_distinct([box_layer(box, qubits) for box in listed]), tuple(qubits))
+    if listed is value and listed and isinstance(listed[0], QuantumCircuit | Operation):
+        parts = [read_cycles(own, physical_qubits) for own in listed]
+        if len({own.qubits for own in parts}) > 1:
+            raise XplatError("The cycles must be on the same qubits. Give circuits of one width.")
+        circuits = _distinct([circuit for own in parts for circuit in own.circuits])
+        return QubitCycles(circuits, parts[0].qubits, any(own.stripped for own in parts))
+    try:
+        reading = read_process(value)
+        qubit_blocks(reading.circuit)
+    except XplatError:
+        if not isinstance(value, QuantumCircuit) or not (layers := layers_of(value)):
+            raise
+    else:
+        given = reading.physical_qubits(physical_qubits)
+        return QubitCycles([reading.circuit], _placed(given, len(reading.qubits)))
+    wires = laid_out_qubits(value)
+    return QubitCycles(
+        _distinct(layers),
+        _placed(wires if physical_qubits is None else physical_qubits, len(wires)),
+        any(item.is_standard_gate() and len(item.qubits) == 1 for item in value.data),
+    )
+
+
+def _placed(qubits: Any, size: int) -> tuple[int, ...]:
+    return chosen_qubits(qubits, size, "one for each of the cycle's")
+
+
+def _distinct(layers: Sequence[QuantumCircuit]) -> list[QuantumCircuit]:
+    found: dict[object, QuantumCircuit] = {}
+    for layer in layers:
+        blocks = qubit_blocks(layer)
+        unitaries = b"".join((own.gate.unitary.round(8) + 0.0).tobytes() for own in blocks)
+        found.setdefault((key_of(blocks), unitaries), layer)
+    return list(found.values())

@@ -1,0 +1,101 @@
+"""The layers of parallel gates in a circuit, or in the boxes that IBM's Estimator makes of one."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import Barrier, BoxOp, CircuitInstruction
+
+from ..core.checks import shown
+from ..core.errors import XplatError
+from .reading import read_circuit
+from .structure import IDLE_NAMES, NOISE_NAMES, active_qubits, extend, with_bits
+
+# A layer holds no one-qubit gate, and a gate that has this angle is not Clifford.
+_ANY_ANGLE = 0.123
+
+
+def box_qubits(box: CircuitInstruction) -> list[int]:
+    """Return the physical qubits of a box from a circuit that is laid out on a device."""
+    # A qubit has no public number apart from its circuit, which a box does not know.
+    found = [qubit._index for qubit in box.qubits]
+    if not isinstance(box.operation, BoxOp) or None in found or len(set(found)) < len(found):
+        raise XplatError(
+            f"The {box.name!r} instruction is no box on a device's qubits. Give what the "
+            "Estimator's find_unique_layers returns, or a circuit."
+        )
+    return found
+
+
+def box_layer(box: CircuitInstruction, qubits: Sequence[int]) -> QuantumCircuit:
+    """Return the layer in a box, as a circuit whose wires are some physical qubits."""
+    own, circuit = box_qubits(box), QuantumCircuit(len(qubits))
+    if unknown := sorted(set(own).difference(qubits)):
+        raise XplatError(f"The box has the qubits {shown(unknown)}, whose noise was not learned.")
+    if box.operation.body.num_clbits:
+        raise XplatError(
+            "The box holds measurements, whose errors the Estimator learns itself. Give the boxes "
+            "of gates only."
+        )
+    layers = layers_of(box.operation.body, keep_waits=True)
+    if len(layers) != 1:
+        raise XplatError(f"The box holds {len(layers)} layers of two-qubit gates, not one.")
+    return circuit.compose(layers[0], [qubits.index(qubit) for qubit in own])
+
+
+def laid_out_qubits(circuit: QuantumCircuit) -> list[int]:
+    """Return the wires that a transpiled circuit uses, and otherwise all."""
+    if circuit.layout is None:
+        return list(range(circuit.num_qubits))
+    placed = circuit.layout.initial_index_layout(filter_ancillas=True)
+    return sorted({*active_qubits(circuit), *placed})
+
+
+def layers_of(circuit: QuantumCircuit, keep_waits: bool = False) -> list[QuantumCircuit]:
+    """Return a circuit's gates on several qubits, each as early as it can stand, layer by layer.
+
+    A barrier or a box ends a layer, and a noise channel stays with the layer before it. The wires
+    are the `laid_out_qubits`.
+    """
+    bare = with_bits(QuantumCircuit(circuit.qubits), circuit)
+    for item in circuit.data:
+        fence = [CircuitInstruction(Barrier(len(item.qubits)), item.qubits)] * (item.name == "box")
+        extend(bare, [*fence, item, *fence])
+    plain = read_circuit(bare.assign_parameters([_ANY_ANGLE] * bare.num_parameters)).circuit
+    index = {plain.qubits[wire]: place for place, wire in enumerate(laid_out_qubits(circuit))}
+    layers, reached = [QuantumCircuit(len(index))], [0] * len(index)
+    for item in plain.data:
+        sites = [index[qubit] for qubit in item.qubits if qubit in index]
+        place = max((reached[site] for site in sites), default=0)
+        if item.is_control_flow():
+            raise XplatError(f"The circuit has a {item.name!r}, and so no fixed layers of gates.")
+        if item.name in NOISE_NAMES or (item.name == "delay" and keep_waits):
+            layers[max(place - 1, 0)].append(item.operation, sites)
+        elif item.name == "barrier" or len(sites) > 1:
+            if item.name != "barrier":
+                layers += [QuantumCircuit(len(index))] * (place == len(layers))
+                layers[place].append(item.operation, sites)
+            for site in sites:
+                reached[site] = place + (item.name != "barrier")
+    return layers[: max(reached)]
+
+
+def gates_and_qubits(
+    layer: CircuitInstruction | QuantumCircuit, qubits: Sequence[int]
+) -> tuple[list[tuple[Any, ...]], list[int]]:
+    """Return a layer's gates, each as its sites and then its name, and all the layer's sites.
+
+    The sites are places among some physical qubits.
+    """
+    sites = list(range(len(qubits)))
+    if isinstance(layer, CircuitInstruction):
+        circuit = box_layer(layer, qubits)
+        sites = [qubits.index(qubit) for qubit in box_qubits(layer)]
+    elif layer.layout is not None and laid_out_qubits(layer) == list(qubits):
+        [circuit, *_] = [*layers_of(layer), layer]
+    else:
+        circuit = read_circuit(layer).circuit
+    gates = (item for item in circuit.data if item.name not in IDLE_NAMES | NOISE_NAMES)
+    return [(*(circuit.find_bit(q).index for q in g.qubits), g.name) for g in gates], sites
