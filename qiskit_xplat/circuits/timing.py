@@ -57,20 +57,26 @@ def duration(circuit: QuantumCircuit, target: Target, places: Sequence[int] | No
     return max(clock.values(), default=0)
 
 
-def with_waits(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
+def with_waits(circuit: QuantumCircuit, target: Target, split: bool = False) -> QuantumCircuit:
     """Return a circuit with delays where qubits wait, if all runs as late as possible.
 
-    A qubit waits only between two of its instructions, and not inside control flow.
+    A qubit waits only between two of its instructions, and not inside control flow. A wait across
+    barriers is one delay, which is cheaper to simulate, unless it is `split` at them: only then
+    does a scheduler find the same times again.
     """
-    # Both count seconds back from the end. A barrier moves the first and not the second.
+    timed = list(enumerate(_timed(circuit, target)))[::-1]
+    first = {q: place for place, (item, _) in timed if item.name != "barrier" for q in item.qubits}
+    # Both count seconds back from the end. A barrier moves the second only to split a wait.
     free: dict[object, float] = defaultdict(float)
     needed: dict[object, float] = {}
     items = []
-    for item, length in reversed(list(_timed(circuit, target))):
+    for place, (item, length) in timed:
         wires = (*item.qubits, *item.clbits)
         end = max((free[wire] for wire in wires), default=0)
         free.update(dict.fromkeys(wires, end + length))
-        for qubit in item.qubits if item.name != "barrier" else ():
+        for qubit in item.qubits:
+            if item.name == "barrier" and not (split and qubit in needed and first[qubit] < place):
+                continue
             wait, needed[qubit] = end - needed.get(qubit, end), end + length
             if wait > _SHORTEST_WAIT:
                 delay = Delay(round(wait / target.dt)) if target.dt else Delay(round(wait, 12), "s")

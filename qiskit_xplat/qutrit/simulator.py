@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from functools import lru_cache
 from typing import Any
 
@@ -21,7 +21,9 @@ from ..core import checks
 from ..core.arrays import FloatArray
 from ..core.errors import XplatError, warn
 from ..execution.platforms.device import Device
+from ..execution.platforms.request import Request
 from ..execution.platforms.vendors.aer import Aer
+from ..simulation.noise_models import step_figure
 from .circuit import QutritCircuit, cycles_of
 from .cycles import CYCLE_END, CZ_NAMES, GATE, READOUT, QutritDevice
 from .encoding import ANGLES_PER_GATE, append_ideal_gate
@@ -83,6 +85,13 @@ class _QutritPlatform(Aer):
             circuit.append(Instruction(READOUT, 2, 0, []), [2 * qutrit, 2 * qutrit + 1])
         errors = self.custom_errors(circuit).round(12)
         return [float(errors[qubit - qubit % 2]) for qubit in qubits]
+
+    def noise_figures(self, qubits: Set[int], request: Request) -> list[float]:
+        total = 0.0
+        for rule in noise_rules(self._noise):
+            step = {"name": rule.event, "qubits": rule.spectators, "params": rule.channel.operators}
+            total += step_figure((rule.event, rule.qutrits), 0, step)
+        return [total]
 
     def aer_options(self) -> dict[str, Any]:
         return {**super().aer_options(), "method": _method(self._noise)}

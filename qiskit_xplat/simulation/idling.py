@@ -37,9 +37,12 @@ def as_on_a_device(circuit: QuantumCircuit, given: NoiseModel | None) -> Quantum
     return without_spare_labels(circuit, given) if given is None or relaxations(given) else circuit
 
 
-def scheduled(circuit: QuantumCircuit, model: NoiseModel | None, target: Target) -> QuantumCircuit:
+def scheduled(
+    circuit: QuantumCircuit, model: NoiseModel | None, target: Target, split: bool = False
+) -> QuantumCircuit:
     """Return a circuit with a delay for each wait, if the model lets qubits relax in those."""
-    return with_waits(circuit, modelled_device(model) or target) if relaxations(model) else circuit
+    device = modelled_device(model) or target
+    return with_waits(circuit, device, split) if relaxations(model) else circuit
 
 
 def with_inline_relaxation(circuit: QuantumCircuit, model: NoiseModel | None) -> QuantumCircuit:

@@ -104,6 +104,43 @@ def noise_digest(model: NoiseModel | None) -> str:
     return digest(sorted(digest({**error, "id": None}) for error in errors))
 
 
+def noise_figure(model: NoiseModel | None) -> float:
+    """Return a number that tells models apart and, unlike a hash, survives another processor.
+
+    Rounding changes it little, and another choice of a channel's Kraus operators not at all.
+    """
+    if model is None:
+        return 0.0
+    total = float(len(Errors.of(model).passes))
+    for error in model.to_dict()["errors"]:
+        place = error["operations"], error.get("gate_qubits")
+        terms = error.get("instructions")
+        chances = error["rates" if "rates" in error else "probabilities"]
+        for k, chance in enumerate(np.ravel(chances).tolist()):
+            steps = [step_figure(place, *own) for own in enumerate(terms[k])] if terms else []
+            total += chance * (sum(steps) if terms else _weight(place, k))
+    return total
+
+
+def _weight(*names: Any) -> float:
+    return 1 + int(digest(*names), 16) / 2**64
+
+
+def step_figure(place: Any, number: int, step: Mapping[str, Any]) -> float:
+    """Return an instruction's part in a `noise_figure`, given where its error acts."""
+    params = step.get("params", [])
+    words = [own for own in params if isinstance(own, str)]
+    figure = _weight(place, number, step["name"], step["qubits"], words)
+    for k, own in enumerate(params):
+        if np.ndim(own) == 2:
+            angles = np.arange(1.0, np.size(own) + 1) ** 2
+            probe = (np.sin(angles) + 1j * np.sin(3 * angles + 1)) / len(own)
+            figure += abs(probe @ np.ravel(own)) ** 2 * _weight(place, number, step["qubits"])
+        elif isinstance(own, float | int):
+            figure += own * _weight(place, number, k)
+    return float(figure)
+
+
 def noise_key(item: CircuitInstruction) -> str:
     """Return the name under which Aer looks up an instruction's error. A label replaces it."""
     if item.name == "pauli":

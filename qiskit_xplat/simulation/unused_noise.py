@@ -17,7 +17,7 @@ from qiskit.transpiler import Target
 
 from ..circuits.structure import active_qubits, nested
 from ..core.errors import warn
-from .idling import as_on_a_device, modelled_device
+from .idling import as_on_a_device, modelled_device, relaxations
 from .noise_models import Errors, error_of, noise_key
 
 if TYPE_CHECKING:
@@ -42,6 +42,14 @@ def warn_of_unused(
         warn(f"{problem}, or remove the error if it is not meant to act.")
     elif problem := next(_hidden_by_labels(circuits, model), None):
         warn(problem)
+    if relaxations(model) and modelled_device(model) is None:
+        timed = any(getattr(own, "duration", 0) for name in target for own in target[name].values())
+        if not timed and any(len(active_qubits(circuit)) > 1 for circuit in circuits):
+            warn(
+                "The noise model relaxes qubits in delays, but neither it nor the simulator has "
+                "the gates' durations, so qubits that wait for others do not relax. Use "
+                "NoiseModel.from_backend, or AerSimulator.from_backend(backend, noise_model=model)."
+            )
 
 
 def _hidden_by_labels(circuits: Sequence[QuantumCircuit], model: NoiseModel) -> Iterator[str]:

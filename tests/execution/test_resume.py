@@ -8,13 +8,19 @@ import time
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pytest
+from qiskit.quantum_info import random_unitary
 from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, PauliLindbladError, kraus_error
 from qiskit_experiments.framework import BatchExperiment
 from qiskit_experiments.library import T1
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2, FakeYorktownV2
 
 from qiskit_xplat import (
+    QutritNoiseModel,
+    QutritReadoutCalibration,
+    QutritSimulator,
     XplatError,
     XplatWarning,
     resume_experiment,
@@ -176,3 +182,56 @@ def test_a_seeded_composite_simulation_resumes_to_the_same_result(tmp_path):
     (tmp_path / "counts-0001.json").unlink()
     resumed = resume_experiment(tmp_path, AerSimulator.from_backend(DEVICE))
     assert (outcome(resumed), result(resumed, "T1").n) == expected
+
+
+def damping(rate, seed=1):
+    """The same channel for every seed, by other Kraus operators."""
+    operators = [np.diag([1, np.sqrt(1 - rate)]), [[0, np.sqrt(rate)], [0, 0]]]
+    error = kraus_error(list(np.tensordot(random_unitary(2, seed).data, operators, 1)))
+    model = NoiseModel()
+    model.add_all_qubit_quantum_error(error.expand(error), "cx")
+    model.add_all_qubit_quantum_error(PauliLindbladError(["Z"], [0.01]), "rz")
+    return model
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("as_option", [False, True])
+def test_a_simulation_goes_on_only_with_its_noise(as_option, tmp_path):
+    def given(model):
+        if as_option:
+            return {"backend": AerSimulator(), "noise_model": model}
+        return {"backend": AerSimulator(noise_model=model)}
+
+    first = outcome(three_jobs().run(folder=tmp_path, seed_simulator=1, **given(damping(0.3))))
+    assert outcome(resume_experiment(tmp_path)) == first
+    (tmp_path / "counts-0001.json").unlink()
+    for model in (None, damping(0.3001)):
+        with pytest.raises(XplatError, match=r"other noise|Pass the model again"):
+            resume_experiment(tmp_path, **given(model))
+    assert outcome(resume_experiment(tmp_path, **given(damping(0.3)))) == first
+    (tmp_path / "counts-0001.json").unlink()
+    again, _ = outcome(resume_experiment(tmp_path, **given(damping(0.3 + 1e-13, seed=2))))
+    assert abs(again - first[0]) < first[1]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_composite_with_a_noise_model_resumes(tmp_path):
+    batch, model = BatchExperiment([three_jobs()]), damping(0.3)
+    options = {"folder": tmp_path, "backend": AerSimulator(), "noise_model": model}
+    first = outcome(run_experiment(batch, seed_simulator=1, **options))
+    (tmp_path / "counts-0000.json").unlink()
+    assert outcome(resume_experiment(**options)) == first
+
+
+def test_a_simulation_of_qutrits_goes_on_only_with_its_noise(tmp_path):
+    def backend(error):
+        matrix = (1 - error) * np.eye(3) + error / 3
+        return QutritSimulator(1, noise=QutritNoiseModel().add_readout_error(matrix))
+
+    run = QutritReadoutCalibration(1).run(backend(0.1), folder=tmp_path, seed_simulator=1)
+    first = [row["counts"] for row in run.block_for_results().data()]
+    (tmp_path / "counts-0000.json").unlink()
+    with pytest.raises(XplatError, match="other noise"):
+        resume_experiment(tmp_path, backend(0.2))
+    again = resume_experiment(tmp_path, backend(0.1)).block_for_results()
+    assert [row["counts"] for row in again.data()] == first

@@ -170,6 +170,37 @@ def test_a_schedule_of_the_users_is_kept(device):
     assert np.abs(found - expected).sum(axis=1).max() > 0.12
 
 
+def test_a_sampler_that_schedules_again_finds_the_same_times(monkeypatch):
+    sent, run = [], AerSimulator.run
+
+    def spy(simulator, circuits, *arguments, **options):
+        sent.extend(circuits)
+        return run(simulator, circuits, *arguments, **options)
+
+    monkeypatch.setattr(AerSimulator, "run", spy)
+    backend, circuit = FakeManilaV2(), QuantumCircuit(3)
+    circuit.h(range(3))
+    for pair in [(0, 1), (1, 2), (0, 1)]:
+        circuit.barrier()
+        circuit.cx(*pair)
+    own = xp.RandomizedMeasurement(
+        circuit, xp.MeasurementSettings.from_paulis(["XYZ"]), backend=backend
+    )
+    sampler = SamplerV2(backend, {"dynamical_decoupling": {"enable": True}})
+    finished(own.run(sampler=sampler, analysis=None, shots=5))
+    seconds = own._transpiled_program().skeletons[0].estimate_duration(backend.target)
+    assert [c.estimate_duration(backend.target) for c in sent] == [pytest.approx(seconds)]
+
+
+def test_a_devices_model_without_durations_warns():
+    backend = FakeManilaV2()
+    model = NoiseModel.from_backend_properties(backend.properties(), dt=backend.dt)
+    with pytest.warns(xp.XplatWarning, match="wait for others do not relax"):
+        finished(experiment(AerSimulator(noise_model=model)).run(analysis=None, shots=1))
+    timed = AerSimulator.from_backend(backend, noise_model=model)
+    finished(experiment(timed).run(analysis=None, shots=1))
+
+
 def test_a_qubit_waits_for_a_measurement_that_it_depends_on():
     backend = GenericBackendV2(2, ["rz", "sx", "x", "cz"], control_flow=True, seed=1)
     backend.target["measure"][(0,)].duration = seconds = backend.target.qubit_properties[1].t1

@@ -224,6 +224,10 @@ class Platform:
         """Return what tells apart simulators of one name, so that their shots differ."""
         return []
 
+    def noise_figures(self, qubits: Set[int], request: Request) -> list[float]:
+        """Return numbers that differ beyond rounding if a simulator is given other noise."""
+        return []
+
     # Submission and retrieval
 
     def request(

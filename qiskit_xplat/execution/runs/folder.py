@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import json
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -65,6 +67,7 @@ class RunFolder:
     rows_digest: str
     sampler_options: dict[str, Any] | None
     note: str | None
+    noise: list[float] | None
 
     @classmethod
     def create(
@@ -78,9 +81,11 @@ class RunFolder:
                 "choose another folder."
             )
         experiment = plan.experiment
+        noise = plan.platform.noise_figures(set(experiment.physical_qubits), plan.request)
         encoder = _Encoder(separators=(",", ":"))
         # As text, for a circuit's nesting and a metadata's NaN are none of this format's.
-        text = _encode([experiment, _as_used(experiment.analysis), metadata], encoder)
+        with _without_noise_model(plan):
+            text = _encode([experiment, _as_used(experiment.analysis), metadata], encoder)
         options = device_options(plan.request.sampler)
         version = max(encoder.version, 2 if options or len(plan.pieces) > 1 else 1)
         document = {
@@ -92,6 +97,7 @@ class RunFolder:
             **({"shot_pieces": plan.pieces} if len(plan.pieces) > 1 else {}),
             "sampler_options": options,
             "note": plan.request.note,
+            **({"noise": noise} if noise else {}),
             "seed": seed,
             "jobs": [len(rows) for rows in plan.jobs],
             "rows": rows_digest(plan.program),
@@ -118,6 +124,9 @@ class RunFolder:
         pieces = optional_field(document, "shot_pieces", list) or [shots]
         if not all(type(piece) is int and piece > 0 for piece in pieces) or sum(pieces) != shots:
             raise XplatError("The field 'shot_pieces' must split the positive number in 'shots'.")
+        noise = optional_field(document, "noise", list)
+        if not all(type(figure) in (int, float) for figure in noise or ()):
+            raise XplatError("The field 'noise' must list numbers.")
         ends = np.cumsum([0, *sizes]).tolist()
         with as_stored():
             parts = _decode(field(document, "experiment", str))
@@ -142,6 +151,7 @@ class RunFolder:
             field(document, "rows", str),
             optional_field(document, "sampler_options", dict),
             optional_field(document, "note", str),
+            noise,
         )
 
     def file(self, kind: str, job: int, piece: int = 0) -> Path:
@@ -208,6 +218,19 @@ def rows_digest(program: Program) -> str:
     """Return a hash of what the rows mean, to tell whether an experiment was rebuilt alike."""
     rows = [digest(program.metadata(row)) for row in range(len(program))]
     return digest(rows, program.skeleton_of_row.tolist())
+
+
+@contextmanager
+def _without_noise_model(plan: Plan) -> Iterator[None]:
+    """Put a word in place of that run option, for Aer can write a model but not read it back."""
+    model = plan.request.options.get("noise_model") if plan.platform.runs_on_aer else None
+    if model is not None:
+        plan.experiment.set_run_options(noise_model="not stored")
+    try:
+        yield
+    finally:
+        if model is not None:
+            plan.experiment.set_run_options(noise_model=model)
 
 
 def _continue_run(experiment: BaseExperiment, metadata: dict[str, Any]) -> None:

@@ -9,7 +9,7 @@ from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from itertools import product
-from typing import Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import Backend
@@ -30,7 +30,12 @@ from .folder import RunFolder, rows_digest
 from .plan import Plan, chosen_backend, empty_data, finalized, make_plan
 from .submission import Service, retrieved, sent_earlier, submit_missing
 
+if TYPE_CHECKING:
+    from qiskit_aer.noise import NoiseModel
+
 AnalysisChoice: TypeAlias = BaseAnalysis | Literal["default"] | None
+
+_NOISE_TOLERANCE = 1e-7
 
 
 def run_experiment(
@@ -127,6 +132,7 @@ def resume_experiment(
     *,
     sampler: BaseSamplerV2 | None = None,
     service: Service | None = None,
+    noise_model: NoiseModel | None = None,
 ) -> ExperimentData:
     """Finish and analyse the run kept in a folder.
 
@@ -140,8 +146,12 @@ def resume_experiment(
         sampler: A sampler for what has to be submitted. It is given the first run's options, and
             refused if it has others.
         service: Has ``job(id)``. By default jobs are asked of the backend or its service.
+        noise_model: The run option of that name, if a simulation began with it. A folder does
+            not keep the model, and refuses to go on with other noise.
     """
     stored = RunFolder.open(folder)
+    if noise_model is not None:
+        stored.experiment.set_run_options(noise_model=noise_model)
     found = ((number, stored.counts(number)) for number in range(len(stored.jobs)))
     jobs = {number: CountsJob.finished(*counts) for number, counts in found if counts is not None}
     missing = {number: rows for number, rows in enumerate(stored.jobs) if number not in jobs}
@@ -207,6 +217,16 @@ def _as_begun(
 ) -> Route:
     """Return a route on which circuits fare as the run's first ones did."""
     experiment = stored.experiment
+    figures = zip(
+        stored.noise or (),
+        platform.noise_figures(set(experiment.physical_qubits), request),
+        strict=False,
+    )
+    if any(abs(first - now) > _NOISE_TOLERANCE for first, now in figures):
+        raise XplatError(
+            f"The run began with other noise than {platform.name!r} would now simulate. Give it "
+            "the first noise model, in the same way as then, or start again in a new folder."
+        )
     if stored.note is None:
         # The release that began the run switched nothing off.
         route = _as_first_sent(choose_route(platform, request), stored, service)

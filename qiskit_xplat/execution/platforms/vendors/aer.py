@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence, Set
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -12,7 +12,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Gate, Instruction, Measure
 from qiskit.circuit.library import get_standard_gate_name_mapping
-from qiskit.primitives import BackendSamplerV2
+from qiskit.primitives import BackendSamplerV2, BaseSamplerV2
 from qiskit.quantum_info import SuperOp
 from qiskit.transpiler import CouplingMap
 
@@ -26,6 +26,7 @@ from ....simulation.noise_models import (
     assignment_matrix,
     error_of,
     noise_digest,
+    noise_figure,
     noise_from_target,
     readout_errors,
     restricted,
@@ -56,6 +57,17 @@ class FakeDevice(IbmRules):
     local = runs_on_aer = takes_channels = reports_all_errors = True
     seeding = Seeding.BY_JOB
 
+    def request(
+        self, run_options: Mapping[str, Any], sampler: BaseSamplerV2 | None, backend_run: bool
+    ) -> Request:
+        """Also refuse what a run folder has in place of a noise model."""
+        if isinstance(run_options.get("noise_model"), str | Mapping):
+            raise XplatError(
+                "The run option noise_model must be a NoiseModel, which a run folder does not "
+                "keep. Pass the model again, as in resume_experiment(..., noise_model=model)."
+            )
+        return super().request(run_options, sampler, backend_run)
+
     def simulation(self, request: Request) -> Simulation | None:
         """Return the direct way, unless a subclass has a ``run`` that may do anything."""
         stock = type(self.backend).run.__module__.split(".")[0].startswith("qiskit")
@@ -78,6 +90,11 @@ class FakeDevice(IbmRules):
             or (self.aer_options() | _run_options(request)).get("noise_model")
         )
 
+    def noise_figures(self, qubits: Set[int], request: Request) -> list[float]:
+        """Return those of the model that acts, and of the backend's, which decides its gates."""
+        models = self._given_model(request), self.aer_options().get("noise_model")
+        return [noise_figure(restricted(model, qubits)) for model in models]
+
     def check_noise(self, program: Program, model: NoiseModel | None) -> None:
         """Warn of noise that never acts, in the backend's model or in one that replaces it."""
         from ....simulation.twirling import check_twirled
@@ -92,7 +109,9 @@ class FakeDevice(IbmRules):
         # Even the noise of no qubits has the passes that act on delays.
         model = given or self.noise_on(set(), False)
         circuits = [as_on_a_device(circuit, given) for circuit in program.skeletons]
-        return replace(program, skeletons=[scheduled(c, model, self.target) for c in circuits])
+        # To decouple them, a sampler schedules the circuits again.
+        timed = [scheduled(circuit, model, self.target, split=True) for circuit in circuits]
+        return replace(program, skeletons=timed)
 
     def aer_options(self) -> dict[str, Any]:
         """Return the options that the backend sets on Aer."""
