@@ -9,8 +9,11 @@ from qiskit.circuit import Qubit
 from qiskit.circuit.library import SwapGate
 
 from ..core.checks import shown
-from ..core.errors import XplatError
+from ..core.errors import XplatError, warn
 from .structure import active_qubits, extend
+
+FROM_FILE = "xplat-from-file"
+"""In the metadata of a circuit that the package read from OpenQASM itself."""
 
 _RENAMING = "xplat-renaming"
 
@@ -30,14 +33,28 @@ class Placement:
     ends: list[int]
 
 
-def placement_of(circuit: QuantumCircuit, keep_idle: bool) -> Placement:
-    """Return a circuit's placement. Hardware qubits that it skips count only with `keep_idle`."""
+def placement_of(circuit: QuantumCircuit, width: int | None, measured: list[int]) -> Placement:
+    """Return a circuit's placement. Hardware qubits that it skips count only to make its `width`.
+
+    `measured` has the wires of its final measurements, in the order of their bits. That is all
+    that OpenQASM keeps of a layout, but on a register it may also be a mere choice of bits.
+    """
     layout, wires = circuit.layout, list(range(circuit.num_qubits))
     # Qiskit has no public way to tell OpenQASM's hardware qubits from a transpiler's layout.
     size = getattr(layout, "_input_qubit_count", None)
     if size is None:
-        if layout is not None and not keep_idle:
-            wires = sorted(active_qubits(circuit)) or wires
+        active, hardware = sorted(active_qubits(circuit)), layout is not None
+        if width != len(wires) and (hardware or width == len(measured) == len(active)):
+            wires = active or wires
+        on_device = len(wires) < circuit.num_qubits or (hardware and FROM_FILE in circuit.metadata)
+        if on_device and sorted(measured) == wires:
+            wires = measured
+        elif measured != sorted(measured):
+            warn(
+                f"The circuit ends by measuring its qubits in the order {shown(measured)}, but "
+                "they are taken in their own order. If it was transpiled, that permutes them: give "
+                "the circuit from before transpilation. Otherwise remove the final measurements."
+            )
         return Placement([circuit.qubits[wire] for wire in wires], wires, wires)
     starts = layout.initial_index_layout(filter_ancillas=False)[:size]
     ends = layout.final_index_layout(filter_ancillas=False)[:size]

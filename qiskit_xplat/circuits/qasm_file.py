@@ -11,6 +11,7 @@ from qiskit.utils.optionals import HAS_QASM3_IMPORT
 from ..core import files
 from ..core.checks import shown
 from ..core.errors import XplatError
+from .layouts import FROM_FILE
 
 MAX_GATES = 10**7
 
@@ -34,7 +35,9 @@ def load_qasm(path: files.PathLike) -> QuantumCircuit:
                 return qasm2.loads(text, include_path=(), custom_instructions=known)
             if not HAS_QASM3_IMPORT:
                 return qasm3.loads_experimental(text)
-            return qasm3.loads(_PARAMETERS.sub(_bound_by_position, code))
+            circuit = qasm3.loads(_PARAMETERS.sub(_bound_by_position, code))
+            circuit.metadata[FROM_FILE] = True
+            return circuit
         except Exception as error:  # The parsers raise many kinds.
             more = "" if HAS_QASM3_IMPORT else " Installing qiskit-qasm3-import reads more of it."
             cause = str(error) or "a syntax error"

@@ -45,7 +45,7 @@ class Reading:
         circuit: Bound and unrolled, without final measurements. Wire k is the user's qubit k.
         qubits: The objects by which the user knows these qubits.
         wires: The wire of the given circuit on which each of them begins.
-        num_measurements: How many final measurements were dropped.
+        num_measurements: On how many qubits final measurements were dropped.
     """
 
     circuit: QuantumCircuit
@@ -110,7 +110,6 @@ def read_circuit(value: ProcessLike, width: int | None = None) -> Reading:
         return Reading(given.copy(), given.qubits, range(given.num_qubits))
     loops = [item.operation for item, _ in nested(given) if item.name == "for_loop"]
     _check_bound(given, {loop.params[1] for loop in loops if isinstance(loop, ForLoopOp)})
-    placement = placement_of(given, keep_idle=given.num_qubits == width)
     try:
         plain = QuantumCircuit(QuantumRegister(given.num_qubits, "q"), *registers_like(given))
         unroll_into(plain, given)
@@ -123,8 +122,9 @@ def read_circuit(value: ProcessLike, width: int | None = None) -> Reading:
             "The circuit has a loop that uses its counter and cannot be unrolled, since it is too "
             "long or can end early. Write the loop out."
         )
-    plain, dropped = _without_final_measurements(plain)
-    return Reading(relabelled(plain, placement), placement.qubits, placement.starts, dropped)
+    plain, measured = _without_final_measurements(plain)
+    placement = placement_of(given, width, measured)
+    return Reading(relabelled(plain, placement), placement.qubits, placement.starts, len(measured))
 
 
 def read_process(value: ProcessLike, width: int | None = None) -> Reading:
@@ -201,8 +201,11 @@ def _check_bound(circuit: QuantumCircuit, counters: set[object]) -> None:
         )
 
 
-def _without_final_measurements(circuit: QuantumCircuit) -> tuple[QuantumCircuit, int]:
-    """Drop measurements that nothing follows or reads, with the padding after them."""
+def _without_final_measurements(circuit: QuantumCircuit) -> tuple[QuantumCircuit, list[int]]:
+    """Drop measurements that nothing follows or reads, with the padding after them.
+
+    Also return their wires, in the order of their bits.
+    """
     final: dict[int, Qubit] = {}
     busy: set[Qubit] = set()
     read: set[Clbit] = set()
@@ -226,4 +229,5 @@ def _without_final_measurements(circuit: QuantumCircuit) -> tuple[QuantumCircuit
     else:
         result = QuantumCircuit(*circuit.qregs, global_phase=circuit.global_phase)
     extend(result, kept)
-    return result, len(final)
+    by_bit = sorted(final, key=lambda place: circuit.find_bit(circuit.data[place].clbits[0]).index)
+    return result, list(dict.fromkeys(circuit.find_bit(final[place]).index for place in by_bit))

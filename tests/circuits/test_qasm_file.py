@@ -91,3 +91,9 @@ def test_a_delay_of_zero_is_exported_as_nothing(load):
 def test_what_is_too_large_is_refused_before_it_is_built(text, cause, load):
     with pytest.raises(xp.XplatError, match=cause):
         load(text)
+
+
+def test_a_file_on_hardware_qubits_has_its_sites_in_the_order_of_its_bits(load):
+    text = "bit[2] c; ry(0.9) $1; rx(0.4) $0; c[1] = measure $0; c[0] = measure $1;"
+    record = xp.MeasurementRecord.from_state(xp.MeasurementSettings.complete(2), load(THREE + text))
+    assert record.fidelity(Statevector(start())).n == pytest.approx(1)

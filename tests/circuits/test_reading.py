@@ -2,7 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
-from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, qasm3, transpile
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, qasm2, qasm3, transpile
 from qiskit.circuit import Duration, Instruction, Parameter
 from qiskit.circuit.classical import expr
 from qiskit.circuit.library import CXGate, MCXGate, PauliEvolutionGate
@@ -137,6 +137,28 @@ def test_hardware_qubits_are_where_the_circuit_runs(first, second):
     assert experiment.physical_qubits == json_copy(experiment).physical_qubits == (first, second)
     assert_prepares(loaded, Statevector(same).reverse_qargs(), measured_qubits=[second, first])
     assert_theory(loaded, Statevector(same))
+
+
+@pytest.mark.parametrize("language", [qasm2, qasm3])
+def test_final_measurements_say_where_the_qubits_of_openqasm_went(language):
+    circuit = lopsided_circuit(3)
+    circuit.cx(0, 2)
+    measured = circuit.measure_all(inplace=False)
+    routed = transpile(measured, FakeManilaV2(), initial_layout=[3, 2, 1], seed_transpiler=1)
+    options = {"custom_instructions": qasm2.LEGACY_CUSTOM_INSTRUCTIONS} if language is qasm2 else {}
+    loaded = language.loads(language.dumps(routed), **options)
+    experiment = assert_prepares(loaded, Statevector(circuit), ideal_line(4))
+    assert list(experiment.physical_qubits) == routed.layout.final_index_layout()
+    assert_theory(loaded, Statevector(circuit))
+
+
+def test_final_measurements_that_may_be_a_choice_of_bits_only_warn():
+    circuit = lopsided_circuit(2)
+    state = Statevector(circuit)
+    circuit.add_register(ClassicalRegister(2))
+    circuit.measure([1, 0], [0, 1])
+    with pytest.warns(xp.XplatWarning, match=r"in the order \[1, 0\].* before transpilation"):
+        assert_theory(circuit, state)
 
 
 @pytest.mark.parametrize("layout", [[0, 1, 2], [1, 2, 0]])
