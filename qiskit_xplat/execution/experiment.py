@@ -39,6 +39,7 @@ from .runs.backend_memory import (
     is_open,
     spelled,
     take_defaults,
+    warn_of_config,
     warn_of_export,
 )
 from .runs.clashes import as_processed, processing_in_stock_run, without_clashes
@@ -151,6 +152,7 @@ class TemplateExperiment(BaseExperiment, Generic[_DesignT]):
     def config(self) -> ExperimentConfig:
         """Return the configuration, with each circuit as it was read and in a form that stores."""
         self._private_seed = None
+        warn_of_config(self)
         config = super().config()
         named = {
             field: {name: storable(value) for name, value in getattr(config, field).items()}

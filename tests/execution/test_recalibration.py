@@ -223,3 +223,15 @@ def test_an_experiment_that_was_used_with_two_sets_of_depths_says_so():
     xp.analyze_counts(data.experiment, counts_in_order(data))
     with pytest.warns(xp.XplatWarning, match="Pass the depths"):
         xp.analyze_counts(experiment, counts_in_order(data))
+
+
+def test_an_experiment_has_the_depths_of_its_last_run():
+    experiment, found = default_benchmarking(seed=1), []
+    for error in (0.1, 0.2):
+        data = finished(experiment.run(models.noisy({"XZ": error}, "cx"), analysis=None, shots=1))
+        found.append(sorted({row["metadata"]["depth"] for row in data.data()}))
+        assert experiment.experiment_options.depths == found[-1]
+    assert found[0] != found[1]
+    with pytest.warns(xp.XplatWarning, match="other depths than its configuration"):
+        assert experiment.config().experiment().experiment_options.depths == found[1]
+    assert data.experiment.config().experiment().experiment_options.depths == found[1]

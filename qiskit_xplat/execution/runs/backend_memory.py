@@ -30,6 +30,7 @@ class BackendMemory:
         defaults: Their values, once a backend has given them.
         origin: What identifies that backend, whatever its calibration.
         handed_out: The distinct `defaults` with which circuits were exported or run.
+        pinned: Whether any were exported, so that a run must not change the `defaults`.
         processing: What the service does to the circuits of the run.
         report: What the backend said of itself when the run began.
     """
@@ -40,9 +41,11 @@ class BackendMemory:
     handed_out: tuple[Mapping[str, Any], ...] = ()
     processing: Sequence[Processing] = ()
     report: dict[str, Any] | None = None
+    pinned: bool = False
 
-    def hand_out(self, defaults: Mapping[str, Any]) -> None:
+    def hand_out(self, defaults: Mapping[str, Any], by_run: bool = False) -> None:
         """Note that circuits with some defaults have left the experiment."""
+        self.pinned |= not by_run
         if defaults not in self.handed_out:
             self.handed_out += (defaults,)
 
@@ -92,12 +95,15 @@ def fix_defaults(experiment: BaseExperiment, defaults: Mapping[str, Any]) -> Non
 
 
 def remember_run(experiment: BaseExperiment, as_run: BaseExperiment) -> None:
-    """Tell an experiment the defaults of its copy's run. At its first use it takes them."""
+    """Tell an experiment the defaults of its copy's run.
+
+    It takes them, unless it has those of a backend of its own, or of circuits that it exported.
+    """
     for leaf, twin in zip(leaves(experiment), leaves(as_run), strict=True):
         own, theirs = memory_of(leaf), memory_of(twin)
-        if not own.handed_out and not own.defaults:
+        if not own.pinned and (leaf.backend is None or not own.defaults):
             take_defaults(leaf, theirs.defaults, theirs.origin)
-        own.hand_out(theirs.defaults)
+        own.hand_out(theirs.defaults, by_run=True)
 
 
 def uncertain_defaults(experiment: BaseExperiment) -> Iterator[BaseExperiment]:
@@ -120,6 +126,17 @@ def warn_of_defaults(leaf: BaseExperiment) -> None:
         f"result. Pass the {names} of the circuits that ran: they are in the circuits' metadata, "
         "in their OpenQASM, and in the experiment_options of the run's data.experiment."
     )
+
+
+def warn_of_config(leaf: BaseExperiment) -> None:
+    """Warn that a configuration, which fixes the defaults, does not fit all circuits that left."""
+    memory = memory_of(leaf)
+    if memory.open_options and any(own != memory.defaults for own in memory.handed_out):
+        warn(
+            f"This {leaf.experiment_type} has given circuits with other "
+            f"{' and '.join(memory.open_options)} than its configuration has, and their plain "
+            "counts would give a wrong result with it. Keep each run's data.experiment instead."
+        )
 
 
 def warn_of_export(leaf: BaseExperiment) -> None:
