@@ -5,15 +5,16 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
 from numbers import Real
 from typing import Any
 
 import numpy as np
-from qiskit.primitives import BitArray
+from qiskit.primitives import BitArray, PrimitiveResult
 
-from .checks import shown
+from .checks import one_of, shown
 from .errors import XplatError
-from .tables.table import frame_counts
+from .tables.table import Listed, frame_counts
 
 _SIGNS = re.compile(r"[+\- ]*[+-][+\- ]*")
 _SIGNED_ONES = re.compile(r"[\s,]*(?:[+-]?1[\s,]+|[+-]1)*[+-]?1[\s,]*")
@@ -30,21 +31,49 @@ def is_frame(value: object) -> bool:
 
 def counts_list(counts: Any) -> list[Mapping[Any, Any]]:
     """Return one mapping per circuit, whose keys are strings of digits or integers."""
+    return listed(counts).rows
+
+
+def listed(counts: Any, bit_order: str | None = None) -> Listed:
+    """Return `counts_list` with each circuit's label, and the bit order that is given or stated."""
     if is_frame(counts):
-        counts = frame_counts(counts)
-    if hasattr(counts, "results") and hasattr(counts, "get_counts"):
-        counts = [counts.get_counts(place) for place in range(len(counts.results))]
-    if isinstance(counts, BitArray) or hasattr(counts, "join_data"):
-        return _each_circuit(_bits(counts, 0))
+        found = frame_counts(counts, bit_order)
+        return found._replace(rows=with_plain_keys(found.rows))
+    order = one_of("little" if bit_order is None else bit_order, "bit_order", ("little", "big"))
+    if _is_result(counts) or isinstance(counts, BitArray) or hasattr(counts, "join_data"):
+        counts = [counts]
     if isinstance(counts, Mapping | str | bytes) or not isinstance(counts, Iterable):
         raise XplatError(f"Counts must be a list with one entry per circuit, not {shown(counts)}.")
     rows: list[Mapping[Any, Any]] = []
-    for row in counts:
-        if hasattr(row, "join_data"):
-            rows += _each_circuit(_bits(row, len(rows)))
+    labels: list[Any] = []
+    for row in chain.from_iterable(
+        own if isinstance(own, PrimitiveResult) else [own] for own in counts
+    ):
+        if _is_result(row):
+            rows += map(row.get_counts, range(len(row.results)))
+            labels += (_label(getattr(own, "header", None)) for own in row.results)
+        elif isinstance(row, BitArray) or hasattr(row, "join_data"):
+            each = _each_circuit(_bits(row, len(rows)))
+            label = getattr(row, "metadata", {}).get("circuit_metadata")
+            rows += each
+            labels += [label] if len(each) == 1 else [None] * len(each)
         else:
             rows.append(_mapping(row, len(rows)))
-    return with_plain_keys(rows)
+            labels.append(None)
+    labels = [label if isinstance(label, Mapping) else {} for label in labels]
+    return Listed(with_plain_keys(rows), labels, order)
+
+
+def _is_result(value: object) -> bool:
+    return hasattr(value, "results") and hasattr(value, "get_counts")
+
+
+def _label(header: object) -> object:
+    """Return a circuit's metadata, or else the setting in the name of an exported one."""
+    if not isinstance(header, Mapping):
+        return None
+    named = re.fullmatch(r"setting-([0-9]+)(\.qasm)?", str(header.get("name")))
+    return header.get("metadata") or (named and {"setting": int(named[1])})
 
 
 def _each_circuit(bits: BitArray) -> list[Mapping[Any, Any]]:

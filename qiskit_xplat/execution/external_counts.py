@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
+from qiskit.quantum_info import Pauli
 from qiskit_experiments.framework import AnalysisStatus, BaseExperiment, ExperimentData
 
-from ..core.checks import instance, one_of
-from ..core.count_formats import TableRow, counts_list
+from ..core.checks import instance
+from ..core.count_formats import TableRow, listed
 from ..core.counts import CountsLike, key_width, levels_read, read_counts
 from ..core.errors import XplatError, XplatWarning, warn
 from ..core.outcomes import OutcomeTable
+from ..core.tables.table import BASIS
 from .experiment import CountsLeakage, TemplateExperiment, has_qutrits
 from .runs.backend_memory import (
     DEFAULTS_KEY,
@@ -30,7 +33,7 @@ _SITE_0_ON_THE_LEFT = {"braket": "Braket", "cirq": "Cirq", "pytket": "pytket"}
 
 
 def analyze_counts(
-    experiment: BaseExperiment, counts: CountsLike, *, bit_order: str = "little"
+    experiment: BaseExperiment, counts: CountsLike, *, bit_order: str | None = None
 ) -> ExperimentData:
     """Analyse the counts of an experiment's circuits, wherever they were run.
 
@@ -44,9 +47,11 @@ def analyze_counts(
             Plain counts do not say which default depths a backend gave, so pass those too.
         counts: One entry for each circuit, in the order of ``circuits()``, ``to_qasm()`` and
             ``qutrit_circuits()``: a dictionary, a row of a table, or a result of Qiskit, Cirq,
-            Braket or pytket. A qutrit is one digit, its level, or the two bits of its pair.
+            Braket or pytket; Qiskit's may each hold several circuits. A qutrit is one digit, its
+            level, or the two bits of its pair.
         bit_order: "little" if the first bit or qutrit is on the right, as in Qiskit; "big" if it
-            is on the left, as in Cirq, Braket, PennyLane and pytket.
+            is on the left, as in Cirq, Braket, PennyLane and pytket. By default it is what a
+            DataFrame's column of that name says, or else "little".
 
     Example:
         >>> from qiskit_xplat import QutritReadoutCalibration
@@ -57,13 +62,12 @@ def analyze_counts(
                [0. , 0.9, 0.2],
                [0. , 0. , 0.8]])
     """
-    one_of(bit_order, "bit_order", ("little", "big"))
     for leaf in leaves(instance(experiment, "experiment", BaseExperiment)):
         if isinstance(leaf, TemplateExperiment):
             leaf._check_circuits_are_known()
     given = list(counts) if isinstance(counts, Iterator) else counts
-    rows = counts_list(given)
-    experiment, labels = finalized(experiment.copy()), _labels(given)
+    rows, labels, bit_order = listed(given, bit_order)
+    experiment = finalized(experiment.copy())
     _settle_defaults(experiment, labels)
     program = bare_program(experiment)
     if len(rows) != len(program) and (shots := _shots(rows)):
@@ -83,6 +87,7 @@ def analyze_counts(
     levels = levels_read(rows, max(widths)) if isinstance(experiment, CountsLeakage) else 2
     bits = _as_bits(rows, widths, qutrits, bit_order, levels)
     _check_labels(labels, metadata)
+    _check_bases(experiment, labels, metadata)
     if bit_order == "little" and any(
         width > 1 + of_qutrits for width, of_qutrits in zip(widths, qutrits, strict=True)
     ):
@@ -197,19 +202,33 @@ def _on_pairs(levels: OutcomeTable) -> OutcomeTable:
     return replace(levels, digits=pairs.reshape(len(pairs), -1), dimension=2)
 
 
-def _labels(given: Any) -> list[Any]:
-    """Return the metadata that Qiskit's results keep of their circuits."""
-    if hasattr(given, "results"):
-        return [_entry(getattr(result, "header", None), "metadata") for result in given.results]
-    if isinstance(given, Iterable):
-        return [_entry(getattr(pub, "metadata", None), "circuit_metadata") for pub in given]
-    return []
+def _check_bases(
+    experiment: BaseExperiment, labels: Sequence[Any], expected: Sequence[Any]
+) -> None:
+    """Compare the Pauli letters that a table gives its circuits with their settings."""
+    unitaries = cache(lambda leaf: leaf.experiment_options.settings.unitaries)
+    for place, (label, metadata) in enumerate(zip(labels, expected, strict=True)):
+        basis = label.get(BASIS)
+        parts = list(_parts(experiment, metadata)) if basis else []
+        if len(parts) != 1 or "setting" not in parts[0][1]:
+            continue
+        leaf, own = parts[0]
+        if getattr(leaf.experiment_options.get("settings"), "ensemble", "global") == "global":
+            continue
+        pairs = zip(unitaries(leaf)[own["setting"]], basis, strict=False)
+        # A basis is a Pauli's if its first vector is an eigenvector of that.
+        if not all(
+            len(u) == 2 and abs(u[0] @ Pauli(letter).to_matrix() @ u[0].conj()) > 0.99
+            for u, letter in pairs
+        ):
+            raise XplatError(
+                f"The table's basis for circuit {place} is not that of setting {own['setting']}. "
+                "Check bit_order and the settings, and number the circuits as in circuits()."
+            )
 
 
 def _check_labels(labels: Sequence[Any], expected: Sequence[Mapping[str, Any]]) -> None:
     """Compare the results' metadata with the experiment's."""
-    if len(labels) != len(expected):
-        return
     foreign = False
     for place, (label, own) in enumerate(zip(labels, expected, strict=True)):
         if "design" in own and _entry(label, "design") is not None:

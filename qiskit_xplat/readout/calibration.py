@@ -12,7 +12,7 @@ from uncertainties import UFloat
 
 from ..core.arrays import FloatArray, all_outcomes, slices, transform_sites
 from ..core.checks import complex_array, one_of, shown
-from ..core.count_formats import counts_list
+from ..core.count_formats import counts_list, listed
 from ..core.counts import Counts, CountsLike, key_width, read_counts
 from ..core.errors import XplatError, warn
 from ..core.outcomes import DIGITS, labels
@@ -65,7 +65,7 @@ class ReadoutCalibration(Result):
         cls,
         counts: CountsLike,
         *,
-        bit_order: str = "little",
+        bit_order: str | None = None,
         shots: int | None = None,
         dimension: int | None = None,
     ) -> ReadoutCalibration:
@@ -75,18 +75,19 @@ class ReadoutCalibration(Result):
             counts: One entry per level. With `shots`, a confusion matrix of probabilities in
                 their place: one for each site, site 0 first, or one of all sites together. Its
                 rows or its columns are the prepared levels, whichever add up to 1.
-            bit_order: "little" if site 0 is the rightmost digit, "big" if the leftmost.
+            bit_order: "little" if site 0 is the rightmost digit, "big" if the leftmost. By
+                default it is what a DataFrame's column of that name says, or else "little".
             shots: For a confusion matrix, the shots of each prepared state.
             dimension: The levels of a site, for a single matrix of more than three rows.
         """
-        one_of(bit_order, "bit_order", ("little", "big"))
         if shots is not None:
+            one_of("little" if bit_order is None else bit_order, "bit_order", ("little", "big"))
             tallies = published_tallies(counts, shots, dimension)
             joint = np.ndim(counts) == 2  # type: ignore[arg-type]
             published = cls(tallies[::-1] if joint and bit_order == "big" else tallies)
             published.conditions.diagnostics.warn()
             return published
-        rows = counts_list(counts)
+        rows, _, bit_order = listed(counts, bit_order)
         if not 2 <= len(rows) <= len(DIGITS):
             raise XplatError(
                 f"A calibration needs one dictionary per level, 2 to {len(DIGITS)} of them, "

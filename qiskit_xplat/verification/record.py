@@ -107,7 +107,8 @@ class MeasurementRecord(Reportable, metaclass=PrivateConstructor):
             settings: The settings that were measured.
             counts: Dictionaries, a table or a DataFrame, a sampler's result, or the
                 results of Cirq, Braket or pytket. Keys are strings of digits, with spaces or in
-                hexadecimal; integers; or tuples of levels or of +1 and -1.
+                hexadecimal; integers; or tuples of levels or of +1 and -1. Qiskit's results are
+                put in the order of the settings that their circuits' metadata name.
             name: How tables and figures call the record.
             bit_order: "big" if site 0 is the first digit or entry of a key; by default "little".
             shots: If the values are frequencies: the shots of all settings, or of each.
@@ -173,7 +174,7 @@ class MeasurementRecord(Reportable, metaclass=PrivateConstructor):
         settings: MeasurementSettings | None = None,
         bit_order: str | None = None,
         name: str | None = None,
-        calibration: ReadoutCalibration | files.PathLike | None = None,
+        calibration: ReadoutCalibration | files.PathLike | DataFrame | None = None,
         shots: int | None = None,
         where: Mapping[str, object] | None = None,
     ) -> MeasurementRecord:
@@ -184,7 +185,7 @@ class MeasurementRecord(Reportable, metaclass=PrivateConstructor):
             settings: Needed unless the data names its Pauli bases.
             bit_order: Of outcomes and Pauli labels; "little" unless the file or its format says.
             name: In place of the file's own.
-            calibration: In place of the file's own; or a file with the counts of each level.
+            calibration: In place of the file's own; or a file or table of each level's counts.
             shots: Of each setting, for probabilities that come without them.
             where: The rows, sheets or files to read, such as ``{"device": "ions"}``.
         """

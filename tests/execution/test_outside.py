@@ -7,6 +7,7 @@ import sys
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from qiskit import qasm3
 from qiskit.circuit.library import CXGate, XGate
@@ -188,3 +189,39 @@ def test_another_process_gets_the_same_numbers():
     assert printed.strip() == str(
         numbers(xp.analyze_counts(experiment, counts), "process_fidelity")
     )
+
+
+def test_what_a_table_says_of_its_bit_order_and_bases_counts():
+    bases, counts = ["XZ", "YX", "ZZ"], [{"01": 3, "00": 1}, {"10": 4}, {"11": 2, "01": 2}]
+    experiment = xp.RandomizedMeasurement(CXGate(), xp.MeasurementSettings.from_paulis(bases))
+    experiment.analysis = None
+    backwards = respelled(counts, lambda key: key[::-1])
+    table = pd.DataFrame({"circuit": range(3), "counts": backwards, "bit_order": "big"})
+    for own in (table, table.assign(basis=[basis[::-1] for basis in bases])):
+        assert [row["counts"] for row in xp.analyze_counts(experiment, own).data()] == counts
+    with pytest.raises(xp.XplatError, match="states the bit order 'big'"):
+        xp.analyze_counts(experiment, table, bit_order="little")
+    with pytest.raises(xp.XplatError, match="basis for circuit 0 is not"):
+        xp.analyze_counts(experiment, table.assign(basis=bases))
+    levels = pd.DataFrame({"counts": [{"00": 9, "10": 1}, {"11": 10}], "bit_order": "big"})
+    assert list(xp.ReadoutCalibration.from_counts(levels).matrices[:, 1, 0]) == [0.1, 0]
+
+
+@pytest.mark.parametrize("sampled", [False, True])
+def test_the_results_of_several_jobs_are_placed_by_their_labels(sampled):
+    experiment = experiments.measurement()
+    experiment.analysis = None
+    circuits, settings = experiment.circuits(), experiment.experiment_options.settings
+    runner = StatevectorSampler(seed=1) if sampled else AER
+    jobs = [runner.run(part, shots=50).result() for part in (circuits[:5], circuits[5:])]
+    if sampled:
+        counts = [pub.join_data().get_counts() for job in jobs for pub in job]
+    else:
+        counts = [row for job in jobs for row in job.get_counts()]
+    assert [row["counts"] for row in xp.analyze_counts(experiment, jobs).data()] == counts
+    with pytest.raises(xp.XplatError, match="Keep the order"):
+        xp.analyze_counts(experiment, jobs[::-1])
+    assert xp.MeasurementRecord.from_counts(settings, jobs[::-1]).counts == counts
+    twice = runner.run(circuits[:6] * 2, shots=5).result()
+    with pytest.warns(xp.XplatWarning, match="labelled as the settings"):
+        xp.MeasurementRecord.from_counts(settings, twice)

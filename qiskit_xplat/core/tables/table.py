@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import permutations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,8 +15,8 @@ from ..checks import shown
 from ..errors import XplatError, warn
 from ..outcomes import DIGITS
 from .amounts import counts_of
-from .cells import Label, basis_in, is_outcome, label_in, label_of, whole_number
-from .columns import Header, find_header
+from .cells import Label, basis_in, is_outcome, label_in, label_of, plain_name, whole_number
+from .columns import ROLES, Header, find_header, is_label_column
 from .other_columns import parting_columns
 from .repeats import check_repeats, check_single_shots
 from .restated import check_sites, take_angles, take_own_names
@@ -25,6 +25,10 @@ from .sheet import Sheet, groups
 from .tally import Reading, Tally
 
 NEEDS_HEADER = "A table needs a header such as 'setting,outcome,count' or 'basis,outcome'."
+BASIS = "xplat_basis"
+"""The key of a circuit's Pauli letters, site 0 first, in `Listed.labels`."""
+
+_TRUTHS = {"false": "0", "true": "1"}
 
 
 def read_sheet(sheet: Sheet, reading: Reading, by_position: bool = False) -> Tally:
@@ -83,10 +87,37 @@ def read_sheet(sheet: Sheet, reading: Reading, by_position: bool = False) -> Tal
     return Tally(found_rows, place, bool(sites), bool(header.bases), order)
 
 
-def frame_counts(frame: Any) -> list[dict[Any, int]]:
+def read_frame(frame: Any, reading: Reading) -> Tally:
+    """Return the counts of a DataFrame, which may have a dictionary of them in each row."""
+    for name, cells in frame.items():
+        counted = re.fullmatch(ROLES["count"][0], plain_name(str(name)))
+        if counted and all(isinstance(cell, Mapping) for cell in cells):
+            names = map(str, [*frame.index.names, *frame.columns])
+            if frame.index.nlevels == 1 and not any(map(is_label_column, names)):
+                frame = frame.rename_axis("setting")
+            outcomes, counts = [[*own] for own in cells], [[*own.values()] for own in cells]
+            frame = frame.drop(columns=name).assign(outcome=outcomes, count=counts)
+            frame = frame.explode(["outcome", "count"])
+            break
+    return read_sheet(Sheet.of_frame(frame), reading)
+
+
+class Listed(NamedTuple):
+    """One mapping of counts for each circuit, and what else their source says.
+
+    Attributes:
+        labels: The metadata of each circuit, or what a table calls its `BASIS`.
+    """
+
+    rows: list[Mapping[Any, Any]]
+    labels: list[Mapping[str, Any]]
+    bit_order: str
+
+
+def frame_counts(frame: Any, bit_order: str | None) -> Listed:
     """Return the counts of a DataFrame whose circuits are numbered, in their order."""
-    reading = Reading()
-    tally = read_sheet(Sheet.of_frame(frame), reading)
+    reading = Reading.checked(bit_order)
+    tally = read_frame(frame, reading)
     labels = sorted(tally.rows, key=lambda label: label.number or 0)
     first = min(labels[0].number or 0, 1)
     numbered = [label.number for label in labels] == list(range(first, first + len(labels)))
@@ -98,7 +129,9 @@ def frame_counts(frame: Any) -> list[dict[Any, int]]:
     rows = tally.counts(labels, None, 3, reading)
     for message in reading.warnings:
         warn(message)
-    return rows
+    order = reading.facts.get("bit_order", "little")
+    step = 1 if tally.bases_first or order == "big" else -1
+    return Listed([*rows], [{BASIS: label.basis[::step]} for label in labels], order)
 
 
 def outcomes_lead(first: Sequence[str], second: Sequence[str]) -> bool:
@@ -206,8 +239,12 @@ def _outcomes(sheet: Sheet, header: Header, reading: Reading) -> tuple[list[str]
         reading.notes.append("a column for each outcome")
         return _distinct(list(header.wide.values()), np.arange(len(header.wide))[None])
     reading.notes.append(f"{shown(header.cells[header.sites[0]])} as site 0")
-    values = sheet.mapped(header.sites, lambda cell, at: whole_number(cell, at, "outcome", True))
+    values = sheet.mapped(header.sites, _level)
     return _distinct(spelled(values), np.arange(len(sheet))[:, None])
+
+
+def _level(cell: str, place: str) -> int:
+    return whole_number(_TRUTHS.get(cell.lower(), cell), place, "outcome", True)
 
 
 def spelled(shots: Array) -> list[str]:

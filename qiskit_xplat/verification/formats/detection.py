@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import replace
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 from ...core import checks, files
-from ...core.count_formats import is_frame
+from ...core.arrays import all_outcomes
+from ...core.count_formats import is_frame, listed
 from ...core.errors import XplatError, warn
+from ...core.outcomes import labels
 from ...core.tables.cells import label_in
 from ...core.tables.columns import text_sheet
-from ...core.tables.sheet import Sheet
-from ...core.tables.table import read_sheet
+from ...core.tables.sheet import Sheet, check_cells
+from ...core.tables.table import Listed, read_frame, read_sheet
 from ...core.tables.tally import Reading, Tally, pick_one
 from ...readout.calibration import ReadoutCalibration
 from ..bases.settings_data import SettingsData
@@ -35,20 +39,20 @@ def record_in(
     bit_order: str | None,
     shots: int | None = None,
     where: Mapping[str, object] | None = None,
-    calibration: ReadoutCalibration | files.PathLike | None = None,
+    calibration: Any = None,
 ) -> RecordData:
     """Return the record in a file, a folder or a DataFrame."""
     reading = Reading.checked(bit_order, shots, where)
     if is_frame(source):
-        tally = read_sheet(Sheet.of_frame(source), reading)
+        tally = read_frame(source, reading)
         found = _accounted(record_of_tally(tally, settings, reading), "a DataFrame", reading)
     else:
         with files.reading(source):
             found = _accounted(*_read(Path(source), settings, reading), reading)
-    if isinstance(calibration, str | os.PathLike):
+    if isinstance(calibration, str | os.PathLike) or is_frame(calibration):
         own = Reading.checked(reading.facts.get("bit_order"))
         own.where = reading.where
-        calibration = _calibration_in(Path(calibration), found, own)
+        calibration = _calibration_in(calibration, found, own)
     return found if calibration is None else replace(found, calibration=calibration)
 
 
@@ -63,8 +67,27 @@ def record_of_counts(
         found = record_of_tally(read_json(counts, reading), settings, reading)
         return _accounted(found, "a dictionary", reading)
     name = getattr(counts, "backend_name", None)
-    table = counts_table(settings, counts, "little" if bit_order is None else bit_order, shots)
+    given = listed(counts, bit_order)
+    table = counts_table(settings, _by_setting(given), given.bit_order, shots)
     return counted_record(settings, table, backend=(isinstance(name, str) and name) or None)
+
+
+def _by_setting(given: Listed) -> list[Mapping[Any, Any]]:
+    """Return counts in the order of the settings' numbers, if their circuits have those."""
+    numbers: list[Any] = [label.get("setting") for label in given.labels]
+    if len({str(label["design"]) for label in given.labels if "design" in label}) > 1:
+        warn("The results are of several experiments. Check that all had these settings.")
+    if not all(isinstance(number, Integral) for number in numbers) or len(set(numbers)) < 2:
+        return given.rows
+    order, first = sorted(range(len(numbers)), key=numbers.__getitem__), min(*numbers, 1)
+    if sorted(numbers) == list(range(first, first + len(numbers))):
+        return [given.rows[place] for place in order]
+    if numbers != sorted(set(numbers)):
+        warn(
+            f"The results were taken in their order, but are labelled as the settings "
+            f"{checks.shown(numbers)}. Give one for each setting, or else plain counts."
+        )
+    return given.rows
 
 
 def _read(path: Path, settings: SettingsData | None, reading: Reading) -> tuple[RecordData, str]:
@@ -155,15 +178,32 @@ def _issued(reading: Reading) -> tuple[str, ...]:
     return tuple(found)
 
 
-def _calibration_in(path: Path, record: RecordData, reading: Reading) -> ReadoutCalibration:
+def _calibration_tally(source: Any, measured: SettingsData, reading: Reading) -> Tally:
+    if is_frame(source):
+        return read_frame(source, reading)
+    if Path(source).is_dir():
+        return containers.folder_tally(Path(source), reading)
+    content, width, levels = files.read_bytes(source), measured.num_sites, measured.dimension
+    if containers.kind_of(content) != "NPY":
+        return containers.tally_in(content, reading)
+    matrix = arrays.array_in(content)
+    if matrix.shape != (levels**width,) * 2:
+        raise XplatError(
+            f"Its array has the shape {matrix.shape}, where a calibration's counts have "
+            f"({levels}^{width}, {levels}^{width}). Give that, or a table."
+        )
+    check_cells(matrix.size)
+    states = labels(all_outcomes(width, levels))
+    rows = ([state, *map(str, row.tolist())] for state, row in zip(states, matrix, strict=True))
+    return read_sheet(Sheet.of_rows(enumerate([["prepared", *states], *rows], -1), "Row"), reading)
+
+
+def _calibration_in(source: Any, record: RecordData, reading: Reading) -> ReadoutCalibration:
     measured = record.settings
     if record.kind == "process":
         measured = measured.select(range(measured.num_sites // 2))
-    with files.reading(path):
-        if path.is_dir():
-            tally = containers.folder_tally(path, reading)
-        else:
-            tally = containers.tally_in(files.read_bytes(path), reading)
+    with nullcontext() if is_frame(source) else files.reading(source):
+        tally = _calibration_tally(source, measured, reading)
         order = [label for label in tally.rows if label.calibration] or list(tally.rows)
         found = calibration_of_tally(tally, order, measured, reading)
         if record.backend:
