@@ -38,6 +38,7 @@ PAGES = [
 SLOW = {"README", "qutrits", "wide-registers"}
 
 
+@pytest.mark.filterwarnings("ignore:.*Extrapolation has overshot")
 @pytest.mark.parametrize(
     "page", [pytest.param(p, id=p.stem, marks=[pytest.mark.slow] * (p.stem in SLOW)) for p in PAGES]
 )

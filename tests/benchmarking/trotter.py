@@ -45,7 +45,7 @@ def cancelled(line, crosstalk, shots, seed=1):
     laid_out = transpile(circuit(), initial_layout=line, **device)
     observables = [SparsePauliOp(label) for label in LABELS]
     pubs = [(laid_out, [own.apply_layout(laid_out.layout) for own in observables])]
-    estimator, rng = Estimator(AerSimulator(method="density_matrix")), np.random.default_rng(seed)
+    estimator, rng = Estimator(AerSimulator(fusion_enable=False)), np.random.default_rng(seed)
     options, qubits = estimator.options, sorted(line)
     options.resilience.pec_mitigation, options.resilience.pec.noise_gain = True, 0
     options.resilience.measure_mitigation = False
