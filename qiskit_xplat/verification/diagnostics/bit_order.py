@@ -140,7 +140,7 @@ def _better_reading(a: View, b: View, mistakes: set[str] | None) -> str | None:
             except XplatError:
                 continue
             if _far_better(before, after, name, len(changed.sites)):
-                if len(changed.sites) < len(a.sites) and _spoils_the_far_end([a, b], place, name):
+                if any(_spoils(own, place, name) for own in _controls(a, b, len(changed.sites))):
                     continue
                 who = f"record {changed.name!r}"
                 if name == _FLIPPED or (whole and (mistakes is None or name == _MIRRORED)):
@@ -150,10 +150,18 @@ def _better_reading(a: View, b: View, mistakes: set[str] | None) -> str | None:
     return None
 
 
-def _spoils_the_far_end(views: Sequence[View], place: int, mistake: str) -> bool:
-    """Say whether a change that mends the first sites only moves the difference to the last."""
-    width = len(views[0].sites)
-    ends = [view.part(range(width - _MAX_SITES, width)) for view in views]
+def _controls(a: View, b: View, tried: int) -> Iterator[list[View]]:
+    """Yield other sites of both records than the first few in view, which a mistake affects too."""
+    width, size = len(a.sites), a.settings.num_sites
+    if tried < width:
+        yield [view.part(range(width - _MAX_SITES, width)) for view in (a, b)]
+    if a.sites == b.sites and width < size == b.settings.num_sites:
+        mirrored = tuple(size - 1 - site for site in a.sites[:tried])
+        yield [replace(view, sites=mirrored) for view in (a, b)]
+
+
+def _spoils(ends: Sequence[View], place: int, mistake: str) -> bool:
+    """Say whether a change that mends some sites only moves the difference to these."""
     try:
         before = _fit(*ends)
         after = _fit(dict(_mistaken(ends[place]))[mistake], ends[1 - place])
