@@ -26,7 +26,7 @@ from .experiment_data import experiment_tables
 from .overlaps.choice import subsystem_list
 from .overlaps.fidelities import renyi_entropy
 from .overlaps.shot_noise import variance_floor
-from .pair import CompareOptions, compare_by_window, compare_directly
+from .pair import CompareOptions, compare_by_window, compare_each
 from .plots import MAX_PLOTTED_SITES, size_panel
 from .purities import estimate_purity, subsystem_purities
 from .record import MeasurementRecord, record_data
@@ -86,7 +86,7 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
         raw: _Estimates = []
         if window is None and whole and is_too_wide(view):
             found = _undefined(view, reference)
-        elif window is not None and used_window(window, view) is not None:
+        elif window is not None and used_window(window, [view]) is not None:
             found, raw, figure = self._by_window(record, reference, window)
         else:
             found = self._estimates(record, reference, corrected)
@@ -153,7 +153,7 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
 
     def _compared(self, record: Any, reference: Any, subsystems: Any, corrected: bool) -> Any:
         options = self._compare_options(corrected)
-        return SubsystemComparisons(compare_directly(record, reference, options, subsystems))
+        return SubsystemComparisons(compare_each(record, reference, options, subsystems))
 
     def _estimates(
         self, record: RecordData, reference: Any, corrected: bool, subsystems: Any = None

@@ -21,6 +21,7 @@ from .pair import (
     PairEstimates,
     compare_by_window,
     compare_directly,
+    compare_each,
     with_whole_window,
 )
 from .plots import SYMBOLS, size_panel
@@ -179,6 +180,8 @@ def compare_subsystems(
 ) -> SubsystemComparisons:
     """Compare two records on many subsystems at once. Other arguments are as in `compare`.
 
+    Settings made with a graph supply their window where they lack some bases of a subsystem.
+
     Args:
         a: A record.
         b: Another, or the same.
@@ -188,7 +191,7 @@ def compare_subsystems(
         sites_b: The sites of `b` that stand for them, if they are others.
     """
     options = CompareOptions(bias_correction, readout_correction, seed, graph)
-    found = compare_directly(record_data(a), record_data(b), options, subsystems, sites, sites_b)
+    found = compare_each(record_data(a), record_data(b), options, subsystems, sites, sites_b)
     results = SubsystemComparisons(found)
     results.conditions.diagnostics.warn()
     return results

@@ -132,7 +132,7 @@ def fidelity_matrix(
     for i, j in combinations(range(len(members)), 2):
         if i == 0 or members[i].merged_from or members[j].merged_from:
             check_comparable([members[i], members[j]], [views[i], views[j]])
-    if (window := used_window(window, views[0], graph)) is None:
+    if (window := used_window(window, views, graph)) is None:
         values, errors, conditions = _directly(views, kind, options)
     else:
         named = [replace(record, name=name) for record, name in zip(members, names, strict=True)]

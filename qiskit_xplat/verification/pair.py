@@ -28,7 +28,7 @@ from .overlaps.choice import differing, estimate_overlaps, subsystem_list
 from .overlaps.fidelities import fidelities
 from .result import Comparison, comparison_of, with_checks
 from .windowed import WindowedComparison, windowed
-from .windows.choice import lattice_of, used_window
+from .windows.choice import lattice_of, used_window, windows_of
 from .windows.regions import GraphLike
 
 
@@ -52,7 +52,11 @@ class CompareOptions:
 
 
 class PairEstimates:
-    """Two views' `QUANTITIES` on some subsystems, and `raw` ones if these are corrected."""
+    """Two views' `QUANTITIES` on some subsystems, and `raw` ones if these are corrected.
+
+    Attributes:
+        windowed: Results that stand in for those of subsystems whose bases the settings lack.
+    """
 
     def __init__(
         self,
@@ -64,6 +68,7 @@ class PairEstimates:
         self.views = views
         self.places = {subsystem: place for place, subsystem in enumerate(subsystems)}
         self.raw: PairEstimates | None = None
+        self.windowed: dict[tuple[int, ...], Comparison] = {}
         found = estimate_overlaps(views, subsystems, rng)
         self.estimators = [method.estimator for method in found.methods]
         self.diagnostics = overlap_checks(found)
@@ -100,6 +105,8 @@ class PairEstimates:
 
     def conditions(self, subsystem: tuple[int, ...]) -> Conditions:
         """Return a subsystem's conditions."""
+        if subsystem in self.windowed:
+            return self.windowed[subsystem].conditions
         place = self.places[subsystem]
         values, errors, name = self.values[:, place], self.errors[:, place], self.estimators[place]
         worst = np.nan_to_num(fidelity_error(*errors[3:]), nan=np.inf, posinf=np.inf)
@@ -110,6 +117,8 @@ class PairEstimates:
 
     def comparison(self, subsystem: tuple[int, ...]) -> Comparison:
         """Return a subsystem's result."""
+        if subsystem in self.windowed:
+            return self.windowed[subsystem]
         place = self.places[subsystem]
         estimates = list(map(estimate, self.values[:, place], self.errors[:, place]))
         names = self.views[0].name, self.views[1].name
@@ -119,7 +128,7 @@ class PairEstimates:
     def overall_conditions(self) -> Conditions:
         """Return those of all subsystems together, with the warnings of the largest."""
         failed = [part for part, place in self.places.items() if self.diagnostics[place].warning]
-        chosen = [*failed, max(self.places, key=len)]
+        chosen = [*failed, *self.windowed, max(self.places, key=len)]
         found = of_largest((part, self.conditions(part).diagnostics) for part in chosen)
         sources = tuple(view.source_of() for view in self.views)
         return Conditions(", ".join(dict.fromkeys(self.estimators)), found, sources)
@@ -173,7 +182,7 @@ def compare_directly(
     sites: Any = None,
     sites_b: Any = None,
 ) -> PairEstimates:
-    """Do the work of `compare_subsystems`, without its warnings. None is the whole of `sites`."""
+    """Compare subsystems without windows, and without warnings. None is the whole of `sites`."""
     own = a.view(sites).sites
     if isinstance(subsystems, str) and subsystems == "local":
         bonds = lattice_of(
@@ -210,6 +219,24 @@ def compare_directly(
     return found
 
 
+def compare_each(
+    a: RecordData,
+    b: RecordData,
+    options: CompareOptions,
+    subsystems: Any,
+    sites: Any = None,
+    sites_b: Any = None,
+) -> PairEstimates:
+    """Do the work of `compare_subsystems`, without its warnings."""
+    found = compare_directly(a, b, options, subsystems, sites, sites_b)
+    for part, views in windows_of(found.views, list(found.places)).items():
+        own = compare_by_window(a, b, options, None, part, views[1].sites)
+        if own is not None:
+            found.windowed[part] = own
+            found.estimators[found.places[part]] = own.conditions.estimator
+    return found
+
+
 def compare_by_window(
     a: RecordData,
     b: RecordData,
@@ -219,10 +246,8 @@ def compare_by_window(
     sites_b: Any = None,
 ) -> WindowedComparison | None:
     """Do the work of `compare` with a window, without its warnings; None if none is needed."""
-    width, own = (
-        used_window(window, a.view(sites), options.graph),
-        (sites, sites if sites_b is None else sites_b),
-    )
+    own = sites, sites if sites_b is None else sites_b
+    width = used_window(window, _views((a, b), own, False), options.graph)
     if width is None:
         return None
     if "process" in (a.kind, b.kind):

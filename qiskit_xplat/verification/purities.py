@@ -18,7 +18,7 @@ from .diagnostics.settings import SETTINGS, skew_warning
 from .diagnostics.shots import shots_check
 from .overlaps.choice import estimate_overlaps, subsystem_list
 from .overlaps.same_settings import SAME_SETTINGS
-from .windows.choice import used_window
+from .windows.choice import used_window, windows_of
 from .windows.estimate import WindowEstimate, absolute_bias
 
 _RAW = "a raw purity includes all readout errors"
@@ -34,7 +34,7 @@ class Purity:
 
 def estimate_purity(view: View, window: object, graph: Any = None) -> Purity:
     """Return the purity of all sites in view, through windows if one is given."""
-    width = used_window(window, view, graph)
+    width = used_window(window, [view], graph)
     if width is None:
         return _purities(view, [view.sites])[view.sites]
     found = WindowEstimate([view], width, graph)
@@ -56,7 +56,11 @@ def subsystem_purities(
     """Return the purities of the "chain", of "all" or of listed subsystems among some sites."""
     chosen = subsystem_list(subsystems, record.view(sites).sites)
     used = dict.fromkeys(site for part in chosen for site in part)
-    return _purities(record.view(used, corrected), chosen)
+    view = record.view(used, corrected)
+    found = {part: estimate_purity(own, None) for part, [own] in windows_of([view], chosen).items()}
+    if rest := [part for part in chosen if part not in found]:
+        found |= _purities(view, rest)
+    return {part: found[part] for part in chosen}
 
 
 def _purities(view: View, subsystems: list[tuple[int, ...]]) -> dict[tuple[int, ...], Purity]:

@@ -113,7 +113,7 @@ class WindowedComparison(Comparison):
             )
         return [
             *super()._tables(),
-            Table(rows, assumed * (self.window < len(self.subsystem))),
+            Table(rows, assumed * (self.window < len(self.subsystem) or bool(self.checks))),
             Table(self._loss_rows(), f"Where fidelity is lost{worst}", _LISTED_SITES),
         ]
 

@@ -17,9 +17,9 @@ from ..overlaps.covariance import Covariance
 from ..overlaps.pooled import Pool
 from ..theory.states import ExactState
 from ..theory.wide_state import WideState
-from ..windows.bias import exact_expansion, miscount
+from ..windows.bias import MOST_SIMULATED, exact_expansion, miscount
 from ..windows.design import site_vectors
-from ..windows.estimate import MOST_MISSED_ENTROPY, MOST_SIMULATED
+from ..windows.estimate import MOST_MISSED_ENTROPY
 from ..windows.expansion import Clusters, reciprocals
 from ..windows.regions import Lattice, Region
 

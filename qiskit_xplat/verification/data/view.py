@@ -88,10 +88,14 @@ class View:
     @property
     def ideal_state(self) -> ExactState | None:
         """The pure state that the sites in view have or would have without noise, if known."""
-        if self.is_pure and isinstance(self.data, ExactState):
+        return self.whole_ideal_state if len(self.sites) == self.settings.num_sites else None
+
+    @property
+    def whole_ideal_state(self) -> ExactState | None:
+        """The same of all the record's sites."""
+        if isinstance(self.data, ExactState) and self.data.is_pure:
             return self.data
-        whole = len(self.sites) == self.settings.num_sites
-        return self.circuit.ideal if whole and self.circuit is not None else None
+        return None if self.circuit is None else self.circuit.ideal
 
     @property
     def light_cone_width(self) -> int | None:

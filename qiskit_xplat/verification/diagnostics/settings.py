@@ -50,6 +50,13 @@ def settings_warning(settings: SettingsData, sites: Sequence[int]) -> str | None
     remedy += f"{needed:,} or more random ones, " * (needed < min(num_bases, 10**7))
     remedy = f"Measure {remedy}{'or ' * bool(remedy)}in Haar-random settings."
     remedy += " For a shallow circuit, give a window instead." * (num_bases >= 10**5)
+    seen = np.zeros(0) if counts is None else counts[counts > 0]
+    if 0 < len(seen) < num_bases <= size and not np.ptp(seen):
+        return (
+            f"The Pauli settings leave bases out: they hold {len(seen):,} of the {num_bases:,} on "
+            f"sites {list(sites)}, and so miss part of the state. {remedy} If they were made for a "
+            "window, give it to compare or purity."
+        )
     if size < needed:
         return (
             f"{size:,} Pauli settings are too few for {width} site{'s' * (width > 1)}: they can "

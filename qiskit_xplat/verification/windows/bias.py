@@ -17,12 +17,14 @@ from ...core.arrays import FloatArray, transform_sites
 from ..overlaps.operators import components_of, supports
 from ..theory.states import ExactState
 from .expansion import Clusters, Expansion
+from .regions import Lattice
 
 # A mixed state answers less to a further error: by this share of its entropy per site, or by all.
 _USUAL_DEFICIT = 0.4
 # More entropy per site than this is not put down to noise.
 _MOST_NOISE = 0.12
 _UNJOINED, _NEXT_ORDER = 1e-9, 0.12
+_MOST_LEVELS, MOST_SIMULATED = 2**8, 2**33
 TYPICAL = 3**-0.5
 """Real noise is miscounted by anything from nothing to the full share. This is the rms of that."""
 
@@ -33,7 +35,7 @@ class Miscount:
 
     Attributes:
         share: Of the windowed loss, for errors that are spread over the lattice.
-        by_site: The same for errors on each one site, if the state is known exactly.
+        by_site: The same for errors on each one site, of a known pure state or a part of a lattice.
         entropy: The windowed -ln(purity) of a state that is known to be pure.
     """
 
@@ -82,8 +84,60 @@ def miscount(expansion: Expansion, pair: int, window: int, pure: bool) -> Miscou
         means = [(np.mean(n - true), len(n)) for n, true in kinds if len(n)]
         gaps = [size * max(0, gap + _USUAL_DEFICIT * noise, -gap - noise) for gap, size in means]
     share = max(gap / max(n.sum(), 1e-9) for gap, (n, _) in zip(gaps, kinds, strict=False))
+    if not pure:
+        return Miscount(float(share), _beside_gaps(expansion, pair, window, counted))
     by_site = np.abs(counted - 1 + (1 + own) / dimension**2) / np.maximum(counted, 0.1)
-    return Miscount(float(share), by_site, entropy) if pure else Miscount(float(share))
+    return Miscount(float(share), by_site, entropy)
+
+
+def _beside_gaps(
+    expansion: Expansion, pair: int, window: int, counted: FloatArray
+) -> FloatArray | None:
+    """Return `Miscount.by_site` for a part of a lattice, whose state is mixed even without noise.
+
+    Paulis that avoid a site which is left out are longer, so errors beside it are miscounted more.
+    Depolarising one of the sites A takes 1 - P(A without it) / (d P(A)) from the overlap, with P
+    the purity, and the terms that hold the site give that ratio.
+    """
+    clusters, lattice = expansion.clusters, expansion.clusters.lattice
+    if not lattice.rim:
+        return None
+    terms = np.nan_to_num(expansion.terms[:, pair]) * (clusters.windows <= window)
+    true = np.maximum(1 - np.exp(-(clusters.members.T @ terms)) / expansion.dimension, 0)
+    return fault_shares(expansion.dimension**2 * (counted - true), lattice, window)
+
+
+def fault_shares(extra: FloatArray, lattice: Lattice, window: int) -> FloatArray:
+    """Return `Miscount.by_site`, given how often a window counts each site's Paulis too much.
+
+    A fault is one Pauli more often than all, and that one may carry the whole difference.
+    """
+    own = np.minimum(np.abs(extra) / np.maximum(1 + extra, 0.1), 1)
+    # The loss of a site is spread over those that it is entangled with.
+    near = (list(lattice.around([site], window // 2)) for site in range(lattice.size))
+    return np.array([own[sites].max() for sites in near])
+
+
+def exact_extra(state: ExactState, sites: Sequence[int], clusters: Clusters) -> FloatArray | None:
+    """Return the `extra` of `fault_shares` for some of a pure state's sites, if that is cheap.
+
+    Any sites have the purity of all the others, so it is enough that either are few.
+    """
+    lattice, dimension, everything = clusters.lattice, state.dimension, set(range(state.num_sites))
+    near = sorted(lattice.around(lattice.rim, clusters.widest))
+    parts = [set(sites), *(set(sites) - {sites[k]} for k in near)]
+    few = [sorted(own if 2 * len(own) < len(everything) else everything - own) for own in parts]
+    if dimension ** max(map(len, few)) > _MOST_LEVELS:
+        return None
+    regions = [[sites[k] for k in own] for own in clusters.regions]
+    if state.cost(few) + state.cost(regions) > MOST_SIMULATED:
+        return None
+    purities = np.array([own.overlap(own) for own in map(state.reduced, few)])
+    found = exact_expansion(state, sites, clusters)
+    counted = clusters.members.T @ (found.weights[:, 0] * found.slopes[:, -1, 0])
+    extra = np.zeros(len(sites))
+    extra[near] = dimension**2 * (counted[near] - 1 + purities[1:] / (dimension * purities[0]))
+    return extra
 
 
 def junk_response(expansion: Expansion, pair: int, window: int) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 from ...core import checks
 from ...core.errors import XplatError
 from ..bases.ensembles import basis_counts, difference
+from ..bases.fairness import is_hand_picked
 from ..data.view import View
 from ..diagnostics.shots import TOLERATED_ERROR
 from ..overlaps.shadows import size_limit
@@ -18,16 +19,21 @@ from .product import is_covered
 from .regions import Lattice
 
 _MOST_OUTCOMES, _WIDEST_DEFAULT = 2**16, 8
+# Each subsystem is a windowed estimate of its own, and "all" can name 65,535.
+_MOST_SUBSYSTEMS = 256
 
 
-def used_window(window: object, view: View, graph: object = None) -> int | None:
-    """Return a window, unless there is none or it holds all sites in view.
+def used_window(window: object, views: Sequence[View], graph: object = None) -> int | None:
+    """Return a window, unless there is none or the sites in view are better taken whole.
 
-    Settings that were made for a window supply it, where they leave out bases of these sites.
+    Settings that were made for a window supply it, where they leave out bases of these sites. Of
+    several labs' designs the narrowest does, since only its regions are complete in all.
     """
-    if window is None and view.settings.window is not None and view.rows_per_setting == 1:
-        counts = basis_counts(view.settings, view.sites)
-        window = view.settings.window if counts is None or not counts.all() else None
+    view = views[0]
+    designed = [own for own in views if own.settings.window and own.counts is not None] or [view]
+    if window is None and view.rows_per_setting == 1:
+        windows = [own.settings.window for own in designed if own.settings.window]
+        window = min(windows) if windows and any(map(_lacks_bases, designed)) else None
     if window is None:
         if graph is not None:
             raise XplatError("A graph serves only for windows. Give a window too.")
@@ -35,7 +41,38 @@ def used_window(window: object, view: View, graph: object = None) -> int | None:
     width = checks.whole_number(window, "window")
     if view.settings.is_global or view.rows_per_setting > 1:
         raise XplatError("Windows need local settings, and a state.")
-    return width if width < len(view.sites) else None
+    if width < len(view.sites):
+        return width
+    # However few they are, a design may measure sites alike that no region holds together.
+    alike = any(_lacks_bases(own) and _is_designed(own, width) for own in views)
+    return width if alike and len(lattice_of(views, graph, width).regions(width)) > 1 else None
+
+
+def windows_of(
+    views: Sequence[View], subsystems: Sequence[tuple[int, ...]]
+) -> dict[tuple[int, ...], list[View]]:
+    """Return the views of those subsystems that need the settings' window, unless too many do."""
+    found: dict[tuple[int, ...], list[View]] = {}
+    for sites in subsystems if any(view.settings.window for view in views) else ():
+        own = [view.part([views[0].sites.index(site) for site in sites]) for view in views]
+        if used_window(None, own) is not None:
+            found[sites] = own
+        if len(found) > max(_MOST_SUBSYSTEMS, len(views[0].sites)):
+            return {}
+    return found
+
+
+def _lacks_bases(view: View) -> bool:
+    counts = basis_counts(view.settings, view.sites)
+    return counts is None or not counts.all()
+
+
+def _is_designed(view: View, window: int) -> bool:
+    """Say whether settings are a design for windows, and so no random sample on other sites."""
+    settings = view.settings
+    counts = basis_counts(settings, range(min(window, settings.num_sites)))
+    balanced = counts is not None and not np.ptp(counts)
+    return settings.window is not None or balanced or is_hand_picked(settings, view.sites)
 
 
 def is_too_wide(view: View) -> bool:
@@ -84,7 +121,9 @@ def lattice_of(views: Sequence[View], graph: Any, window: int) -> Lattice:
             continue
         # Settings that were made for the line may leave out bases of the circuit's regions.
         if all(
-            is_covered(v, own.regions(window)) or not is_covered(v, line.regions(window))
+            is_covered(v, own.regions(window))
+            or not is_covered(v, line.regions(window))
+            or not _is_designed(v, window)
             for v in counted
         ):
             return own

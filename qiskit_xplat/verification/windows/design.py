@@ -28,6 +28,11 @@ def site_vectors(lattice: Lattice, window: int, num_bases: int, longest: int) ->
             if length > longest
             else np.eye(length, dtype=int)[np.arange(lattice.size) % length]
         )
+    if sum(map(len, regions)) == lattice.size and lattice.largest_region(window) <= longest:
+        # Separate regions are measured alike, as on a line, so that errors which join them show.
+        units = np.eye(lattice.largest_region(window), dtype=int)
+        places = {site: place for region in regions for place, site in enumerate(region)}
+        return units[[places[site] for site in range(lattice.size)]]
     holding: list[list[Region]] = [[] for _ in range(lattice.size)]
     for region in regions:
         for site in region:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,11 +21,14 @@ from ..overlaps.choice import AlignedViews, one_shot_variance
 from ..overlaps.same_settings import SAME_SETTINGS, normal_draws
 from .assumptions import REMEDY, wider_gaps, window_checks
 from .bias import (
+    MOST_SIMULATED,
     TYPICAL,
     Miscount,
     across_gaps,
     around_plaquettes,
     exact_expansion,
+    exact_extra,
+    fault_shares,
     junk_response,
     miscount,
 )
@@ -37,10 +41,11 @@ LIGHT_CONE, BIAS, JOINT_ERRORS = "light cone", "window bias", "joint errors"
 # A logarithm with a larger error than this is not described by its slope.
 _UNRESOLVED = 0.25
 MOST_MISSED_ENTROPY = 0.1
-MOST_SIMULATED = 2**33
 # A bias dominates from this many statistical errors on, unless it is a smaller share than this.
 _DOMINANT, _NEGLIGIBLE = 1.5, 0.02
-_CLEAR = 3
+# A fault of which a window misses this share is too faint to size a bias by.
+_HIDDEN = 0.75
+_CLEAR, _SIGNIFICANT = 3, 3.3
 # Where all shots agree, this many may have been missed.
 _ODD_SHOTS = 3
 
@@ -97,7 +102,7 @@ class WindowEstimate:
         ideals = [(v, v.ideal_state) for v in sorted(self._views, key=lambda v: not v.is_pure)]
         view, state = next(((view, own) for view, own in ideals if own is not None), (None, None))
         if view is None or state is None:
-            return counted, self._check_light_cone()
+            return self._miscount_of_part(counted)
         regions = [[view.sites[k] for k in own] for own in self.lattice.regions(window)]
         if self.pure is not None and not self.estimator.endswith(SAME_SETTINGS):
             found = miscount(expansion, self.pure, window, pure=True)
@@ -114,6 +119,26 @@ class WindowEstimate:
             f"what is correlated further. {REMEDY}"
         )
         return found, Check(LIGHT_CONE, warning if abs(missed) > MOST_MISSED_ENTROPY else None)
+
+    def _miscount_of_part(self, counted: Miscount) -> tuple[Miscount, Check]:
+        """Take the miscount beside sites that are left out from a pure state, if one is known."""
+        states = ((view, view.whole_ideal_state) for view in self._views)
+        view, state = next(((view, own) for view, own in states if own is not None), (None, None))
+        check = self._check_light_cone()
+        # Only a fidelity has losses by site; a purity's bias allows for the gaps as a whole.
+        if view is None or state is None or len(self._views) < 2 or not self.lattice.gaps:
+            return counted, check
+        extra = exact_extra(state, view.sites, Clusters(self.lattice, self.window))
+        if extra is None:
+            return counted, check
+        if hidden := np.array(view.sites)[extra < -_HIDDEN].tolist():
+            check = Check(
+                LIGHT_CONE,
+                f"A window of {self.window} can miss a fault on the sites {checks.shown(hidden)} "
+                f"altogether. In the state of {view.name!r}, the sites that are left out correlate "
+                f"them further than it reaches. {REMEDY}",
+            )
+        return replace(counted, by_site=fault_shares(extra, self.lattice, self.window)), check
 
     def _check_light_cone(self) -> Check:
         """Judge a circuit whose state is not at hand by its light cone's width on a line."""
@@ -138,21 +163,31 @@ class WindowEstimate:
                 self.diagnostics.skip(JOINT_ERRORS, "too few sites, or shots in each basis")
                 continue
             # If the loss varies between shots with a variance V, the product is too low by V / 2.
-            junk = found.share * junk_response(expansion, pair, window) ** 2
+            response = junk_response(expansion, pair, window) ** 2
+            clear = found.sizes > _SIGNIFICANT * found.errors
+            share, phase_variance = found.sizes * clear
             # A phase t takes up to t^2 / 4 from each qubit, and is taken to be normal.
-            phase = 2 * (found.phase_variance * self.lattice.size / 4) ** 2
-            bias = min(junk + phase, abs(np.nan_to_num(expansion.logs[window - 1, pair]))) / 2
-            cause = (
-                f"all qubits had a common phase that varies by {found.phase_variance**0.5:.2g} rad"
-                if phase > junk
-                else f"{found.share:.2%} of the shots were random"
+            junk, phase = share * response, 2 * (phase_variance * self.lattice.size / 4) ** 2
+            loss = abs(np.nan_to_num(expansion.logs[window - 1, pair]))
+            bias = min(junk + phase, loss) / 2
+            # Where it is measured as well as the purity is, a joint error counts without proof.
+            error = np.sqrt(abs(self.found.covariance[window - 1, pair, window - 1, pair]))
+            likely = max(
+                bias, min(found.likely_share(error / (response or 1)) * response, loss) / 2
             )
-            self.unseen += [bias * own.count(rank) for own in self._pairs]
+            self.unseen += [likely * own.count(rank) for own in self._pairs]
+            cause = (
+                f"all qubits had a common phase that varies by {phase_variance**0.5:.2g} rad"
+                if phase > junk
+                else f"{share:.2%} of the shots were random"
+            )
             warning = (
                 f"In record {view.name!r}, distant sites go wrong in the same shots, as they would "
-                f"if {cause}. Windows count such an error many "
-                "times, so overlaps and purities read too low. Look for drift, bursts or failed "
-                "resets; for a known pure state, MeasurementSettings.for_target is not affected."
+                f"with crosstalk on couplers that the graph lacks, or if {cause}. Windows count "
+                "such an error more than once, so overlaps and purities read too low. For "
+                "crosstalk, measure in MeasurementSettings.complete with the chip's coupling map "
+                "as the graph and a wider window; otherwise look for drift, bursts or failed "
+                "resets. For a known pure state, MeasurementSettings.for_target is not affected."
             )
             self.diagnostics.add(JOINT_ERRORS, warning if bias > _NEGLIGIBLE else None)
 
@@ -230,6 +265,9 @@ class WindowEstimate:
             f"A window of {self.window} miscounts the errors of this state, so {what} = "
             f"{value:.3g} may be off by {bias:.2g}, which is most of its error. More shots do "
             f"not help. {REMEDY}"
+        )
+        warning += " Leaving sites out can need a wider window than a plan's." * bool(
+            self.lattice.gaps
         )
         return Check(
             BIAS, warning if bias > max(_DOMINANT * error, _NEGLIGIBLE * abs(value)) else None

@@ -12,7 +12,8 @@ from .estimate import WindowEstimate
 
 # Two machines' noise cancels in a fidelity, but its miscount does so only if it is of one kind.
 _UNCANCELLED = 0.3
-_RESOLVED = 3
+_MOST_EVEN = 0.02
+_RESOLVED, _ROUNDING = 3, 1e-9
 
 
 class WindowRatio:
@@ -46,7 +47,10 @@ class WindowRatio:
         loss += _UNCANCELLED * np.clip(common, 0, 1) * (found.pure is None)
         local = 0.0
         if found.miscount.by_site is not None:
-            clear = np.nan_to_num(np.abs(self.losses) - _RESOLVED * self.errors)
+            # Beside gaps the shares are those of one fault. Even noise has `spread` instead.
+            even = np.clip(np.median(np.nan_to_num(self.losses)), -_MOST_EVEN, _MOST_EVEN)
+            faults = np.abs(self.losses - even * bool(found.lattice.rim))
+            clear = np.nan_to_num(faults - _RESOLVED * self.errors)
             local = float(np.maximum(clear, 0) @ found.miscount.by_site)
         spread = TYPICAL * found.miscount.share * loss
         return float(max(spread, local, found.change(weights)) + found.unseen[self.order[0]])
@@ -56,14 +60,15 @@ class WindowRatio:
         found, window = self._found.found, self._found.window
         clusters, terms = found.expansion.clusters, found.expansion.terms[:, self.order]
         kept = (clusters.windows <= window) & (clusters.owners >= 0)
-        best, chosen = 0.0, None
+        best, chosen, least = _ROUNDING, None, self._found.least[self.order[0]]
         for side, variances in enumerate(found.region_variances):
             each = np.bincount(
                 clusters.owners[kept], (terms[:, 1 + side] - terms[:, 0])[kept], len(variances)
             )
             sums, squares = (np.cumsum([0, *np.nan_to_num(own)]) for own in (each, variances))
             # The best of many runs is high by chance, which the errors that are taken off make up.
-            scores = sums - sums[:, None] - _RESOLVED * np.sqrt(np.abs(squares - squares[:, None]))
+            errors = np.sqrt(np.abs(squares - squares[:, None]) + least)
+            scores = sums - sums[:, None] - _RESOLVED * errors
             start, stop = divmod(int(np.triu(scores).argmax()), len(sums))
             if scores[start, stop] > best:
                 best, chosen = scores[start, stop], (start, stop, side)
@@ -73,7 +78,7 @@ class WindowRatio:
         logs = found.expansion.within(sorted(sites), window)[self.order]
         touched = [not sites.isdisjoint(region) for region in clusters.regions]
         loss = logs[1:].max() - logs[0]
-        error = np.sqrt(found.region_variances[int(logs[2] > logs[1]), touched].sum())
+        error = np.sqrt(found.region_variances[int(logs[2] > logs[1]), touched].sum() + least)
         value = float(np.exp(-loss))
         return sorted(sites), estimate(
             value, value * np.hypot(error, self._found.miscount.share * loss)
