@@ -53,9 +53,9 @@ def settings_warning(settings: SettingsData, sites: Sequence[int]) -> str | None
     seen = np.zeros(0) if counts is None else counts[counts > 0]
     if 0 < len(seen) < num_bases <= size and not np.ptp(seen):
         return (
-            f"The Pauli settings leave bases out: they hold {len(seen):,} of the {num_bases:,} on "
-            f"sites {list(sites)}, and so miss part of the state. {remedy} If they were made for a "
-            "window, give it to compare or purity."
+            "The Pauli settings are not uniform and independent, and leave bases out: they hold "
+            f"{len(seen):,} of the {num_bases:,} on sites {list(sites)}, and so miss part of the "
+            f"state. {remedy} If they were made for a window, give it to compare or purity."
         )
     if size < needed:
         return (
