@@ -131,11 +131,10 @@ def _layers(
     couplers = [
         (site[a], site[b]) for a, b in description.get("couplers") or () if site.keys() >= {a, b}
     ]
-    pairs, units = (
-        [(a, b) for a, b in description.get("crosstalk", ())],
-        description["shifts"].shape[1],
-    )
-    return [LayerEstimate(own, single, pairs, couplers, units) for own in (decay, reference) if own]
+    pairs, shifts = [(a, b) for a, b in description.get("crosstalk", ())], description["shifts"]
+    return [
+        LayerEstimate(own, single, pairs, couplers, shifts) for own in (decay, reference) if own
+    ]
 
 
 def _as_run(source: Source, description: Mapping[str, Any], place: int) -> Source:

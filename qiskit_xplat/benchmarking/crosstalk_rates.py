@@ -16,6 +16,7 @@ _PRINTED_ROWS, _PLOTTED = 6, 12
 class CrosstalkRates(ErrorRates):
     """`ErrorRates` whose sites are pairs, and whose ``infidelities`` are each pair's total rate."""
 
+    _PLACE = "pair"
     _MEANING = (
         "A rate is how often an error strikes both sites of a pair in one copy of the cycle, if "
         "they share no gate. Errors that the cycle turns into each other come as a sum. The gates' "

@@ -66,6 +66,7 @@ class ErrorRates(Result, Mapping[RateKey, UFloat], metaclass=PrivateConstructor)
         correlations: Between each two groups of `analyze_decays`; otherwise empty.
     """
 
+    _PLACE = "gate"
     _MEANING = (
         "A rate is how often an error follows one copy of the gate; errors that the gate turns "
         "into each other come as a sum. The process infidelity is the sum of a gate's rates, and "
@@ -115,7 +116,7 @@ class ErrorRates(Result, Mapping[RateKey, UFloat], metaclass=PrivateConstructor)
         return " + ".join(" ".join(f"{p}{q}" for p, (q,) in own if p != "I") for own in terms)
 
     def _rate_table(self, limit: int | None) -> Table:
-        rows = [["gate", "error", "on qubits", f"rate, {self._scope}"]]
+        rows = [[self._PLACE, "error", "on qubits", f"rate, {self._scope}"]]
         for (sites, labels), rate in self.items():
             names = " + ".join(labels), self._on_qubits(sites, labels)
             rows.append([self._titles[sites], *names, format_estimate(rate)])

@@ -30,7 +30,7 @@ from .noise_file import noise_document, read_noise, released_noise
 
 _SHOWN_RATES = 10
 ASSUMPTIONS = {
-    2: "errors that cannot be learned separately share their sum equally",
+    2: "sums of rates split equally",
     3: "level 0 is prepared without error",
 }
 

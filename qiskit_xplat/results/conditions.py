@@ -201,8 +201,13 @@ class Conditions:
         """Undo `document`. Results that earlier releases stored have none."""
         if document is None:
             return cls()
-        checks = Diagnostics(Check(**check) for check in document["checks"])
-        return cls(document["estimator"], checks, tuple(map(source_of, document["sources"])))
+        checks = Diagnostics(Check(**_known(check, Check)) for check in document["checks"])
+        sources = (source_of(_known(source, Source)) for source in document["sources"])
+        return cls(document["estimator"], checks, tuple(sources))
+
+
+def _known(stored: Mapping[str, Any], kind: type) -> dict[str, Any]:
+    return {name: value for name, value in stored.items() if name in kind.__annotations__}
 
 
 def _to_the_minute(date: str) -> str:

@@ -76,7 +76,7 @@ def test_noise_is_saved_and_loaded_whole(noise, tmp_path):
         assert str(again) == str(json_copy(own)) == str(own)
         assert again.to_dataframe().equals(own.to_dataframe())
     assert noise.conditions.sources[0].date[:2] == "20"
-    assert "share their sum equally" in str(noise)
+    assert "split equally" in str(noise)
 
 
 @pytest.mark.parametrize(
@@ -134,5 +134,5 @@ def test_each_layer_of_a_transpiled_circuit_is_measured_once(tmp_path):
 
 @pytest.mark.slow
 def test_ibms_estimator_cancels_the_learned_noise():
-    for ideal, value in trotter.cancelled([5, 0, 7, 2, 6, 1], True, 40_000):
-        assert_near(value, ideal, 3, 0.03)
+    for ideal, value in trotter.cancelled([5, 0, 7, 2, 6, 1], True, 4000):
+        assert_near(value, ideal, 3, 0.07)

@@ -50,7 +50,7 @@ def cancelled(line, crosstalk, shots, seed=1):
     options.resilience.pec_mitigation, options.resilience.pec.noise_gain = True, 0
     options.resilience.measure_mitigation = False
     options.default_shots, options.simulator.seed_simulator = shots, seed
-    options.twirling.num_randomizations, options.twirling.shots_per_randomization = shots // 40, 40
+    options.twirling.num_randomizations, options.twirling.shots_per_randomization = shots // 4, 4
     layers, true, noisy = estimator.find_unique_layers(pubs), [], []
     for layer in layers:
         wires = [laid_out.find_bit(qubit).index for qubit in layer.qubits]

@@ -180,7 +180,8 @@ def cells_of(cycle, fault, size, budget, repeats=REPEATS):
     mean = 1 if device.strength is None else np.mean(device.strength(np.arange(200) / 200 + 0.0025))
     unmodelled = width == 3 and fault in ("ZZ", "joint flips") and not pairs
     unmodelled |= "SX," in cycle and fault == "over-rotation"
-    good = not (device.strength or device.stuck or unmodelled)
+    too_few = twirls < 4 and fault in ("over-rotation", "detuning", "ZZ")
+    good = not (device.strength or device.stuck or unmodelled or too_few)
     cells = [Cell(f"{name}; infidelity", infidelity * mean, good)]
     label = {"ZZ": "ZZ", "joint flips": "XY"}.get(fault)
     if pairs and label:

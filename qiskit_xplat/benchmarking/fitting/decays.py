@@ -9,6 +9,7 @@ import numpy as np
 
 from ...core.arrays import Array, ComplexArray, FloatArray, IntArray, place_values
 from ...core.outcomes import OutcomeTable
+from ...core.resampling import tail_factor
 from ..blocks import Block
 from ..sequences import Series
 from .measured import Measured
@@ -17,7 +18,7 @@ _STEPS = 8
 _FALSE_ALARMS = 1e-4
 # A smaller miss, as a share of the first value, does not matter however sure it is.
 _NOTABLE = 0.02
-_RESOLVED, _LEAST_LEFT, _CLEARLY_LEFT = 3, 0.03, 0.2
+_RESOLVED, _LEAST_LEFT, _CLEARLY_LEFT = 3, 0.03, 0.4
 
 
 def unshifted(table: OutcomeTable, shifts: IntArray, dimension: int) -> OutcomeTable:
@@ -47,6 +48,23 @@ def signals(table: OutcomeTable, series: Series, block: Block) -> tuple[Array, I
     ideal = gate.ideal(series.depth, inputs, outputs)
     operators = np.where(np.abs(ideal) > 0.5, gate.measured[outputs], -1)
     return means.reshape(-1, series.size, size) * ideal.conj(), operators
+
+
+def without_offsets(values: Array, signs: FloatArray) -> Array:
+    """Return qubits' `signals` without the offsets that unequal readout errors give them.
+
+    The offset of a qubit's Z follows its ideal bit, and so scatters the randomizations. The shapes
+    are (randomizations, depths, settings, powers), and the same with qubits for the ideal Z.
+    """
+    values, powers = values.copy(), np.arange(values.shape[-1])
+    for qubit, ideal in enumerate(np.moveaxis(signs, -1, 0)):
+        x, y = (own - own.mean(axis=0) for own in (ideal, values[..., 1 << qubit].real))
+        squares, freedom = np.sum(x * x), x[1:].size - 1
+        offset = np.sum(x * y) / max(squares, 1e-9)
+        if offset**2 * squares * freedom > _RESOLVED**2 * np.sum((y - offset * x) ** 2):
+            holding = powers[powers >> qubit & 1 > 0]
+            values[..., holding] -= offset * ideal[..., None] * values[..., holding ^ 1 << qubit]
+    return values
 
 
 def by_unit(effects: Array, num_settings: int) -> Array:
@@ -112,13 +130,15 @@ class Decays:
         (first, second), errors = np.abs(self.points.values[:2]), self.points.errors[:2]
         # Coherent errors scatter the twirls, so that a large signal can be within its errors.
         absent = first < np.minimum(_RESOLVED * errors[0], 0.5)
-        gone = second <= np.clip(_RESOLVED * errors[1], _LEAST_LEFT * first, _CLEARLY_LEFT * first)
+        gone = second <= np.maximum(_RESOLVED * errors[1], _LEAST_LEFT * first)
+        gone &= second + 2 * errors[1] < _CLEARLY_LEFT * first
         return bool((absent | gone).any())
 
     def is_bent(self, num_tests: int) -> bool:
         """Say whether some signal is clearly no exponential."""
         sizes = np.abs(self._misses.values)
-        chance = 2 * replace(self._misses, values=sizes).chances(self._shot_noise)
+        widened = tail_factor(self._misses.effects.real, self.points.samples)
+        chance = 2 * replace(self._misses, values=sizes / widened).chances(self._shot_noise)
         chance *= num_tests * sizes.shape[1]
         notable = sizes > _NOTABLE * np.abs(self.points.values[0])
         return len(self.depths) > 2 and bool(((chance < _FALSE_ALARMS) & notable).any())

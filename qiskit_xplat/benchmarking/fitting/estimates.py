@@ -10,7 +10,7 @@ from ...core.arrays import IntArray, all_outcomes
 from ...core.outcomes import OutcomeTable
 from ..blocks import Block
 from ..sequences import Series
-from .decays import Decays, pooled, signals
+from .decays import Decays, pooled, signals, without_offsets
 from .joint_fit import joint_fit
 from .leakage import returned
 from .measured import Measured
@@ -28,12 +28,17 @@ class BlockEstimate:
         is_split: Whether `logs` tells the members of an orbit apart.
     """
 
-    def __init__(self, block: Block, tables: Tables, single: Tables, num_settings: int) -> None:
+    def __init__(self, block: Block, tables: Tables, single: Tables, shifts: IntArray) -> None:
+        num_settings = shifts.shape[1]
         self.block, self._num_settings = block, num_settings
         gate, depths = block.gate, np.array([series.depth for series in tables])
         found = [signals(table, series, block) for series, table in tables.items()]
         values, orbits = np.stack([own for own, _ in found], axis=1), gate.orbits[found[0][1]]
         shots = np.array([t.totals.reshape(len(values), -1).sum(axis=0) for t in tables.values()])
+        if gate.dimension == 2:
+            ideal = np.array([gate.ideal(own.depth, *own.bases(block).T).real for own in tables])
+            flips = 1 - 2.0 * shifts[:, None, : len(orbits), block.sites]
+            values = without_offsets(values, flips * ideal[..., 2 ** np.arange(gate.width)])
         back = self._returned(tables, single, orbits) if gate.dimension == 3 else None
         if back is not None:
             values = values * np.exp(-back.values)

@@ -12,6 +12,7 @@ from operator import add
 
 import numpy as np
 
+from ...core.arrays import IntArray
 from ...noise.data import BlockNoise
 from ...qutrit.weyl_tables import commutators, rates_of
 from .correlations import BlockCorrelations
@@ -39,10 +40,10 @@ class LayerEstimate:
     """
 
     def __init__(
-        self, tables: Tables, single: Tables, pairs: Pairs, couplers: Pairs, units: int
+        self, tables: Tables, single: Tables, pairs: Pairs, couplers: Pairs, shifts: IntArray
     ) -> None:
-        series = next(iter(tables))
-        self.blocks = [BlockEstimate(block, tables, single, units) for block in series.blocks]
+        series, units = next(iter(tables)), shifts.shape[1]
+        self.blocks = [BlockEstimate(block, tables, single, shifts) for block in series.blocks]
         self.dimension = series.blocks[0].gate.dimension
         self.least = 1 / min(t.totals.sum() for t in tables.values()) / max(s.depth for s in tables)
         working = [k for k, own in enumerate(self.blocks) if not own.is_over]
