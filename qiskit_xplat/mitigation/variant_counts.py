@@ -136,7 +136,8 @@ class MeasuredVariants:
             effects = np.array(list(responses(function, center, scatter())))
             known = shots(self._fluctuations()) if size < ENOUGH_SAMPLES else 0.0
             # A few twirls can agree in one number by chance, but not in all their counts.
-            beyond = np.maximum((effects**2).sum(axis=0) - known, known * self._twirl_scatter)
+            least = known * self._twirl_scatter / (size - 1) ** 2 if size < ENOUGH_SAMPLES else 0.0
+            beyond = np.maximum((effects**2).sum(axis=0) - known, least)
             sampling = known + tail_factor(effects, size) ** 2 * beyond
         else:
             sampling = shots(self._pooled_fluctuations())
