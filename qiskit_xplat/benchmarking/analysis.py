@@ -16,7 +16,7 @@ from ..core.outcomes import OutcomeTable
 from ..core.resampling import estimate
 from ..execution.analysis import CountsAnalysis, description_of, result_row, run_source
 from ..execution.calibration import measured_tables
-from ..noise.data import NoiseData
+from ..noise.data import CycleNoise, NoiseData
 from ..noise.learned import ASSUMPTIONS, LearnedNoise
 from ..qutrit.encoding import levels_of
 from ..qutrit.weyl_tables import two_site_errors, weyl_labels
@@ -27,7 +27,7 @@ from ..results.text import gate_title
 from .blocks import Block, key_of
 from .crosstalk_rates import CrosstalkRates
 from .design import PROTOCOL
-from .diagnostics import correlation_check, decay_checks
+from .diagnostics import correlation_check, decay_checks, gauge_check
 from .fitting.decays import unshifted
 from .fitting.layer import LayerEstimate
 from .fitting.measured import Measured
@@ -63,12 +63,13 @@ class CycleBenchmarkingAnalysis(CountsAnalysis):
         source = run_source(data, sum(table.totals.sum() for table in tables.values()), CANCELS)
         every_report = iter(description.get("reported_infidelities") or ())
         modelled, every_check = "crosstalk" in description, Diagnostics()
-        results, figures, noise = [], [], {}
+        labels = iter(description.get("labels", ()))
+        results, figures, noise = [], [], []
         for place, blocks in enumerate(cycles):
             layer, *reference = _layers(description, tables, place)
             diagnostics = decay_checks(layer)
             check, bias = correlation_check(layer, modelled)
-            diagnostics += [check] if check else []
+            diagnostics += filter(None, [check, gauge_check(layer)])
             diagnostics += [c for own in reference for c in decay_checks(own) if c.warning][
                 : not diagnostics.warning
             ]
@@ -86,7 +87,7 @@ class CycleBenchmarkingAnalysis(CountsAnalysis):
                 [kept] = layer.survival().estimates(layer.least)
                 rows.append(("leakage", _complement(kept), {"includes_twirl_layer": True}))
             results += [result_row(n, v, conditions, cycle=place, **e) for n, v, e in rows]
-            noise[key_of(blocks)] = layer.noise()
+            noise.append(CycleNoise(key_of(blocks), layer.noise(), next(labels, None)))
         conditions = Conditions(_ESTIMATOR, every_check, (source,))
         ordered = any(map(any, description.get("gate_orders") or ()))
         qubits, backend = tuple(description["physical_qubits"]), description["backend"]
@@ -140,7 +141,9 @@ def _layers(
 def _as_run(source: Source, description: Mapping[str, Any], place: int) -> Source:
     """Say where a cycle ran with other gates than it was written in."""
     added = description.get("added_gates")
-    stripped = "the circuit's one-qubit gates left out" if description.get("stripped") else None
+    stripped = (
+        "the circuit's one-qubit gates and delays left out" if description.get("stripped") else None
+    )
     notes = filter(None, [source.processing, stripped, added and added[place]])
     return replace(source, processing=", and ".join(notes) or None)
 
@@ -176,7 +179,10 @@ def _pair_rates(layer: LayerEstimate) -> list[GateRates]:
         lost = {labels[k] for k in pair.unknown}
         rates |= {key: estimate(nan, nan) for key in rates if lost.intersection(key)}
         [total] = _sums(pair.rates, [every], labels, layer.least).values()
+        total = estimate(nan, nan) if lost else total
         found.append(GateRates(pair.sites, "crosstalk", total, rates, pair.sites, None))
+    unknown: dict[tuple[str, ...], UFloat] = {(labels[k],): estimate(nan, nan) for k in every}
+    found += [GateRates(p, "crosstalk", estimate(nan, nan), unknown, p, None) for p in layer.lost]
     return found
 
 

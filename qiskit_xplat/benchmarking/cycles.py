@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,19 +10,20 @@ from typing import Any
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Operation
 
-from ..circuits.layers import box_layer, box_qubits, laid_out_qubits, layers_of
+from ..circuits.layers import box_layer, box_qubits, laid_out_qubits, layer_label, layers_of
 from ..circuits.reading import read_process
+from ..circuits.structure import names_in
 from ..core.errors import XplatError
 from ..execution.experiment import chosen_qubits
-from .blocks import key_of, qubit_blocks
+from .blocks import qubit_blocks
 
 
 @dataclass(frozen=True)
 class QubitCycles:
-    """Distinct cycles on the same physical qubits.
+    """Cycles on the same physical qubits.
 
     Attributes:
-        stripped: Whether one-qubit gates of the user's circuit were left out.
+        stripped: Whether one-qubit gates or delays of the user's circuit were left out.
     """
 
     circuits: list[QuantumCircuit]
@@ -35,29 +37,29 @@ def read_cycles(value: Any, physical_qubits: Any) -> QubitCycles:
     if listed and all(isinstance(own, CircuitInstruction) for own in listed):
         if physical_qubits is not None:
             raise XplatError("Boxes name their own qubits. Leave out physical_qubits.")
-        qubits = sorted({qubit for box in listed for qubit in box_qubits(box)})
-        return QubitCycles(_distinct([box_layer(box, qubits) for box in listed]), tuple(qubits))
+        qubits = tuple(sorted({qubit for box in listed for qubit in box_qubits(box)}))
+        return QubitCycles(_distinct([box_layer(box, qubits) for box in listed]), qubits)
     if listed is value and listed and isinstance(listed[0], QuantumCircuit | Operation):
         parts = [read_cycles(own, physical_qubits) for own in listed]
         if len({own.qubits for own in parts}) > 1:
             raise XplatError("The cycles must be on the same qubits. Give circuits of one width.")
-        circuits = _distinct([circuit for own in parts for circuit in own.circuits])
+        circuits = [circuit for own in parts for circuit in own.circuits]
         return QubitCycles(circuits, parts[0].qubits, any(own.stripped for own in parts))
     try:
-        reading = read_process(value)
-        qubit_blocks(reading.circuit)
+        # What a process is warned of does not concern a circuit's layers.
+        with warnings.catch_warnings(action="ignore"):
+            qubit_blocks(read_process(value).circuit)
     except XplatError:
         if not isinstance(value, QuantumCircuit) or not (layers := layers_of(value)):
             raise
     else:
+        reading = read_process(value)
         given = reading.physical_qubits(physical_qubits)
         return QubitCycles([reading.circuit], _placed(given, len(reading.qubits)))
     wires = laid_out_qubits(value)
-    return QubitCycles(
-        _distinct(layers),
-        _placed(wires if physical_qubits is None else physical_qubits, len(wires)),
-        any(item.is_standard_gate() and len(item.qubits) == 1 for item in value.data),
-    )
+    qubits = _placed(wires if physical_qubits is None else physical_qubits, len(wires))
+    kept = {name for layer in layers for name in layer.count_ops()} | {"barrier", "measure"}
+    return QubitCycles(_distinct(layers), qubits, not kept >= names_in(value) - {"box"})
 
 
 def _placed(qubits: Any, size: int) -> tuple[int, ...]:
@@ -65,9 +67,7 @@ def _placed(qubits: Any, size: int) -> tuple[int, ...]:
 
 
 def _distinct(layers: Sequence[QuantumCircuit]) -> list[QuantumCircuit]:
-    found: dict[object, QuantumCircuit] = {}
+    found: dict[str, QuantumCircuit] = {}
     for layer in layers:
-        blocks = qubit_blocks(layer)
-        unitaries = b"".join((own.gate.unitary.round(8) + 0.0).tobytes() for own in blocks)
-        found.setdefault((key_of(blocks), unitaries), layer)
+        found.setdefault(layer_label(layer), layer)
     return list(found.values())

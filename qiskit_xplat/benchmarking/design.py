@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
+from ..circuits.layers import layer_label
 from ..circuits.program import Program
 from ..circuits.rotations import append_rotation, new_angles, rotation_angles
 from ..circuits.structure import IDLE_NAMES, NOISE_NAMES, circuit_digest, empty_like
@@ -100,6 +101,7 @@ class CycleDesign:
             "protocol": PROTOCOL,
             "dimension": self.dimension,
             "cycles": [[block.fields() for block in blocks] for blocks in self.cycles],
+            "labels": list(map(layer_label, self._layers)),
             "gate_orders": [[list(block.order) for block in blocks] for blocks in self.cycles],
             "depths": self._depths,
             "reference": self._reference,

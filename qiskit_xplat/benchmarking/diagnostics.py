@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from functools import reduce
+from operator import add
+
 import numpy as np
 
 from ..core.checks import shown
 from ..results.diagnostics import Check, Diagnostics
+from ..results.text import format_estimate
 from .fitting.drift import FEWEST_RANDOMIZATIONS, odd_stretch
 from .fitting.layer import LayerEstimate
 from .fitting.measured import Measured
@@ -112,3 +116,17 @@ def correlation_check(layer: LayerEstimate, modelled: bool) -> tuple[Check | Non
             "error twice. Run the experiment with crosstalk=True."
         )
     return Check(name, warning), bias
+
+
+def gauge_check(layer: LayerEstimate) -> Check | None:
+    """Say which pairs' errors the cycle turns into each other, and what they come to together."""
+    pairs = [pair for pair in layer.crosstalk if pair.unknown]
+    if not pairs:
+        return None
+    every = np.ones(layer.dimension**4)
+    [total] = reduce(add, (pair.rates @ every for pair in pairs)).estimates(layer.least)
+    reason = (
+        f"the cycle turns errors on the pairs of sites {shown([pair.sites for pair in pairs])} "
+        f"into each other, and their rates total {format_estimate(total)}"
+    )
+    return Check("crosstalk pair by pair", not_made=reason)

@@ -60,7 +60,7 @@ def analyze_decays(
     chosen = _checked_groups(groups, wrong.num_sites)
     found = GroupRuns(depths, expected, wrong, chosen)
     decays, least = found.decays(), 1 / found.shots[-1] / found.depths[-1]
-    working = [k for k, own in enumerate(decays) if not own.is_over]
+    working = [k for k, own in enumerate(decays) if not own.is_over and k not in found.stuck()]
     diagnostics = _decay_checks(decays, chosen, found)
     fidelities = {k: _fidelity(decays[k].log, found.weights[k]) for k in working}
     unknown, gates = estimate(nan, nan), []
@@ -138,17 +138,26 @@ def _decay_checks(
         "measure lower depths."
     )
     found.add("decay resolved", warning if over else None)
+    stuck = [groups[k] for k in runs.stuck()]
+    warning = (
+        f"A qubit of the groups {checks.shown(stuck)} read the same in every shot, as a dead one "
+        "does. They are set aside. To tell it from a perfect one, vary the ideal outcomes."
+    )
+    found.add("dead qubits", warning if stuck else None)
+    if any(own.assumed > 0.5 * own.log.errors for own in decays):
+        reason = (
+            "taken to be about 0.05; vary the ideal outcomes, or follow the decays to their end"
+        )
+        found.skip("offset from unequal readout errors", reason)
     bent = [sites for sites, own in named if own.is_bent and not own.is_over]
     warning = (
         f"The decay of the groups {checks.shown(bent)} is no exponential, so one rate does not "
         "describe it. The noise may drift or leak, or groups= may not be those that were twirled."
     )
-    if len(runs.depths) > 2:
-        found.add("exponential decay", warning if bent else None)
+    if runs.is_pooled or len(runs.depths) < 3:
+        found.skip("exponential decay", "needs three depths, and two sequences of each")
     else:
-        found.skip("exponential decay", "needs three depths")
-    if runs.is_pooled:
-        found.skip("scatter of sequences", "needs two runs of each depth")
+        found.add("exponential decay", warning if bent else None)
     return found
 
 

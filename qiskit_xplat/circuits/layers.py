@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from contextlib import suppress
 
+import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Barrier, BoxOp, CircuitInstruction
 
 from ..core.checks import shown
+from ..core.digest import digest
 from ..core.errors import XplatError
-from .reading import read_circuit
-from .structure import IDLE_NAMES, NOISE_NAMES, active_qubits, extend, with_bits
+from .reading import ProcessLike, read_circuit
+from .structure import NOISE_NAMES, active_qubits, extend, rewritten, with_bits
 
 # A layer holds no one-qubit gate, and a gate that has this angle is not Clifford.
 _ANY_ANGLE = 0.123
+SYMMETRIC = frozenset({"cz", "swap", "iswap", "rxx", "ryy", "rzz"})
 
 
 def box_qubits(box: CircuitInstruction) -> list[int]:
@@ -39,7 +42,7 @@ def box_layer(box: CircuitInstruction, qubits: Sequence[int]) -> QuantumCircuit:
             "The box holds measurements, whose errors the Estimator learns itself. Give the boxes "
             "of gates only."
         )
-    layers = layers_of(box.operation.body, keep_waits=True)
+    layers = layers_of(box.operation.body)
     if len(layers) != 1:
         raise XplatError(f"The box holds {len(layers)} layers of two-qubit gates, not one.")
     return circuit.compose(layers[0], [qubits.index(qubit) for qubit in own])
@@ -53,16 +56,16 @@ def laid_out_qubits(circuit: QuantumCircuit) -> list[int]:
     return sorted({*active_qubits(circuit), *placed})
 
 
-def layers_of(circuit: QuantumCircuit, keep_waits: bool = False) -> list[QuantumCircuit]:
+def layers_of(circuit: QuantumCircuit) -> list[QuantumCircuit]:
     """Return a circuit's gates on several qubits, each as early as it can stand, layer by layer.
 
-    A barrier or a box ends a layer, and a noise channel stays with the layer before it. The wires
-    are the `laid_out_qubits`.
+    A barrier or a box ends a layer, and a noise channel stays with the layer before it. Delays are
+    kept if there is one layer only. The wires are the `laid_out_qubits`.
     """
     bare = with_bits(QuantumCircuit(circuit.qubits), circuit)
     for item in circuit.data:
         fence = [CircuitInstruction(Barrier(len(item.qubits)), item.qubits)] * (item.name == "box")
-        extend(bare, [*fence, item, *fence])
+        extend(bare, [*fence, item, *fence] * (item.name != "measure"))
     plain = read_circuit(bare.assign_parameters([_ANY_ANGLE] * bare.num_parameters)).circuit
     index = {plain.qubits[wire]: place for place, wire in enumerate(laid_out_qubits(circuit))}
     layers, reached = [QuantumCircuit(len(index))], [0] * len(index)
@@ -71,7 +74,7 @@ def layers_of(circuit: QuantumCircuit, keep_waits: bool = False) -> list[Quantum
         place = max((reached[site] for site in sites), default=0)
         if item.is_control_flow():
             raise XplatError(f"The circuit has a {item.name!r}, and so no fixed layers of gates.")
-        if item.name in NOISE_NAMES or (item.name == "delay" and keep_waits):
+        if item.name in NOISE_NAMES or item.name == "delay":
             layers[max(place - 1, 0)].append(item.operation, sites)
         elif item.name == "barrier" or len(sites) > 1:
             if item.name != "barrier":
@@ -79,23 +82,34 @@ def layers_of(circuit: QuantumCircuit, keep_waits: bool = False) -> list[Quantum
                 layers[place].append(item.operation, sites)
             for site in sites:
                 reached[site] = place + (item.name != "barrier")
+    if len(layers) > 1:
+        layers = [rewritten(own, lambda item: [item] * (item.name != "delay")) for own in layers]
     return layers[: max(reached)]
 
 
-def gates_and_qubits(
-    layer: CircuitInstruction | QuantumCircuit, qubits: Sequence[int]
-) -> tuple[list[tuple[Any, ...]], list[int]]:
-    """Return a layer's gates, each as its sites and then its name, and all the layer's sites.
+def layer_label(layer: QuantumCircuit) -> str:
+    """Return a hash of what each qubit undergoes, but for noise and a symmetric gate's order."""
+    steps: list[list[object]] = [[] for _ in layer.qubits]
+    for item in layer.data:
+        if item.name != "barrier" and item.name not in NOISE_NAMES:
+            sites = [layer.find_bit(qubit).index for qubit in item.qubits]
+            numbers = [np.round(np.asarray(own, complex), 8) + 0.0 for own in item.params]
+            step = item.name, sorted(sites) if item.name in SYMMETRIC else sites, numbers
+            for site in sites:
+                steps[site].append([*step, getattr(item.operation, "unit", None)])
+    return digest(steps)
 
-    The sites are places among some physical qubits.
-    """
-    sites = list(range(len(qubits)))
+
+def labels_and_sites(
+    layer: CircuitInstruction | ProcessLike, qubits: Sequence[int]
+) -> tuple[list[str], list[int]]:
+    """Return the labels that a layer may have been read under, and its places among some qubits."""
     if isinstance(layer, CircuitInstruction):
-        circuit = box_layer(layer, qubits)
-        sites = [qubits.index(qubit) for qubit in box_qubits(layer)]
-    elif layer.layout is not None and laid_out_qubits(layer) == list(qubits):
-        [circuit, *_] = [*layers_of(layer), layer]
-    else:
-        circuit = read_circuit(layer).circuit
-    gates = (item for item in circuit.data if item.name not in IDLE_NAMES | NOISE_NAMES)
-    return [(*(circuit.find_bit(q).index for q in g.qubits), g.name) for g in gates], sites
+        sites = [qubits.index(qubit) for qubit in box_qubits(layer) if qubit in qubits]
+        return [layer_label(box_layer(layer, qubits))], sites
+    found = []
+    with suppress(XplatError):
+        found.append(read_circuit(layer).circuit)
+    if isinstance(layer, QuantumCircuit) and len(layers := layers_of(layer)) == 1:
+        found += layers
+    return list(map(layer_label, found)), list(range(len(qubits)))

@@ -53,19 +53,19 @@ class Inverse:
             )
         self._shape = len(hard), width
         wanted = [cycle_key(gates.tolist()) for gates in hard]
-        keys = list(map(data.learned_as, wanted))
-        if dead := sorted({site for key in set(keys) for site in data.set_aside(key)}):
+        cycles = list(map(data.of_qutrits, wanted))
+        if dead := sorted({site for own in set(cycles) for site in data.set_aside(own)}):
             raise XplatError(_UNRESOLVED.format(dead))
         self.diagnostics = Diagnostics()
         warnings = (f"When this noise was learned: {text}" for text in noise.conditions.warnings)
         turned = (
-            f"The noise was learned for {cycle_title(key)!r}, and a device may run "
+            f"The noise was learned for {cycle_title(learned.key)!r}, and a device may run "
             f"{cycle_title(own)!r} with other errors. Run CycleBenchmarking on this circuit."
-            for own, key in zip(wanted, keys, strict=True)
-            if own != key and data.ordered
+            for own, learned in zip(wanted, cycles, strict=True)
+            if own != learned.key and data.ordered
         )
         self.diagnostics.add("learned noise", *dict.fromkeys([*warnings, *turned]))
-        self.places = [(k, block) for k, key in enumerate(keys) for block in data.cycles[key]]
+        self.places = [(k, block) for k, own in enumerate(cycles) for block in own.blocks]
         self._mixtures = [_mixture(block) for _, block in self.places]
         norms = np.array([np.abs(mixture).sum() for mixture in self._mixtures])
         self._chances = 1 - np.array([abs(mixture[0]) for mixture in self._mixtures]) / norms

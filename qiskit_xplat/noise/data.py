@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
-
-import numpy as np
 
 from ..core.arrays import ComplexArray
 from ..core.checks import shown
@@ -17,7 +15,6 @@ CycleKey: TypeAlias = tuple[tuple[Any, ...], ...]
 """A cycle's gates. Each is its sites as it names them, then its name or a qutrit CZ's power."""
 
 CZ_NAMES = {1: "cz", -1: "cz_dagger"}
-_SYMMETRIC = {*CZ_NAMES, "cz", "swap", "iswap", "rxx", "ryy", "rzz"}
 
 
 def cycle_key(gates: Iterable[Sequence[Any]]) -> CycleKey:
@@ -26,8 +23,8 @@ def cycle_key(gates: Iterable[Sequence[Any]]) -> CycleKey:
 
 
 def unordered(key: CycleKey) -> CycleKey:
-    """Return a cycle in which each gate that is ideally symmetric has its sites in rising order."""
-    return tuple((*sorted(g[:-1]), g[-1]) if g[-1] in _SYMMETRIC else g for g in key)
+    """Return a cycle of qutrit CZ gates with each one's sites in rising order."""
+    return tuple((*sorted(sites), power) for *sites, power in key)
 
 
 def cycle_title(key: CycleKey) -> str:
@@ -56,14 +53,27 @@ class BlockNoise:
 
 
 @dataclass(frozen=True, eq=False)
+class CycleNoise:
+    """The channels after one cycle. A gate that was set aside has none.
+
+    Attributes:
+        label: For qubits, a hash that also tells apart angles and delays.
+    """
+
+    key: CycleKey
+    blocks: Sequence[BlockNoise]
+    label: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class NoiseData:
-    """The channels of some cycles. A gate that was set aside has none.
+    """The noise of an experiment's cycles, in their order.
 
     Attributes:
         ordered: Whether a key tells in which order a symmetric gate named its sites.
     """
 
-    cycles: Mapping[CycleKey, Sequence[BlockNoise]]
+    cycles: Sequence[CycleNoise]
     physical_qubits: tuple[int, ...]
     backend: str | None
     dimension: int = 3
@@ -77,20 +87,24 @@ class NoiseData:
     @property
     def name(self) -> str:
         """A hash of the channels."""
-        values = [b.eigenvalues.round(12) + 0.0 for own in self.cycles.values() for b in own]
-        return digest(list(self.cycles), values)
+        values = [b.eigenvalues.round(12) + 0.0 for own in self.cycles for b in own.blocks]
+        return digest([own.key for own in self.cycles], values)
 
-    def learned_as(self, key: CycleKey) -> CycleKey:
-        """Return a cycle's key, or failing that the key of the same gates in the other order."""
-        for own in sorted(self.cycles, key=lambda own: own != key):
-            if unordered(own) == unordered(key):
+    def of_qutrits(self, key: CycleKey) -> CycleNoise:
+        """Return a cycle's noise, or failing that the noise of its gates in the other order."""
+        for own in sorted(self.cycles, key=lambda own: own.key != key):
+            if unordered(own.key) == unordered(key):
                 return own
         raise XplatError(
-            f"The noise was learned for the cycles {shown([*map(cycle_title, self.cycles)])}, "
-            f"not for {shown(cycle_title(key))}. Run CycleBenchmarking on this circuit."
+            f"The noise was learned for the cycles {self.titles}, not for "
+            f"{shown(cycle_title(key))}. Run CycleBenchmarking on this circuit."
         )
 
-    def set_aside(self, key: CycleKey) -> list[int]:
+    @property
+    def titles(self) -> str:
+        """The cycles' gates, for a message."""
+        return shown([cycle_title(own.key) for own in self.cycles])
+
+    def set_aside(self, cycle: CycleNoise) -> list[int]:
         """Return the sites whose noise in a cycle is not known."""
-        known = np.concatenate([[], *(block.sites for block in self.cycles[key])])
-        return np.setdiff1d(range(self.num_sites), known).tolist()  # type: ignore[no-any-return]
+        return sorted(set(range(self.num_sites)).difference(*(own.sites for own in cycle.blocks)))

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction
 from qiskit.quantum_info import PauliLindbladMap
 from uncertainties import UFloat
 
-from ..circuits.layers import gates_and_qubits
+from ..circuits.layers import labels_and_sites
+from ..circuits.reading import ProcessLike
 from ..core import checks
 from ..core.constructors import PrivateConstructor
 from ..core.errors import XplatError, warn
@@ -24,7 +24,7 @@ from ..results.conditions import Conditions, Source
 from ..results.figures import Panel, Series, listed_panel
 from ..results.result import Number, Result
 from ..results.text import Table, format_estimate, gate_title
-from .data import CZ_NAMES, BlockNoise, CycleKey, NoiseData, cycle_key
+from .data import CZ_NAMES, BlockNoise, CycleNoise, NoiseData
 from .lindblad import lindblad_map
 from .noise_file import noise_document, read_noise, released_noise
 
@@ -55,7 +55,7 @@ class LearnedNoise(Result, metaclass=PrivateConstructor):
         return self._data.physical_qubits
 
     def to_pauli_lindblad_map(
-        self, cycle: int | CircuitInstruction | QuantumCircuit | None = None
+        self, cycle: int | CircuitInstruction | ProcessLike | None = None
     ) -> PauliLindbladMap:
         """Return the noise after a cycle of qubits, for IBM's Estimator, Aer or Stim.
 
@@ -63,8 +63,8 @@ class LearnedNoise(Result, metaclass=PrivateConstructor):
         not negative: those that came out so are cancelled against the least significant others.
 
         Args:
-            cycle: If several were learned, one's number in the column ``cycle``, or the box or
-                circuit that was given for it. A box's map has the box's own qubits only.
+            cycle: If several were learned, one's number in the column ``cycle``, or the box, gate
+                or circuit that was given for it. A box's map has the box's own qubits only.
         """
         data = self._data
         if data.dimension != 2:
@@ -72,26 +72,30 @@ class LearnedNoise(Result, metaclass=PrivateConstructor):
                 "A PauliLindbladMap is of qubits. Give the noise of qutrits to "
                 "ProbabilisticErrorCancellation."
             )
-        key, sites = self._chosen(cycle)
+        chosen, sites = self._chosen(cycle)
         for text in self.conditions.warnings:
             warn(f"When this noise was learned: {text}")
-        if dead := [data.physical_qubits[s] for s in data.set_aside(key) if s in sites]:
+        if dead := [data.physical_qubits[s] for s in data.set_aside(chosen) if s in sites]:
             warn(f"The map has no noise on the qubits {dead}, which were set aside. Avoid them.")
-        return lindblad_map(data.cycles[key], sorted(sites, key=data.physical_qubits.__getitem__))
+        return lindblad_map(chosen.blocks, sorted(sites, key=data.physical_qubits.__getitem__))
 
-    def _chosen(self, cycle: object) -> tuple[CycleKey, list[int]]:
+    def _chosen(self, cycle: Any) -> tuple[CycleNoise, list[int]]:
         data = self._data
-        keys, every = list(data.cycles), list(range(data.num_sites))
-        if isinstance(cycle, CircuitInstruction | QuantumCircuit):
-            gates, qubits = gates_and_qubits(cycle, data.physical_qubits)
-            return data.learned_as(cycle_key(gates)), qubits
-        place = checks.whole_number(0 if cycle is None else cycle, "cycle", 0)
-        if place >= len(keys) or (cycle is None and len(keys) > 1):
+        found, sites = list(data.cycles), list(range(data.num_sites))
+        if isinstance(cycle, int | np.integer):
+            found = found[checks.whole_number(cycle, "cycle", 0) :][:1]
+        elif cycle is not None:
+            notes = getattr(getattr(cycle, "operation", None), "annotations", ())
+            if any("before" in str(getattr(note, "site", "")).lower() for note in notes):
+                raise XplatError("The map acts after the gates. Box them with site='after'.")
+            labels, sites = labels_and_sites(cycle, data.physical_qubits)
+            found = next(filter(None, ([c for c in found if c.label == own] for own in labels)), [])
+        if len(found) != 1:
             raise XplatError(
-                f"The noise is of {len(keys)} cycle{'s' * (len(keys) > 1)}. Choose one, by its "
-                "number from 0 or by its box."
+                f"The noise was learned for the cycles {data.titles}, of which {len(found)} fit. "
+                "Choose one, by its number from 0 or by its box."
             )
-        return keys[place], every
+        return found[0], sites
 
     def save(self, path: PathLike) -> None:
         """Write the noise and its conditions as JSON."""
@@ -106,9 +110,11 @@ class LearnedNoise(Result, metaclass=PrivateConstructor):
         """Yield each block, its labels, and the rate of each error or sum of errors."""
         dimension = self._data.dimension
         qubits = self.conditions.qubits_by_site(self._data.num_sites)
-        for place, (key, blocks) in enumerate(self._data.cycles.items()):
-            gates = {tuple(sorted(sites)): (str(CZ_NAMES.get(n, n)), sites) for *sites, n in key}
-            for block in blocks:
+        for place, cycle in enumerate(self._data.cycles):
+            gates = {
+                tuple(sorted(sites)): (str(CZ_NAMES.get(n, n)), sites) for *sites, n in cycle.key
+            }
+            for block in cycle.blocks:
                 other = "crosstalk" if block.crosstalk else "idle", block.sites
                 name, order = gates.get(block.sites, other)
                 title = gate_title(name, order, qubits)
@@ -163,8 +169,8 @@ class LearnedNoise(Result, metaclass=PrivateConstructor):
     def __repr__(self) -> str:
         dimension = self._data.dimension
         errors = [
-            1 - np.prod([rates_of(block.eigenvalues, dimension)[0] for block in blocks])
-            for blocks in self._data.cycles.values()
+            1 - np.prod([rates_of(block.eigenvalues, dimension)[0] for block in cycle.blocks])
+            for cycle in self._data.cycles
         ]
         return (
             f"<LearnedNoise: cycles with errors of {np.round(errors, 4).tolist()}; "

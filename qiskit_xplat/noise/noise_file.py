@@ -13,7 +13,7 @@ from ..core.arrays import ComplexArray
 from ..core.errors import XplatError
 from ..core.files import check_header, encode_complex, field, header, optional_field, whole
 from ..results.conditions import Conditions
-from .data import CZ_NAMES, BlockNoise, CycleKey, NoiseData, cycle_key
+from .data import CZ_NAMES, BlockNoise, CycleKey, CycleNoise, NoiseData, cycle_key
 
 _KIND = "noise"
 
@@ -37,8 +37,12 @@ def noise_document(data: NoiseData, conditions: Conditions) -> dict[str, Any]:
         "ordered": data.ordered,
         "conditions": conditions.document(),
         "cycles": [
-            {"gates": list(map(list, key)), "blocks": list(map(entry, blocks))}
-            for key, blocks in data.cycles.items()
+            {
+                "gates": [*map(list, own.key)],
+                "label": own.label,
+                "blocks": [*map(entry, own.blocks)],
+            }
+            for own in data.cycles
         ],
     }
 
@@ -48,13 +52,14 @@ def read_noise(document: Any) -> tuple[NoiseData, Conditions]:
     check_header(document, _KIND)
     dimension = checks.one_of(field(document, "dimension", int), "dimension", (2, 3))
     qubits = _numbers(field(document, "physical_qubits", list), "physical_qubits")
-    width, cycles = len(qubits) // (dimension - 1), {}
+    width, cycles = len(qubits) // (dimension - 1), []
     for cycle in _objects(document, "cycles"):
         blocks = [_block(own, width, dimension) for own in _objects(cycle, "blocks")]
         own = [site for block in blocks if not block.crosstalk for site in block.sites]
         if len(set(own)) < len(own) or any(not set(b.sites) <= set(own) for b in blocks):
             raise XplatError("Each site that has crosstalk must be in one other block of a cycle.")
-        cycles[_key(field(cycle, "gates", list), width, dimension)] = blocks
+        key = _key(field(cycle, "gates", list), width, dimension)
+        cycles.append(CycleNoise(key, blocks, optional_field(cycle, "label", str)))
     if not cycles:
         raise XplatError("The field 'cycles' is empty.")
     backend, ordered = optional_field(document, "backend", str), field(document, "ordered", bool)
@@ -69,13 +74,10 @@ def read_noise(document: Any) -> tuple[NoiseData, Conditions]:
 
 def released_noise(value: Mapping[str, Any]) -> NoiseData:
     """Return the qutrit noise that format version 2 kept in an experiment's data."""
-    cycles = {
-        cycle_key(cycle["gates"]): [
-            BlockNoise(tuple(b["sites"]), b["eigenvalues"], b["deviations"])
-            for b in cycle["blocks"]
-        ]
-        for cycle in value["cycles"]
-    }
+    cycles = []
+    for cycle in value["cycles"]:
+        blocks = [BlockNoise(**own | {"sites": tuple(own["sites"])}) for own in cycle["blocks"]]
+        cycles.append(CycleNoise(cycle_key(cycle["gates"]), blocks))
     return NoiseData(cycles, tuple(value["physical_qubits"]), value["backend"], ordered=False)
 
 

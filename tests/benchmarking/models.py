@@ -8,7 +8,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, pauli_error
 
 import qiskit_xplat as xp
-from qiskit_xplat.noise.data import BlockNoise, NoiseData
+from qiskit_xplat.noise.data import BlockNoise, CycleNoise, NoiseData
 from qiskit_xplat.qutrit.noise_model import channels_after
 from tests.oracles import kron
 
@@ -72,7 +72,9 @@ def shift_of_the_control(rate, error=0.0):
     """Learned noise in which X follows a CZ on qutrit 0. It turns each power of Z there."""
     change = np.exp(2j * np.pi / 3 * (np.arange(81) % 9 // 3)) - 1
     block = BlockNoise((0, 1), 1 + rate * change, error * change[None])
-    return xp.LearnedNoise(NoiseData({((0, 1, 1),): [block]}, (0, 1, 2, 3), None, ordered=False))
+    return xp.LearnedNoise(
+        NoiseData([CycleNoise(((0, 1, 1),), [block])], (0, 1, 2, 3), None, ordered=False)
+    )
 
 
 def twirled_rates(noise):

@@ -98,6 +98,17 @@ def test_terms_that_the_cycle_turns_into_each_other_come_as_a_sum():
     assert set(rates.to_dataframe().quantity) == {"rate", "total_rate"}
 
 
+def test_pairs_that_the_cycle_turns_into_each_other_give_only_their_total():
+    layer = QuantumCircuit(3)
+    layer.iswap(0, 1)
+    data = simulated(with_terms(layer, {((1, 2), "ZZ"): 0.004}), True)
+    rates = result(data, "crosstalk_rates")
+    assert np.isnan([own.n for own in rates.infidelities.values()]).all()
+    total = rates.conditions.checks["crosstalk pair by pair"].split("total ")[1].split()[0]
+    assert float(total) == pytest.approx(0.004, abs=4e-4)
+    assert_near(result(data, "process_fidelity"), 0.996, largest_error=3e-4)
+
+
 def test_a_reference_takes_off_the_twirl_layer_of_unequal_qubits():
     layer = QuantumCircuit(3)
     layer.cz(0, 1)
@@ -123,6 +134,7 @@ def test_a_dead_gate_is_set_aside():
     assert_near(result(data, "process_fidelity"), exact, largest_error=3e-4)
     assert list(result_rows(data, "process_fidelity").set_aside) == ["cz 2,3"]
     assert np.isnan(result(data, "error_rates").infidelities[2, 3].n)
+    assert np.isnan(result(data, "crosstalk_rates").infidelities[1, 2].n)
     assert "undefined" in str(result(data, "error_rates"))
     with pytest.warns(XplatWarning) as caught:
         result(data, "noise").to_pauli_lindblad_map()

@@ -88,6 +88,15 @@ def test_a_dead_qubit_is_set_aside():
     assert_near(found.process_fidelity, fidelity_of(EVENTS) / 0.993, largest_error=0.001)
 
 
+def test_a_qubit_that_always_reads_zero_is_not_perfect():
+    runs = runs_of(EVENTS, GROUPS, np.random.default_rng(6), randomized=False)
+    stuck = [(m, "0" + bits, {"0" + k: n for k, n in own.items()}) for m, bits, own in runs]
+    with pytest.warns(XplatWarning, match=r"\[\(4,\)\] read the same"):
+        found = xp.analyze_decays(stuck, groups=[*GROUPS, (4,)])
+    assert np.isnan(found.infidelities[4,].n)
+    assert "offset from unequal readout errors" in found.conditions.checks
+
+
 def test_bad_runs_are_refused():
     runs = [(1, "01", {"01": 9}), (5, "00", {"00": 9})]
     for given, options, message in [

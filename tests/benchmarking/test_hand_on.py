@@ -102,8 +102,8 @@ def test_a_damaged_file_is_refused(noise, tmp_path, change, message):
 
 def test_what_has_no_map_is_refused(noise):
     for call, message in [
-        (lambda: noise.to_pauli_lindblad_map(1), "of 1 cycle"),
-        (lambda: noise.to_pauli_lindblad_map(box([2, 4, 7], (2, 4))), "not for 'cz 1,2'"),
+        (lambda: noise.to_pauli_lindblad_map(1), "of which 0 fit"),
+        (lambda: noise.to_pauli_lindblad_map(box([2, 4, 7], (2, 4))), "of which 0 fit"),
         (lambda: noise.to_pauli_lindblad_map(box([2, 7, 8], (2, 7))), "was not learned"),
         (lambda: shift_of_the_control(0.1).to_pauli_lindblad_map(), "is of qubits"),
         (lambda: xp.ProbabilisticErrorCancellation(xp.QutritCircuit.ghz(3), noise), "Estimator"),
@@ -122,7 +122,7 @@ def test_each_layer_of_a_transpiled_circuit_is_measured_once(tmp_path):
     rates = result_rows(data, "error_rates").value
     gates = {frozenset(k for k in own.infidelities if len(k) == 2) for own in rates}
     assert gates == {frozenset({(0, 1), (2, 3)}), frozenset({(1, 2)})}
-    assert "one-qubit gates left out" in str(rates.iloc[0])
+    assert "one-qubit gates and delays left out" in str(rates.iloc[0])
     with pytest.raises(XplatError, match="Choose one"):
         result(data, "noise").to_pauli_lindblad_map()
     (tmp_path / "counts-0000.json").unlink()
@@ -130,6 +130,24 @@ def test_each_layer_of_a_transpiled_circuit_is_measured_once(tmp_path):
     assert [own.table() for own in result_rows(again, "error_rates").value] == [
         own.table() for own in rates
     ]
+
+
+def test_cycles_that_differ_in_an_angle_or_a_delay_keep_their_own_noise():
+    cycles = []
+    for angle, wait, label in [(1, 0, "ZI"), (-1, 0, "IZ"), (1, 160, "ZZ")]:
+        cycles.append(QuantumCircuit(2))
+        cycles[-1].rzz(angle * np.pi / 2, 0, 1)
+        for qubit in range(2 * bool(wait)):
+            cycles[-1].delay(wait, qubit)
+        cycles[-1].append(PauliLindbladError([label], [0.01]), [0, 1])
+    noise = result(CycleBenchmarking(cycles, **FEW).run(AerSimulator(), seed_simulator=1), "noise")
+    for place, term in enumerate([((1,), "Z"), ((0,), "Z"), ((0, 1), "ZZ")]):
+        for cycle in (place, cycles[place]):
+            assert rates_of(noise.to_pauli_lindblad_map(cycle))[term] == pytest.approx(0.01, 0.1)
+    waiting = box([1, 2], (1, 2))
+    waiting.operation.body.delay(160, 0)
+    boxes = [box([1, 2], (1, 2)), box([1, 2], (2, 1)), waiting]
+    assert {own.metadata["cycle"] for own in CycleBenchmarking(boxes, **FEW).circuits()} == {0, 1}
 
 
 @pytest.mark.slow

@@ -21,7 +21,7 @@ from .measured import Measured
 
 _UNITS = 40
 # How far unequal readout errors may move a polarization, before the data says otherwise.
-_OFFSET = 0.04
+_OFFSET = 0.05
 _MOST_LISTED, _NUM_DRAWN, _MEAN_DRAWN = 10, 1024, 15
 
 
@@ -71,7 +71,16 @@ class GroupRuns:
         self.weights = 1 - sizes**-2
         right = np.column_stack([~wrong.columns[list(own)].any(axis=0) for own in groups])
         self._values = np.where(right, np.float32(1), (-1 / (sizes - 1)).astype(np.float32))
+        self._is_constant = np.ptp(expected, axis=0) + wrong.columns.any(axis=1) == 0
+        self._groups = groups
         self._signs = np.column_stack([1 - 2 * expected[:, own].mean(axis=1) for own in groups])
+
+    def stuck(self) -> list[int]:
+        """Return the groups with a site that only ever read one value, unless all sites did."""
+        telling = self.shots.sum() >= 1000 and not self._is_constant.all()
+        return [
+            k for k, own in enumerate(self._groups) if telling and self._is_constant[[*own]].any()
+        ]
 
     def _means(self, sums: Callable[[Array, Array], Array], offsets: FloatArray) -> Measured:
         """Return each depth's means, given a function's sums over the shots of some parts."""
@@ -124,7 +133,7 @@ class GroupRuns:
         beyond = max(np.sum(points.errors**2 - spread / self.shots), 0) / shape.sum()
         errors = np.sqrt(spread / self.shots + beyond * shape)
 
-        def misses(parameters: FloatArray, errors: FloatArray) -> FloatArray:
+        def misses(parameters: FloatArray, errors: FloatArray, width: float) -> FloatArray:
             start, log, offset = parameters
             curve = start * np.exp(np.minimum(log * steps, 5)) + offset * signs
             return np.append((curve - values) / errors, offset / width)
@@ -135,8 +144,11 @@ class GroupRuns:
         # Points that miss the curve say less of the offset, too.
         for _ in range(3):
             weights = 1 / (scale * errors)
-            fit = least_squares(misses, best, x_scale=[1, 1 / steps[last], 1], args=[1 / weights])
-            best = fit.x
+            fit = least_squares(
+                misses, best, x_scale=[1, 1 / steps[last], 1], args=[1 / weights, width]
+            )
+            # A qubit can be read far worse than the usual.
+            best, width = fit.x, max(width, 2 * abs(fit.x[2]))
             scale = max(1, scale * np.sqrt(2 * fit.cost / freedom)) if freedom else 1
         response = np.linalg.pinv(fit.jac)[1]
         effects = points.effects @ (response[:-1] * weights) * scale
@@ -145,7 +157,7 @@ class GroupRuns:
         log = Measured(fit.x[1], effects, points.samples)
         offset, error = known + fit.x[2], abs(response[-1])
         return GroupDecay(
-            log, offset, error, error * width / _OFFSET, scale, bool(over), bool(bent.any())
+            log, offset, error, error * min(width / _OFFSET, 1), scale, bool(over), bool(bent.any())
         )
 
     def joint_errors(

@@ -32,6 +32,7 @@ class LayerEstimate:
         logs: By its place, each working block's logarithms of eigenvalues, less the crosstalk. A
             block whose decay is over is set aside, unless all are.
         crosstalk: On each of the given pairs that joins two working blocks.
+        lost: The given pairs that join a block which is set aside to another.
         least: What one wrong shot at the last depth would add to a rate.
         unexplained: For each of `correlated`, the rate of errors that are seen in all its blocks at
             once, beyond what `crosstalk` explains. None for a single block.
@@ -49,6 +50,9 @@ class LayerEstimate:
         working = [k for k, own in enumerate(self.blocks) if not own.is_over]
         self.logs = {k: self.blocks[k].logs for k in working or range(len(self.blocks))}
         self.crosstalk: list[Crosstalk] = []
+        links = _links(pairs, {s: k for k, own in enumerate(series.blocks) for s in own.sites})
+        lost = (own for both, own in links.items() if not set(both) <= set(working))
+        self.lost = [(min(pair), max(pair)) for own in lost for pair in own]
         self.unexplained: Measured | None = None
         self.correlated: list[tuple[int, ...]] = []
         self.coupled: list[int] = []
