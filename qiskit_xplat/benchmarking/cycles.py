@@ -42,9 +42,16 @@ def read_cycles(value: Any, physical_qubits: Any) -> QubitCycles:
     if listed is value and listed and isinstance(listed[0], QuantumCircuit | Operation):
         parts = [read_cycles(own, physical_qubits) for own in listed]
         if len({own.qubits for own in parts}) > 1:
-            raise XplatError("The cycles must be on the same qubits. Give circuits of one width.")
+            raise XplatError(
+                "The cycles must be on the same qubits. Give circuits of one width and layout, or "
+                "boxes."
+            )
         circuits = [circuit for own in parts for circuit in own.circuits]
-        return QubitCycles(circuits, parts[0].qubits, any(own.stripped for own in parts))
+        stripped = any(own.stripped for own in parts)
+        # Cycles that are listed one by one keep their places.
+        if stripped or len(circuits) > len(parts):
+            circuits = _distinct(circuits)
+        return QubitCycles(circuits, parts[0].qubits, stripped)
     try:
         # What a process is warned of does not concern a circuit's layers.
         with warnings.catch_warnings(action="ignore"):

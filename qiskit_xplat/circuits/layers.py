@@ -13,7 +13,7 @@ from ..core.checks import shown
 from ..core.digest import digest
 from ..core.errors import XplatError
 from .reading import ProcessLike, read_circuit
-from .structure import NOISE_NAMES, active_qubits, extend, rewritten, with_bits
+from .structure import IDLE_NAMES, NOISE_NAMES, extend, rewritten, with_bits
 
 # A layer holds no one-qubit gate, and a gate that has this angle is not Clifford.
 _ANY_ANGLE = 0.123
@@ -34,9 +34,7 @@ def box_qubits(box: CircuitInstruction) -> list[int]:
 
 def box_layer(box: CircuitInstruction, qubits: Sequence[int]) -> QuantumCircuit:
     """Return the layer in a box, as a circuit whose wires are some physical qubits."""
-    own, circuit = box_qubits(box), QuantumCircuit(len(qubits))
-    if unknown := sorted(set(own).difference(qubits)):
-        raise XplatError(f"The box has the qubits {shown(unknown)}, whose noise was not learned.")
+    own = box_qubits(box)
     if box.operation.body.num_clbits:
         raise XplatError(
             "The box holds measurements, whose errors the Estimator learns itself. Give the boxes "
@@ -45,7 +43,13 @@ def box_layer(box: CircuitInstruction, qubits: Sequence[int]) -> QuantumCircuit:
     layers = layers_of(box.operation.body)
     if len(layers) != 1:
         raise XplatError(f"The box holds {len(layers)} layers of two-qubit gates, not one.")
-    return circuit.compose(layers[0], [qubits.index(qubit) for qubit in own])
+    return _among(layers[0], own, qubits)
+
+
+def _among(layer: QuantumCircuit, own: Sequence[int], qubits: Sequence[int]) -> QuantumCircuit:
+    if unknown := sorted(set(own).difference(qubits)):
+        raise XplatError(f"The layer has the qubits {shown(unknown)}, whose noise was not learned.")
+    return QuantumCircuit(len(qubits)).compose(layer, [qubits.index(qubit) for qubit in own])
 
 
 def laid_out_qubits(circuit: QuantumCircuit) -> list[int]:
@@ -53,7 +57,9 @@ def laid_out_qubits(circuit: QuantumCircuit) -> list[int]:
     if circuit.layout is None:
         return list(range(circuit.num_qubits))
     placed = circuit.layout.initial_index_layout(filter_ancillas=True)
-    return sorted({*active_qubits(circuit), *placed})
+    # Scheduling pads every other qubit of the device with delays.
+    busy = (item.qubits for item in circuit.data if item.name not in IDLE_NAMES)
+    return sorted({*placed, *(circuit.find_bit(qubit).index for own in busy for qubit in own)})
 
 
 def layers_of(circuit: QuantumCircuit) -> list[QuantumCircuit]:
@@ -74,7 +80,7 @@ def layers_of(circuit: QuantumCircuit) -> list[QuantumCircuit]:
         place = max((reached[site] for site in sites), default=0)
         if item.is_control_flow():
             raise XplatError(f"The circuit has a {item.name!r}, and so no fixed layers of gates.")
-        if item.name in NOISE_NAMES or item.name == "delay":
+        if sites and (item.name in NOISE_NAMES or item.name == "delay"):
             layers[max(place - 1, 0)].append(item.operation, sites)
         elif item.name == "barrier" or len(sites) > 1:
             if item.name != "barrier":
@@ -109,7 +115,10 @@ def labels_and_sites(
         return [layer_label(box_layer(layer, qubits))], sites
     found = []
     with suppress(XplatError):
-        found.append(read_circuit(layer).circuit)
+        reading = read_circuit(layer)
+        found.append((reading.circuit, reading.wires))
     if isinstance(layer, QuantumCircuit) and len(layers := layers_of(layer)) == 1:
-        found += layers
-    return list(map(layer_label, found)), list(range(len(qubits)))
+        found.append((layers[0], laid_out_qubits(layer)))
+    laid_out = getattr(layer, "layout", None) is not None
+    circuits = (_among(own, wires, qubits) if laid_out else own for own, wires in found)
+    return list(map(layer_label, circuits)), list(range(len(qubits)))

@@ -92,8 +92,8 @@ class LearnedNoise(Result, metaclass=PrivateConstructor):
             found = next(filter(None, ([c for c in found if c.label == own] for own in labels)), [])
         if len(found) != 1:
             raise XplatError(
-                f"The noise was learned for the cycles {data.titles}, of which {len(found)} fit. "
-                "Choose one, by its number from 0 or by its box."
+                f"The noise was learned for the cycles {data.titles}, of which {len(found)} fit, "
+                "in their angles and delays too. Choose one, by its number from 0 or by its box."
             )
         return found[0], sites
 

@@ -132,6 +132,28 @@ def test_each_layer_of_a_transpiled_circuit_is_measured_once(tmp_path):
     ]
 
 
+def test_a_transpiled_layer_is_found_by_its_physical_qubits(noise):
+    layer = QuantumCircuit(2)
+    layer.cz(0, 1)
+
+    def on(*qubits):
+        line = [(2, 7), (7, 2), (2, 4), (4, 8), (0, 1), (1, 3), (3, 5), (5, 6)]
+        return transpile(layer, coupling_map=list(map(list, line)), initial_layout=list(qubits))
+
+    assert noise.to_pauli_lindblad_map(on(2, 7)) == noise.to_pauli_lindblad_map()
+    for qubits, message in [((2, 4), "0 fit"), ((0, 1), "was not learned")]:
+        with pytest.raises(XplatError, match=message):
+            noise.to_pauli_lindblad_map(on(*qubits))
+
+
+def test_padding_and_shared_layers_are_not_measured():
+    options = {"initial_layout": [3, 2, 1], "scheduling_method": "alap"}
+    both = [transpile(trotter.circuit(3, steps), FakeManilaV2(), **options) for steps in (1, 2)]
+    experiment = CycleBenchmarking(both, **FEW)
+    assert experiment.physical_qubits == (1, 2, 3)
+    assert {own.metadata["cycle"] for own in experiment.circuits()} == {0, 1}
+
+
 def test_cycles_that_differ_in_an_angle_or_a_delay_keep_their_own_noise():
     cycles = []
     for angle, wait, label in [(1, 0, "ZI"), (-1, 0, "IZ"), (1, 160, "ZZ")]:
