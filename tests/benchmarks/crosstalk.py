@@ -138,8 +138,8 @@ def scaling():
 
 
 def estimator():
-    for line in ([0, 1, 2, 3, 4, 5], [5, 0, 7, 2, 6, 1]):
-        for crosstalk in (True, False, None):
+    for line, choices in [([0, 1, 2, 3, 4, 5], (True, False, None)), ([5, 0, 7, 2, 6, 1], [True])]:
+        for crosstalk in choices:
             found = trotter.cancelled(line, crosstalk, 8000)
             print(line, crosstalk, *(f"{value:.3f} ({ideal:.3f})" for ideal, value in found))
             print("errors off:", *(f"{(value.n - ideal) / value.s:.1f}" for ideal, value in found))
