@@ -35,7 +35,7 @@ PAGES = [
 ]
 
 
-SLOW = {"README", "qutrits", "wide-registers"}
+SLOW = {"README", "layers", "qutrits", "simulation", "wide-registers"}
 
 
 @pytest.mark.filterwarnings("ignore:.*Extrapolation has overshot")

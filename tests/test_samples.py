@@ -104,12 +104,17 @@ def unpacked(sample, folder):
     return folder / kind
 
 
-def assert_as_released(data, kind, same_shots=True):
+# Their estimators are more precise than those releases', so a new analysis differs a little.
+REFITTED = "benchmarking", "cancellation", "default_depths", "both_orders", "other_order"
+
+
+def assert_as_released(data, kind, same_shots=True, stored=False):
     name, value, error = VALUES[kind]
     found = result(data, name)
     allowed = 1e-9 if same_shots else 4 * np.hypot(error, found.s) + 1e-9
     # Against a pure theory, those releases divided by the device's purity if it came out larger.
     allowed += error / 4 * (name == "fidelity_max")
+    allowed += error * (kind.startswith(REFITTED) and not stored)
     assert abs(found.n - value) <= allowed < 0.25
 
 
@@ -118,7 +123,7 @@ def test_finished_runs_and_saved_data(kind, tmp_path):
     folder = unpacked(kind, tmp_path)
     assert_as_released(resume_experiment(folder / "aer"), kind)
     data = json.loads((folder / "data.json").read_text(), cls=ExperimentDecoder)
-    assert_as_released(data, kind)
+    assert_as_released(data, kind, stored=True)
     assert_as_released(data.experiment.analysis.run(data, replace_results=True), kind)
 
 

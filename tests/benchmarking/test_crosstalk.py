@@ -109,6 +109,7 @@ def test_pairs_that_the_cycle_turns_into_each_other_give_only_their_total():
     assert_near(result(data, "process_fidelity"), 0.996, largest_error=3e-4)
 
 
+@pytest.mark.slow
 def test_a_reference_takes_off_the_twirl_layer_of_unequal_qubits():
     layer = QuantumCircuit(3)
     layer.cz(0, 1)

@@ -52,6 +52,7 @@ def test_draws_average_to_the_inverse():
     assert inverse.overhead == pytest.approx(np.abs(one).sum() ** 6)
 
 
+@pytest.mark.slow
 def test_a_deeper_circuit_and_its_tomography():
     circuit = QutritCircuit(2).h(0).csum(0, 1).unitary(np.eye(3)[[1, 0, 2]], 0).h(1).csum(1, 0)
     noise = shift_of_the_control(0.03)
