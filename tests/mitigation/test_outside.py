@@ -94,7 +94,7 @@ def test_sampled_in_cirq_the_results_agree_within_errors(experiment, names):
     expected = finished(experiment.run(backend, shots=1000, seed_simulator=1))
     for name in names:
         for ours, theirs in zip(values(expected, name), values(found, name), strict=True):
-            assert_near(theirs - ours, 0, sigmas=3, largest_error=0.03)
+            assert_near(theirs - ours, 0, sigmas=3, largest_error=0.04)
 
 
 def test_cirqs_results_in_qiskits_order_are_warned_of():

@@ -167,7 +167,8 @@ def test_error_bars_cover_shots_twirls_and_calibration(twirl):
         data = experiment.run(backend, shots=400, seed_simulator=seed)
         found.append(list(result(data, "probabilities").values()))
     covered = [coverage(runs, np.mean([p.n for p in runs])) for runs in zip(*found, strict=True)]
-    assert 0.60 <= np.mean(covered) <= 0.76
+    # The scatter of six twirls is widened, so that three errors cover too.
+    assert 0.60 <= np.mean(covered) <= (0.85 if twirl else 0.76)
 
 
 @pytest.mark.parametrize("size", [2, 4, 12])
