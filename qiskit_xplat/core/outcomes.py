@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -158,8 +159,13 @@ class OutcomeTable:
         if not np.array_equal(self.totals, other.totals):
             return False
         # One site tells most tables apart, and is much quicker than the hash.
-        a, b = (own.row_sums(own.weights * own.digits[:, 0]) for own in (self, other))
-        return np.allclose(a, b, rtol=1e-12) and self.fingerprint == other.fingerprint
+        alike = math.isclose(self.first_site_sum, other.first_site_sum, rel_tol=1e-12)
+        return alike and self.fingerprint == other.fingerprint
+
+    @cached_property
+    def first_site_sum(self) -> float:
+        """The sum of site 0's digits over all shots."""
+        return float(self.weights @ self.digits[:, 0])
 
     @cached_property
     def fingerprint(self) -> str:

@@ -12,7 +12,7 @@ from qiskit_ibm_runtime.fake_provider import FakeKingston
 import qiskit_xplat as xp
 from qiskit_xplat.execution.runs.plan import make_plan
 from tests.benchmarking import trotter
-from tests.benchmarks.measure import in_new_process, main
+from tests.benchmarks.measure import in_new_process, main, timed
 from tests.trials.layers import Layer, rates_of
 
 SHOTS = 225_000
@@ -35,6 +35,9 @@ def _ours(layer, backend, seed, crosstalk=True, depths=None):
         learned = rates_of(found["noise"].to_pauli_lindblad_map())
     print(f"{len(program)} circuits of depths {data.metadata['depths']}, {angles:,} angles")
     print(f"here: {prepared:.1f} s to prepare, {time.perf_counter() - start:.1f} s to analyse")
+    with warnings.catch_warnings(action="ignore"):
+        seconds, _ = timed(lambda: experiment.analysis.run(data, True).block_for_results())
+    print(f"of which {seconds:.1f} s are the analysis of a run's own data")
     print("fidelity", found["process_fidelity"], f"for {layer.fidelity:.4f}")
     print(found["noise"].conditions.checks, flush=True)
     return dict(found), learned

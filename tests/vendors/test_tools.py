@@ -130,6 +130,7 @@ def test_local_settings_are_one_text_for_all(tool):
 
 
 @pytest.mark.parametrize("tool", TOOLS)
+@pytest.mark.filterwarnings("ignore:The circuits of this CycleBenchmarking have depths")
 def test_the_comment_with_default_depths_loads(tool):
     experiment = xp.CycleBenchmarking(XGate(), num_randomizations=2, backend=FakeManilaV2(), seed=1)
     text = experiment.to_qasm(tool)[0]
