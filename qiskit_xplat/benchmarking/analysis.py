@@ -16,7 +16,7 @@ from ..core.outcomes import OutcomeTable
 from ..core.resampling import estimate
 from ..execution.analysis import CountsAnalysis, description_of, result_row, run_source
 from ..execution.calibration import measured_tables
-from ..noise.data import CycleNoise, NoiseData
+from ..noise.data import CycleNoise, NoiseData, learnable_sets
 from ..noise.learned import ASSUMPTIONS, LearnedNoise
 from ..qutrit.encoding import levels_of
 from ..qutrit.weyl_tables import two_site_errors, weyl_labels
@@ -174,8 +174,7 @@ def _pair_rates(layer: LayerEstimate) -> list[GateRates]:
     labels, every = weyl_labels(2, layer.dimension), two_site_errors(layer.dimension).tolist()
     found = []
     for pair in layer.crosstalk:
-        groups = [*pair.sums, *([k] for k in sorted(set(every).difference(*pair.sums)))]
-        rates = _sums(pair.rates, groups, labels, layer.least)
+        rates = _sums(pair.rates, learnable_sets(every, pair.sums), labels, layer.least)
         lost = {labels[k] for k in pair.unknown}
         rates |= {key: estimate(nan, nan) for key in rates if lost.intersection(key)}
         [total] = _sums(pair.rates, [every], labels, layer.least).values()

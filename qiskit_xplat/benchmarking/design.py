@@ -88,7 +88,7 @@ class CycleDesign:
         self.name = digest(*fields, *([] if self.crosstalk is False else [self.crosstalk]))
 
     @property
-    def is_new(self) -> bool:
+    def needs_version_3(self) -> bool:
         """Whether it has cycles that format version 2 could not hold."""
         return len(self._layers) > 1 or len(set(map(unordered, self._hard))) < len(self._hard)
 

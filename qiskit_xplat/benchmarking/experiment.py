@@ -85,7 +85,7 @@ class CycleBenchmarking(TemplateExperiment[CycleDesign]):
     @property
     def _format_version(self) -> int:
         named = "crosstalk" in {*self.__init_kwargs__, *self._set_experiment_options}
-        return 3 if named or self._design.is_new else 2
+        return 3 if named or self._design.needs_version_3 else 2
 
     def _make_design(self, options: Options) -> CycleDesign:
         return CycleDesign(self._cycles, options, self._either_order)

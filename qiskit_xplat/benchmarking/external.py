@@ -60,7 +60,7 @@ def analyze_decays(
     chosen = _checked_groups(groups, wrong.num_sites)
     found = GroupRuns(depths, expected, wrong, chosen)
     decays, least = found.decays(), 1 / found.shots[-1] / found.depths[-1]
-    working = [k for k, own in enumerate(decays) if not own.is_over and k not in found.stuck()]
+    working = [k for k, own in enumerate(decays) if not own.is_over and k not in found.stuck]
     diagnostics = _decay_checks(decays, chosen, found)
     fidelities = {k: _fidelity(decays[k].log, found.weights[k]) for k in working}
     unknown, gates = estimate(nan, nan), []
@@ -138,7 +138,7 @@ def _decay_checks(
         "measure lower depths."
     )
     found.add("decay resolved", warning if over else None)
-    stuck = [groups[k] for k in runs.stuck()]
+    stuck = [groups[k] for k in runs.stuck]
     warning = (
         f"A qubit of the groups {checks.shown(stuck)} read the same in every shot, as a dead one "
         "does. They are set aside. To tell it from a perfect one, vary the ideal outcomes."

@@ -53,18 +53,6 @@ def student_factor(num_samples: int) -> float:
     return float(special.stdtrit(num_samples - 1, special.ndtr(1)))
 
 
-def sampling_variance(
-    scatter: FloatArray | float, shot_noise: FloatArray | float, num_samples: int
-) -> FloatArray:
-    """Return a mean's variance, given that found from its samples' scatter and its shots' part.
-
-    A few samples can agree by chance far better than their shots allow. The shot noise is known
-    well, so it always counts, and only what the scatter has beyond it is widened.
-    """
-    beyond = np.maximum(scatter - shot_noise, 0)
-    return np.asarray(shot_noise + student_factor(num_samples) ** 2 * beyond)
-
-
 def degrees_of_freedom(effects: FloatArray, num_samples: int) -> FloatArray:
     """Return Satterthwaite's degrees of freedom of the error that some samples' effects give."""
     squares = np.abs(effects) ** 2

@@ -27,6 +27,11 @@ def unordered(key: CycleKey) -> CycleKey:
     return tuple((*sorted(sites), power) for *sites, power in key)
 
 
+def learnable_sets(errors: Iterable[int], sums: Sequence[Sequence[int]]) -> list[list[int]]:
+    """Return the sums, and then by itself each of some errors that is in none of them."""
+    return [*map(list, sums), *([k] for k in sorted(set(errors).difference(*sums)))]
+
+
 def cycle_title(key: CycleKey) -> str:
     """Return a cycle's gates with their sites."""
     gates = (f"{CZ_NAMES.get(name, name)} {','.join(map(str, sites))}" for *sites, name in key)

@@ -24,7 +24,7 @@ from ..results.conditions import Conditions, Source
 from ..results.figures import Panel, Series, listed_panel
 from ..results.result import Number, Result
 from ..results.text import Table, format_estimate, gate_title
-from .data import CZ_NAMES, BlockNoise, CycleNoise, NoiseData
+from .data import CZ_NAMES, BlockNoise, CycleNoise, NoiseData, learnable_sets
 from .lindblad import lindblad_map
 from .noise_file import noise_document, read_noise, released_noise
 
@@ -197,10 +197,9 @@ def _rates(block: BlockNoise, dimension: int) -> dict[str, UFloat]:
     values, changes = (rates_of(own, dimension) for own in (block.eigenvalues, block.deviations))
     labels = weyl_labels(len(block.sites), dimension)
     listed = two_site_errors(dimension).tolist() if block.crosstalk else range(1, len(labels))
-    alone = set(listed).difference(*block.sums)
     return {
         " + ".join(sorted(labels[k] for k in own)): estimate(
             values[own].sum(), float(np.linalg.norm(changes[:, own].sum(axis=1)))
         )
-        for own in [*map(list, block.sums), *([k] for k in sorted(alone))]
+        for own in learnable_sets(listed, block.sums)
     }

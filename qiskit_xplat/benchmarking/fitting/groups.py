@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 from typing import Any
 
@@ -75,8 +76,9 @@ class GroupRuns:
         self._groups = groups
         self._signs = np.column_stack([1 - 2 * expected[:, own].mean(axis=1) for own in groups])
 
+    @cached_property
     def stuck(self) -> list[int]:
-        """Return the groups with a site that only ever read one value, unless all sites did."""
+        """The groups with a site that only ever read one value, unless all sites did."""
         telling = self.shots.sum() >= 1000 and not self._is_constant.all()
         return [
             k for k, own in enumerate(self._groups) if telling and self._is_constant[[*own]].any()
