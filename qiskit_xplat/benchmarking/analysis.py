@@ -16,6 +16,7 @@ from ..core.outcomes import OutcomeTable
 from ..core.resampling import estimate
 from ..execution.analysis import CountsAnalysis, description_of, result_row, run_source
 from ..execution.calibration import measured_tables
+from ..execution.repetition import with_notes
 from ..noise.data import CycleNoise, NoiseData, learnable_sets
 from ..noise.learned import ASSUMPTIONS, LearnedNoise
 from ..qutrit.encoding import levels_of
@@ -144,8 +145,7 @@ def _as_run(source: Source, description: Mapping[str, Any], place: int) -> Sourc
     stripped = (
         "the circuit's one-qubit gates and delays left out" if description.get("stripped") else None
     )
-    notes = filter(None, [source.processing, stripped, added and added[place]])
-    return replace(source, processing=", and ".join(notes) or None)
+    return with_notes(source, stripped, added and added[place])
 
 
 def _complement(value: UFloat) -> UFloat:

@@ -1,17 +1,16 @@
-"""A cycle as independent blocks: each gate with the sites that it joins, and each idle site."""
+"""The Clifford blocks of a cycle, and how each moves Pauli or Weyl operators."""
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 from qiskit import QuantumCircuit
-from scipy.cluster.hierarchy import DisjointSet
 
-from ..circuits.exact import ideal_gates, unitary_of
+from ..circuits.blocks import blocks_of
+from ..circuits.exact import unitary_of
 from ..core.arrays import ComplexArray, FloatArray, IntArray, all_outcomes, tensor_product
 from ..core.errors import XplatError
 from ..core.unbiased_bases import unbiased_bases
@@ -141,30 +140,10 @@ class Block:
 
 def qubit_blocks(circuit: QuantumCircuit) -> list[Block]:
     """Return the blocks of a plain circuit."""
-    ideal, joined = ideal_gates(circuit), DisjointSet(range(circuit.num_qubits))
-    wires = [[ideal.find_bit(qubit).index for qubit in item.qubits] for item in ideal.data]
-    for own in wires:
-        for wire in own:
-            joined.merge(own[0], wire)
-    items, blocks = defaultdict(list), []
-    for item, own in zip(ideal.data, wires, strict=True):
-        if own:
-            items[joined[own[0]]].append((item.operation, own))
-    for sites in sorted(map(sorted, joined.subsets())):
-        if len(sites) > _MAX_BLOCK_QUBITS:
-            raise XplatError(
-                f"The cycle's gates join the {len(sites)} qubits {sites}, past the limit of "
-                f"{_MAX_BLOCK_QUBITS}. Benchmark each layer of parallel gates on its own."
-            )
-        part = QuantumCircuit(len(sites))
-        for operation, own in items[joined[sites[0]]]:
-            part.append(operation, [sites.index(wire) for wire in own])
-        gates = (f"{n}*" * (n > 1) + gate for gate, n in part.count_ops().items())
-        name = "+".join(gates) or "idle"
-        joining = [own for _, own in items[joined[sites[0]]] if len(own) == len(sites)]
-        order = tuple(joining[0]) if len(joining) == 1 else ()
-        blocks.append(replace(Block.of(sites, name, unitary_of(part), 2), order=order))
-    return blocks
+    return [
+        replace(Block.of(own.sites, own.name, unitary_of(own.circuit), 2), order=own.order)
+        for own in blocks_of(circuit, _MAX_BLOCK_QUBITS)
+    ]
 
 
 def qutrit_blocks(key: CycleKey, width: int) -> list[Block]:

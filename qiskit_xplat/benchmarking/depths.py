@@ -3,24 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from ..core import checks
 from ..core.errors import XplatError
+from ..execution.repetition import deciding_errors, listed_depths
 
-_UNKNOWN_ERROR = {2: 0.005, 3: 0.08}
-_DEEPEST, _OUT_OF_ORDER = 256, 0.5
+_DEEPEST = 256
 # A decay tells most about its rate when about 1/e of it is left.
 _LAST, _SECOND = 0.8, 0.7
 
 
 def checked_depths(depths: object, order: int) -> list[int]:
     """Return depths in rising order, each a multiple of the cycle's order."""
-    if not isinstance(depths, Iterable) or isinstance(depths, str):
-        raise XplatError(f"depths must be a list such as [{order}, {8 * order}, {32 * order}].")
-    found = sorted({checks.amount(depth, "Each depth") for depth in depths})
+    found = listed_depths(depths, [order, 8 * order, 32 * order])
     if len(found) < 2:
         raise XplatError(
             f"The depths {found} are too few. A decay needs two different ones, and a third to "
@@ -41,9 +38,7 @@ def default_depths(
 
     None is past `greatest`, which a backend takes. If that leaves room for only two, there are two.
     """
-    known = [error for error in errors if error > 0] or [_UNKNOWN_ERROR[dimension]]
-    # No depth resolves a gate that is out of order, so the others decide.
-    known = [error for error in known if error < _OUT_OF_ORDER] or known
+    known = deciding_errors(errors, dimension)
     most = max(2, math.floor(min(greatest / order, _DEEPEST)))
     last = min(_LAST / float(np.median(known)), _DEEPEST, order * most)
     second = max(2, math.floor(min(last / 3, _SECOND / max(known)) / order))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from functools import cache, partial
 from itertools import combinations
 from typing import Any
@@ -14,7 +14,7 @@ from qiskit import QuantumCircuit
 from ..circuits.layers import layer_label
 from ..circuits.program import Program
 from ..circuits.rotations import append_rotation, new_angles, rotation_angles
-from ..circuits.structure import IDLE_NAMES, NOISE_NAMES, circuit_digest, empty_like
+from ..circuits.structure import circuit_digest, empty_like
 from ..core import checks
 from ..core.arrays import ComplexArray, FloatArray, IntArray, all_outcomes
 from ..core.digest import digest
@@ -22,6 +22,7 @@ from ..core.errors import XplatError
 from ..core.unbiased_bases import unbiased_bases
 from ..execution.platforms.alterations import Alteration
 from ..execution.platforms.device import Device
+from ..execution.repetition import as_compiled, routed_in_place
 from ..noise.data import cycle_key, unordered
 from ..qutrit.circuit import QutritCircuit, cycles_of
 from ..qutrit.cycles import QutritDevice
@@ -113,12 +114,9 @@ class CycleDesign:
         """Return each block's process infidelity by the backend's figures, and any added gates."""
         reported, added = [], []
         for layer, blocks in zip(self._layers, self.cycles, strict=True):
-            body = device.route(layer, restore=True)[0]
-            errors = device.qubit_errors(body)
-            reported += [float(errors[list(block.sites)].sum()) for block in blocks]
-            written, native = _pulses(layer.count_ops()), _pulses(device.native_gates(body))
-            more = sum(native.values()) > sum(written.values())
-            added.append(f"{_listed(written)} run as {_listed(native)}" if more else None)
+            errors, gates = as_compiled(device, layer, [block.sites for block in blocks])
+            reported += errors
+            added.append(gates)
         return {"reported_infidelities": reported, "added_gates": added if any(added) else None}
 
     def options_on(self, device: Device) -> dict[str, Any]:
@@ -146,9 +144,7 @@ class CycleDesign:
             gates = list(self._hard.values())[series.cycle]
             hard = [None if series.kind == REFERENCE else gates] * series.depth
             return QutritDevice(device).skeleton(hard, range(self.width))
-        body, places = device.route(self._layers[series.cycle], restore=True)
-        if places != list(range(self.width)):
-            raise XplatError("The cycle renames its qubits. Write that with swap gates.")
+        body = routed_in_place(device, self._layers[series.cycle])
         circuit, angles = (
             empty_like(body, self.width),
             new_angles(3 * self.width * (series.depth + 1)),
@@ -232,12 +228,3 @@ def _checked_pairs(value: Any, width: int) -> bool | list[list[int]]:
     if any(len(pair) != 2 for pair in pairs):
         raise XplatError(f"{name} must have two of them, as in [(1, 2), (3, 4)].")
     return sorted(map(list, pairs))
-
-
-def _pulses(counts: Mapping[str, int]) -> dict[str, int]:
-    free = {"rz", *IDLE_NAMES, *NOISE_NAMES}
-    return {name: number for name, number in counts.items() if name not in free}
-
-
-def _listed(counts: Mapping[str, int]) -> str:
-    return " and ".join(f"{number} {name}" for name, number in counts.items()) or "no pulse"
