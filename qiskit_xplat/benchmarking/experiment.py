@@ -3,26 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction
 from qiskit.providers import Backend
 from qiskit.transpiler import CouplingMap
 from qiskit_experiments.framework import Options
 
-from ..circuits.reading import ProcessLike, QubitsLike
+from ..circuits.reading import QubitsLike
 from ..core.checks import SeedLike
+from ..execution.cycles import CycleLike, read_cycles
 from ..execution.experiment import TemplateExperiment, chosen_qubits
 from ..execution.platforms.device import Device
 from ..execution.runs.backend_memory import warn_of_export
 from ..qutrit.circuit import QutritCircuit
 from ..qutrit.rows import qutrit_rows
 from .analysis import CycleBenchmarkingAnalysis
-from .cycles import read_cycles
+from .blocks import qubit_blocks
 from .design import CycleDesign
-
-CycleLike: TypeAlias = ProcessLike | CircuitInstruction
 
 
 class CycleBenchmarking(TemplateExperiment[CycleDesign]):
@@ -71,7 +69,7 @@ class CycleBenchmarking(TemplateExperiment[CycleDesign]):
             stored: object = self._cycles
             qubits = chosen_qubits(physical_qubits, 2 * cycle.num_qutrits, "two for each qutrit")
         else:
-            found = read_cycles(cycle, physical_qubits)
+            found = read_cycles(cycle, physical_qubits, qubit_blocks)
             self._cycles, qubits, self._stripped = found.circuits, found.qubits, found.stripped
             stored = found.circuits if len(found.circuits) > 1 else found.circuits[0]
         options: dict[str, Any] = {"depths": depths, "num_randomizations": num_randomizations}

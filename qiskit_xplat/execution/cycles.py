@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Operation
 
 from ..circuits.layers import box_layer, box_qubits, laid_out_qubits, layer_label, layers_of
-from ..circuits.reading import read_process
+from ..circuits.reading import ProcessLike, read_process
 from ..circuits.structure import names_in
 from ..core.errors import XplatError
-from ..execution.experiment import chosen_qubits
-from .blocks import qubit_blocks
+from .experiment import chosen_qubits
+
+CycleLike: TypeAlias = ProcessLike | CircuitInstruction
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,10 @@ class QubitCycles:
     stripped: bool = False
 
 
-def read_cycles(value: Any, physical_qubits: Any) -> QubitCycles:
-    """Return a value's cycles. A circuit is taken apart only if it cannot be one cycle."""
+def read_cycles(
+    value: Any, physical_qubits: Any, check: Callable[[QuantumCircuit], object]
+) -> QubitCycles:
+    """Return a value's cycles. A circuit is taken apart only if `check` refuses it as one."""
     listed = value if isinstance(value, list | tuple) else [value]
     if listed and all(isinstance(own, CircuitInstruction) for own in listed):
         if physical_qubits is not None:
@@ -40,7 +43,7 @@ def read_cycles(value: Any, physical_qubits: Any) -> QubitCycles:
         qubits = tuple(sorted({qubit for box in listed for qubit in box_qubits(box)}))
         return QubitCycles(_distinct([box_layer(box, qubits) for box in listed]), qubits)
     if listed is value and listed and isinstance(listed[0], QuantumCircuit | Operation):
-        parts = [read_cycles(own, physical_qubits) for own in listed]
+        parts = [read_cycles(own, physical_qubits, check) for own in listed]
         if len({own.qubits for own in parts}) > 1:
             raise XplatError(
                 "The cycles must be on the same qubits. Give circuits of one width and layout, or "
@@ -55,7 +58,7 @@ def read_cycles(value: Any, physical_qubits: Any) -> QubitCycles:
     try:
         # What a process is warned of does not concern a circuit's layers.
         with warnings.catch_warnings(action="ignore"):
-            qubit_blocks(read_process(value).circuit)
+            check(read_process(value).circuit)
     except XplatError:
         if not isinstance(value, QuantumCircuit) or not (layers := layers_of(value)):
             raise
