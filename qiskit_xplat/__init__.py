@@ -8,6 +8,9 @@ if TYPE_CHECKING:
     from .benchmarking.experiment import CycleBenchmarking
     from .benchmarking.external import analyze_decays
     from .benchmarking.rates import ErrorRates
+    from .coherent.analysis import CoherentErrorTomographyAnalysis
+    from .coherent.errors import CoherentErrors
+    from .coherent.experiment import CoherentErrorTomography
     from .core.errors import XplatError, XplatWarning
     from .execution.external_counts import analyze_counts
     from .execution.platforms.reported_errors import best_line
@@ -74,6 +77,9 @@ __version__ = "0.1.0"
 __all__ = [
     "AdaptiveResult",
     "ChiEstimate",
+    "CoherentErrorTomography",
+    "CoherentErrorTomographyAnalysis",
+    "CoherentErrors",
     "Comparison",
     "CycleBenchmarking",
     "CycleBenchmarkingAnalysis",

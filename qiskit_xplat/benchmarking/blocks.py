@@ -124,7 +124,7 @@ class Block:
             raise XplatError(
                 f"The cycle is not Clifford: see its {name!r} on {list(sites)}. Cycle benchmarking "
                 "needs gates such as CZ, CX or ECR. Transpile a circuit to those first, or use "
-                "SelectiveProcessTomography for the gate itself."
+                "CoherentErrorTomography or SelectiveProcessTomography for the gate itself."
             )
         return cls(tuple(sites), name, gate)
 

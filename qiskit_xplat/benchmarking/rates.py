@@ -16,7 +16,7 @@ from ..results.conditions import Conditions
 from ..results.figures import Panel, Series, listed_panel
 from ..results.gate_error import average_gate_error, gate_error_columns
 from ..results.result import Number, Result
-from ..results.text import Table, format_estimate, gate_title
+from ..results.text import Table, format_estimate, gate_title, largest_first, on_qubits
 
 _PRINTED_ROWS, _PLOTTED_RATES, _PLOTTED_GATES = 8, 12, 20
 
@@ -44,11 +44,6 @@ class GateRates:
     def size(self) -> int:
         """The levels of all its sites together; their square is the number of operators."""
         return math.isqrt(1 + sum(map(len, self.rates)))
-
-
-def _rank(value: UFloat) -> float:
-    """Put the largest first, and those that are undefined last."""
-    return math.inf if math.isnan(value.n) else -float(value.n)
 
 
 class ErrorRates(Result, Mapping[RateKey, UFloat], metaclass=PrivateConstructor):
@@ -86,7 +81,7 @@ class ErrorRates(Result, Mapping[RateKey, UFloat], metaclass=PrivateConstructor)
         self._qubits, self.process_fidelity = conditions.qubits_by_site(num_sites), process_fidelity
         self._titles = {g.sites: gate_title(g.name, g.order, self._qubits) for g in gates}
         rates = {(g.sites, labels): rate for g in gates for labels, rate in g.rates.items()}
-        self._rates = dict(sorted(rates.items(), key=lambda item: _rank(item[1])))
+        self._rates = dict(sorted(rates.items(), key=lambda item: largest_first(item[1].n)))
         self.correlations: Mapping[GroupPair, UFloat] = {}
         self._sums = {(sites, label): own for sites, own in rates for label in own}
 
@@ -112,8 +107,7 @@ class ErrorRates(Result, Mapping[RateKey, UFloat], metaclass=PrivateConstructor)
         qubits = [self._qubits[site] for site in sites]
         if len(qubits[0]) != 1:
             return " + ".join(labels)
-        terms = (zip(label[::-1], qubits, strict=True) for label in labels)
-        return " + ".join(" ".join(f"{p}{q}" for p, (q,) in own if p != "I") for own in terms)
+        return " + ".join(on_qubits(label, qubits) for label in labels)
 
     def _rate_table(self, limit: int | None) -> Table:
         rows = [[self._PLACE, "error", "on qubits", f"rate, {self._scope}"]]
@@ -133,7 +127,7 @@ class ErrorRates(Result, Mapping[RateKey, UFloat], metaclass=PrivateConstructor)
 
     @property
     def _worst_first(self) -> list[GateRates]:
-        return sorted(self._gates, key=lambda gate: _rank(gate.infidelity))
+        return sorted(self._gates, key=lambda gate: largest_first(gate.infidelity.n))
 
     def _title(self) -> str:
         [first, *others] = self._titles.values()

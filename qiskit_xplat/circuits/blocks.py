@@ -10,6 +10,7 @@ from qiskit import QuantumCircuit
 from scipy.cluster.hierarchy import DisjointSet
 
 from ..core.errors import XplatError
+from .corrected import intended
 from .exact import ideal_gates
 
 
@@ -29,7 +30,7 @@ class CircuitBlock:
 
 def blocks_of(circuit: QuantumCircuit, most_qubits: int) -> Iterator[CircuitBlock]:
     """Yield the blocks of a plain circuit, by their lowest sites."""
-    ideal, joined = ideal_gates(circuit), DisjointSet(range(circuit.num_qubits))
+    ideal, joined = ideal_gates(intended(circuit)), DisjointSet(range(circuit.num_qubits))
     wires = [[ideal.find_bit(qubit).index for qubit in item.qubits] for item in ideal.data]
     for own in wires:
         for wire in own:

@@ -19,6 +19,7 @@ from qiskit.quantum_info.operators.base_operator import BaseOperator
 
 from ..core import checks
 from ..core.errors import XplatError, warn
+from .corrected import CORRECTED
 from .layouts import placement_of, relabelled
 from .storage import restored
 from .structure import IDLE_NAMES, extend, nested, registers_like
@@ -124,6 +125,7 @@ def read_circuit(value: ProcessLike, width: int | None = None) -> Reading:
         )
     plain, measured = _without_final_measurements(plain)
     placement = placement_of(given, width, measured)
+    plain.metadata = {key: own for key, own in given.metadata.items() if key == CORRECTED}
     return Reading(relabelled(plain, placement), placement.qubits, placement.starts, len(measured))
 
 

@@ -48,6 +48,16 @@ def qubit_label(qubits: Sequence[int]) -> str:
     return "+".join(map(str, qubits)) or "?"
 
 
+def on_qubits(label: str, qubits: Sequence[Sequence[int]]) -> str:
+    """Spell a Pauli as "X7 Z9", given the qubit of each of its sites from the right."""
+    return " ".join(f"{p}{q}" for p, (q,) in zip(label[::-1], qubits, strict=True) if p != "I")
+
+
+def largest_first(value: float) -> float:
+    """Return a key for sorting, which puts what is undefined last."""
+    return math.inf if math.isnan(value) else -value
+
+
 def gate_title(name: str, sites: Sequence[int], qubits: Sequence[Sequence[int]]) -> str:
     """Return a gate with its physical qubits, given those of every site."""
     own = [qubits[site] for site in sites]

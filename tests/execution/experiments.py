@@ -49,6 +49,10 @@ def benchmarking(**options):
     return xp.CycleBenchmarking(CXGate(), depths=[2, 6], num_randomizations=3, **options)
 
 
+def coherent(**options):
+    return xp.CoherentErrorTomography(CXGate(), depths=[3], **options)
+
+
 def cancellation(**options):
     circuit, noise = xp.QutritCircuit(2).h(0).csum(0, 1), shift_of_the_control(0.02, 0.002)
     return xp.ProbabilisticErrorCancellation(
@@ -69,5 +73,6 @@ KINDS = {
     state_tomography: "state_fidelity",
     calibration: "leakage",
     benchmarking: "process_fidelity",
+    coherent: "process_fidelity",
     cancellation: "expectation_value",
 }

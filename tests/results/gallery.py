@@ -56,7 +56,9 @@ def _gates():
     cycles = run(cycles, FakeTorino(), 100)
     process = xp.SelectiveProcessTomography(CXGate(), physical_qubits=[4, 3], readout_calibration=1)
     batch = run(BatchExperiment([process, T1([0], [1e-6, 1e-4, 2e-4, 4e-4])]), FakeManilaV2())
+    coherent = xp.CoherentErrorTomography(CXGate(), depths=[4], physical_qubits=[3, 4], seed=1)
     return {
+        "angles": result(run(coherent, FakeManilaV2(), 100), "coherent_errors"),
         "rates": result(cycles, "error_rates"),
         "chi": result(batch, "chi"),
         "cycle data": cycles,

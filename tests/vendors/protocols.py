@@ -85,6 +85,7 @@ DEFAULTS = {
     "RandomizedProcessMeasurement": ([lopsided_circuit(1), complete_settings(2)], "purity", 1),
     "SelectiveProcessTomography": ([lopsided_circuit(1)], "process_fidelity", 1),
     "CycleBenchmarking": ([CZGate()], "process_fidelity", 1),
+    "CoherentErrorTomography": ([CZGate()], "process_fidelity", 1),
     "RandomizedCompiling": ([PAIR], "probabilities", 1 / 3),
     "NoiselessOutputExtrapolation": ([PAIR], "probabilities", 1 / 3),
     "ProbabilisticErrorCancellation": ([PAIR, NOISE], "probabilities", 1 / 3),

@@ -1,0 +1,1 @@
+"""The coherent errors of gates, amplified by repetition between Z rotations."""

@@ -1,0 +1,192 @@
+"""Fitting a block's model to its counts, from the shallow circuits up.
+
+Gaussian priors hold what the circuits leave open, such as a common turn of all axes about Z. Their
+widths follow what the data shows of like parameters, and enter the standard errors.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, special
+
+from ..core.arrays import BoolArray, FloatArray
+from .model import Model
+
+_WIDTHS = {"angle": 1, "decoherence": 0.05, "contrast": 0.5, "tilt": 0.05, "pulse angle": 0.1}
+_USUAL_WIDTH = 0.03
+_LEAST_WIDTHS = {"tilt": 0.01, "joint tilt": 0.002, "setting": 0.002}
+_LEAST_PULSE_WIDTH, _LEAST_DECOHERENCE = 2e-5, 1e-4
+_MOST_STEPS, _WIDTH_ROUNDS = 40, 5
+# Of a predicted probability, which a phase moves by at most half its own error.
+_LARGEST_DOUBT = 0.4
+_CHANCE_OF_SCATTER = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A model at some values. Its arrays are of the `chosen` circuits.
+
+    Attributes:
+        widths: Of each parameter's prior.
+        scatter: For each circuit, how many times the variance of its shots its misfit is taken as.
+    """
+
+    model: Model
+    counts: FloatArray
+    chosen: BoolArray
+    values: FloatArray
+    widths: FloatArray
+    scatter: FloatArray
+
+    @cached_property
+    def _predicted(self) -> tuple[FloatArray, FloatArray]:
+        return self.model.predicted(self.values, self.chosen)
+
+    @cached_property
+    def shots(self) -> FloatArray:
+        """Shape (circuits, 1)."""
+        return np.asarray(self.counts[self.chosen].sum(axis=1, keepdims=True))
+
+    @cached_property
+    def chances(self) -> FloatArray:
+        """The predicted probabilities, within their bounds."""
+        own = self._predicted[0].clip(1e-9, 1)
+        return np.asarray(own / own.sum(axis=1, keepdims=True))
+
+    @cached_property
+    def weights(self) -> FloatArray:
+        """One over each frequency's error. No outcome is taken as rarer than a few shots show."""
+        rarest = np.minimum(2 / self.shots, 0.05)
+        return np.asarray(
+            (self.shots / (self.chances + rarest)) ** 0.5 / self.scatter[self.chosen, None] ** 0.5
+        )
+
+    def _misfit(self, chances: FloatArray) -> FloatArray:
+        return np.asarray((self.counts[self.chosen] / self.shots - chances) * self.weights)
+
+    @cached_property
+    def residuals(self) -> FloatArray:
+        """Shape (circuits, outcomes), weighted."""
+        return self._misfit(self._predicted[0])
+
+    @cached_property
+    def slopes(self) -> FloatArray:
+        """Shape (circuits, outcomes, parameters), weighted."""
+        return np.asarray(self._predicted[1] * self.weights[..., None])
+
+    @cached_property
+    def _normal_equations(self) -> tuple[FloatArray, FloatArray]:
+        flat = self.slopes.reshape(-1, len(self.values))
+        return flat.T @ flat, self.residuals.ravel() @ flat
+
+    def _inverse(self, widths: FloatArray) -> FloatArray:
+        scaled = self._normal_equations[0] * np.outer(widths, widths) + np.eye(len(widths))
+        root = linalg.lapack.dtrtri(linalg.cholesky(scaled, lower=True), lower=True)[0] * widths
+        return np.asarray(root.T @ root)
+
+    @cached_property
+    def covariance(self) -> FloatArray:
+        """Of the parameters."""
+        return self._inverse(self.widths)
+
+    def _cost(self, values: FloatArray) -> float:
+        with np.errstate(all="ignore"):
+            misfit = self._misfit(self.model.predicted(values, self.chosen, slopes=False)[0])
+            return float(np.sum(misfit**2) + np.sum((values / self.widths) ** 2))
+
+    def settled(self, tolerance: float) -> Fit:
+        """Take damped Gauss-Newton steps until the next would gain under some chi-squared."""
+        fit = self
+        for _ in range(_MOST_STEPS):
+            curvature, pull = fit._normal_equations
+            pull, prior = pull - fit.values / fit.widths**2, np.diag(fit.widths**-2)
+            cost = np.sum(fit.residuals**2) + np.sum((fit.values / fit.widths) ** 2)
+            for damping in (0, *10.0 ** np.arange(-3, 4)):
+                matrix = curvature + prior + damping * np.diag(np.diag(curvature))
+                step = linalg.cho_solve(linalg.cho_factor(matrix), pull)
+                if step @ pull < tolerance * max(1, cost / fit.residuals.size):
+                    return fit
+                if fit._cost(fit.values + step) < cost:
+                    break
+            fit = replace(fit, values=fit.values + step)
+        return fit
+
+    @cached_property
+    def whitened(self) -> FloatArray:
+        """Shape (frequencies, parameters): its product with its transpose is the hat matrix."""
+        scaled = self.covariance / np.outer(self.widths, self.widths)
+        root = self.widths[:, None] * linalg.cholesky(
+            scaled + 1e-13 * np.eye(len(scaled)), lower=True
+        )
+        return np.asarray(self.slopes.reshape(-1, len(self.values)) @ root)
+
+    def misfit_by_depth(self) -> dict[int, tuple[float, float]]:
+        """Return the squared misfit over that of shot noise, and the chance of so much."""
+        outcomes, found = self.chances.shape[1], {}
+        leverage = np.sum(self.whitened**2, axis=1).reshape(-1, outcomes).sum(axis=1)
+        freedom = (outcomes - 1 - leverage).clip(0.01)
+        squares = np.sum(self.residuals**2, axis=1) * self.scatter[self.chosen]
+        # With few shots, the rare outcomes give the sum a longer tail.
+        rare = np.sum(self.chances * self.weights**4, axis=1) * self.scatter[self.chosen] ** 2
+        variances = 2 * freedom + rare / self.shots[:, 0] ** 3
+        for depth in np.unique(self.model.depths[self.chosen]).tolist():
+            own = self.model.depths[self.chosen] == depth
+            ratio = squares[own].sum() / freedom[own].sum()
+            count = 2 * freedom[own].sum() ** 2 / variances[own].sum()
+            found[depth] = float(ratio), float(special.chdtrc(count, ratio * count))
+        return found
+
+    def reweighted(self) -> Fit:
+        """Return the fit with the priors that the data suggests, and with its excess scatter."""
+        kinds, widths = self.model.kinds, self.widths.copy()
+        gate = self.model.error_channel(self.values[None, self.model.parts[0]])[0]
+        # Complete positivity keeps such a term below the infidelity that is not coherent.
+        lost = 1 - np.linalg.norm(gate) / len(gate) ** 0.5
+        widths[kinds == "other decoherence"] = max(abs(lost) / 2, _LEAST_DECOHERENCE)
+        least = {k: _LEAST_PULSE_WIDTH for k in kinds if "pulse" in k and k != "pulse angle"}
+        curvature, pull = self._normal_equations
+        for _ in range(_WIDTH_ROUNDS):
+            covariance = self._inverse(widths)
+            values = covariance @ (pull + curvature @ self.values)
+            known = 1 - np.diag(covariance) / widths**2
+            for kind, floor in (least | _LEAST_WIDTHS).items():
+                own = kinds == kind
+                if known[own].sum() > 0.1:
+                    # MacKay's rule: the mean square of those parameters that the data determines.
+                    widths[own] = np.clip(
+                        np.sqrt(np.sum(values[own] ** 2) / known[own].sum()), floor, 1
+                    )
+        scatter = self.scatter.copy()
+        for depth, (ratio, chance) in self.misfit_by_depth().items():
+            scatter[self.model.depths == depth] = ratio if chance < _CHANCE_OF_SCATTER else 1
+        return replace(self, widths=widths, scatter=scatter)
+
+    def could_wrap(self, deeper: Fit) -> bool:
+        """Say whether the angles are too uncertain to count the turns of some deeper circuits."""
+        own = self.model.angles
+        slopes = deeper._predicted[1][..., own]
+        return bool(
+            np.max(np.sum(slopes @ self.covariance[np.ix_(own, own)] * slopes, -1))
+            > _LARGEST_DOUBT**2
+        )
+
+
+def fitted(model: Model, counts: FloatArray) -> Fit:
+    """Return the fit of all depths, or of those up to the last that the ones before it allow."""
+    first, *others = np.unique(model.depths).tolist()
+    widths = np.array([_WIDTHS.get(kind, _USUAL_WIDTH) for kind in model.kinds], float)
+    start = np.zeros(len(widths)), widths, np.ones(len(counts))
+    fit = Fit(model, counts, model.depths == first, *start).settled(10)
+    for depth in others:
+        deeper = replace(fit, chosen=model.depths <= depth)
+        if fit.could_wrap(deeper) and fit.reweighted().could_wrap(deeper):
+            break
+        fit = deeper.settled(10)
+    if model.depths[fit.chosen].max() == first:
+        # One copy shows too little of the preparation and the readout to narrow their priors.
+        return fit.settled(0.02)
+    fit = fit.reweighted().settled(1)
+    return (fit.reweighted() if fit.scatter.max() > 1 else fit).settled(0.02)
