@@ -8,9 +8,9 @@ from operator import add
 import numpy as np
 
 from ..core.checks import shown
+from ..core.drift import FEWEST_RANDOMIZATIONS, odd_stretch
 from ..results.diagnostics import Check, Diagnostics
 from ..results.text import format_estimate
-from .fitting.drift import FEWEST_RANDOMIZATIONS, odd_stretch
 from .fitting.layer import LayerEstimate
 from .fitting.measured import Measured
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...core.arrays import FloatArray
+from .arrays import FloatArray
 
 FEWEST_RANDOMIZATIONS = 4
 _SHUFFLES, _MOST_STRETCHES = 2000, 20
