@@ -1,57 +1,45 @@
-"""Circuits whose angles are offset against a device's errors, and the gates that they stand for."""
+"""Circuits whose angles are offset against a device's errors, and the gates that they stand for.
+
+A correction is an RZ with a label, which survives composing and storing. The label can also say
+how far the angle of the two-qubit gate before it was changed, since one on that gate itself would
+hide it from a noise model.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction
+from qiskit.circuit import CircuitInstruction, Qubit
+from qiskit.circuit.library import RZGate
 
-from ..core.errors import warn
 from .structure import extend
 
-CORRECTED = "xplat-corrected"
-"""In a circuit's metadata: the written and the intended angle of each gate that is `ADJUSTABLE`."""
-
-ADJUSTABLE = frozenset({"rz", "rzz", "rxx", "ryy", "rzx", "cp"})
+ADJUSTABLE = frozenset({"rzz", "rxx", "ryy", "rzx", "cp"})
+_LABEL, _CHANGED = "correction", " with angle "
 
 
-def with_angle(item: CircuitInstruction, angle: float) -> CircuitInstruction:
-    """Return an adjustable gate with another angle."""
-    return item.replace(operation=item.operation.base_class(float(angle), label=item.label))
+def turned_further(item: CircuitInstruction, change: float) -> CircuitInstruction:
+    """Return an adjustable gate with its angle changed."""
+    angle = float(item.params[0] + change)
+    return item.replace(operation=item.operation.base_class(angle, label=item.label))
 
 
-def with_intentions(circuit: QuantumCircuit) -> list[tuple[CircuitInstruction, float | None]]:
-    """Return each instruction, and if it is adjustable the angle that it stands for."""
-    written = [item.params[0] for item in circuit.data if item.name in ADJUSTABLE]
-    known = circuit.metadata.get(CORRECTED)
-    if known is not None and [own for own, _ in known] != written:
-        warn(
-            "The corrected cycle was edited or transpiled, so its errors are taken against its "
-            "gates as they are written, corrections included. Give corrected_cycle as it is."
-        )
-    elif known is not None:
-        written = [own for _, own in known]
-    angles = iter(written)
-    return [(item, next(angles) if item.name in ADJUSTABLE else None) for item in circuit.data]
-
-
-def corrected(
-    like: QuantumCircuit, items: Iterable[tuple[CircuitInstruction, float | None]]
-) -> QuantumCircuit:
-    """Undo `with_intentions`."""
-    circuit, items = like.copy_empty_like(), list(items)
-    extend(circuit, [item for item, _ in items])
-    circuit.metadata = {CORRECTED: [[i.params[0], own] for i, own in items if own is not None]}
-    return circuit
+def correction(angle: float, qubit: Qubit, change: float = 0) -> CircuitInstruction:
+    """Return a marked RZ. `change` is what was added to the angle of the gate before it."""
+    label = _LABEL + f"{_CHANGED}{change:+}" * bool(change)
+    return CircuitInstruction(RZGate(angle, label=label), [qubit])
 
 
 def intended(circuit: QuantumCircuit) -> QuantumCircuit:
     """Return a circuit without its corrections."""
-    if CORRECTED not in circuit.metadata:
-        return circuit
-    result = QuantumCircuit(*circuit.qregs, *circuit.cregs)
-    for item, angle in with_intentions(circuit):
-        if item.name != "rz" or angle:
-            extend(result, [item if angle is None else with_angle(item, angle)])
+    items: list[CircuitInstruction] = []
+    latest: dict[Qubit, int] = {}
+    for item in circuit.data:
+        name, _, change = (item.label or "").partition(_CHANGED)
+        if (item.name, name) != ("rz", _LABEL):
+            latest |= dict.fromkeys(item.qubits if item.name in ADJUSTABLE else (), len(items))
+            items.append(item)
+        elif change and (place := latest.get(item.qubits[0])) is not None:
+            items[place] = turned_further(items[place], -float(change))
+    result = circuit.copy_empty_like()
+    extend(result, items)
     return result

@@ -12,7 +12,7 @@ from qiskit.circuit import Barrier, BoxOp, CircuitInstruction
 from ..core.checks import shown
 from ..core.digest import digest
 from ..core.errors import XplatError
-from .reading import ProcessLike, read_circuit
+from .reading import ProcessLike, read_circuit, without_final_measurements
 from .structure import IDLE_NAMES, NOISE_NAMES, extend, rewritten, with_bits
 
 # A layer holds no one-qubit gate, and a gate that has this angle is not Clifford.
@@ -43,10 +43,11 @@ def box_layer(box: CircuitInstruction, qubits: Sequence[int]) -> QuantumCircuit:
     layers = layers_of(box.operation.body)
     if len(layers) != 1:
         raise XplatError(f"The box holds {len(layers)} layers of two-qubit gates, not one.")
-    return _among(layers[0], own, qubits)
+    return among(layers[0], own, qubits)
 
 
-def _among(layer: QuantumCircuit, own: Sequence[int], qubits: Sequence[int]) -> QuantumCircuit:
+def among(layer: QuantumCircuit, own: Sequence[int], qubits: Sequence[int]) -> QuantumCircuit:
+    """Return a layer on its `own` physical qubits as a circuit whose wires are some others."""
     if unknown := sorted(set(own).difference(qubits)):
         raise XplatError(f"The layer has the qubits {shown(unknown)}, whose noise was not learned.")
     return QuantumCircuit(len(qubits)).compose(layer, [qubits.index(qubit) for qubit in own])
@@ -60,6 +61,20 @@ def laid_out_qubits(circuit: QuantumCircuit) -> list[int]:
     # Scheduling pads every other qubit of the device with delays.
     busy = (item.qubits for item in circuit.data if item.name not in IDLE_NAMES)
     return sorted({*placed, *(circuit.find_bit(qubit).index for own in busy for qubit in own)})
+
+
+def on_laid_out_qubits(circuit: QuantumCircuit) -> tuple[QuantumCircuit, list[int]]:
+    """Return a transpiled circuit on its `laid_out_qubits` alone and unmeasured, and those."""
+    wires = laid_out_qubits(circuit)
+    result = with_bits(QuantumCircuit(len(wires)), circuit)
+    kept = dict(zip([circuit.qubits[wire] for wire in wires], result.qubits, strict=True))
+    for item in without_final_measurements(circuit)[0].data:
+        qubits = [kept[qubit] for qubit in item.qubits if qubit in kept]
+        if qubits and item.name == "barrier":
+            result.barrier(qubits)
+        elif qubits:
+            extend(result, [item.replace(qubits=qubits)])
+    return result, wires
 
 
 def layers_of(circuit: QuantumCircuit) -> list[QuantumCircuit]:
@@ -120,5 +135,5 @@ def labels_and_sites(
     if isinstance(layer, QuantumCircuit) and len(layers := layers_of(layer)) == 1:
         found.append((layers[0], laid_out_qubits(layer)))
     laid_out = getattr(layer, "layout", None) is not None
-    circuits = (_among(own, wires, qubits) if laid_out else own for own, wires in found)
+    circuits = (among(own, wires, qubits) if laid_out else own for own, wires in found)
     return list(map(layer_label, circuits)), list(range(len(qubits)))

@@ -19,7 +19,6 @@ from qiskit.quantum_info.operators.base_operator import BaseOperator
 
 from ..core import checks
 from ..core.errors import XplatError, warn
-from .corrected import CORRECTED
 from .layouts import placement_of, relabelled
 from .storage import restored
 from .structure import IDLE_NAMES, extend, nested, registers_like
@@ -123,9 +122,8 @@ def read_circuit(value: ProcessLike, width: int | None = None) -> Reading:
             "The circuit has a loop that uses its counter and cannot be unrolled, since it is too "
             "long or can end early. Write the loop out."
         )
-    plain, measured = _without_final_measurements(plain)
+    plain, measured = without_final_measurements(plain)
     placement = placement_of(given, width, measured)
-    plain.metadata = {key: own for key, own in given.metadata.items() if key == CORRECTED}
     return Reading(relabelled(plain, placement), placement.qubits, placement.starts, len(measured))
 
 
@@ -203,7 +201,7 @@ def _check_bound(circuit: QuantumCircuit, counters: set[object]) -> None:
         )
 
 
-def _without_final_measurements(circuit: QuantumCircuit) -> tuple[QuantumCircuit, list[int]]:
+def without_final_measurements(circuit: QuantumCircuit) -> tuple[QuantumCircuit, list[int]]:
     """Drop measurements that nothing follows or reads, with the padding after them.
 
     Also return their wires, in the order of their bits.

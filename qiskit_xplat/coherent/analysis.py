@@ -16,7 +16,7 @@ from ..execution.repetition import with_notes
 from ..results.conditions import CANCELS, Conditions
 from ..results.gate_error import gate_error_columns
 from ..results.text import gate_title
-from .correction import Adjustments
+from .correction import Adjustments, adjustable_gates
 from .design import PROTOCOL
 from .diagnostics import RESOLVED, checks_of, findings_of
 from .errors import CoherentErrors
@@ -50,12 +50,13 @@ class CoherentErrorTomographyAnalysis(CountsAnalysis):
         titles = [gate_title(block.name, block.order, qubits) for block in blocks]
         reported = description.get("reported_infidelities") or [None] * len(blocks)
         rewritten, gates, findings = bool(description.get("other_pulses")), [], []
+        adjustable = adjustable_gates(cycle)
         for block, written, figure in zip(blocks, blocks_of(cycle, 2), reported, strict=True):
             fit = fitted(Model(block, settings), table.select(block.sites).dense())
             findings.append(
                 findings_of(fit, _neighbours(block, blocks, settings, description), len(blocks))
             )
-            adjustments = Adjustments(written, block.pulsed)
+            adjustments = Adjustments(written, block.pulsed, adjustable.get(block.sites))
             gates.append(gate_errors(fit, adjustments, findings[-1], rewritten, figure))
         diagnostics = checks_of(titles, findings, len(description["depths"]))
         diagnostics.warn()

@@ -9,17 +9,18 @@ from functools import cached_property
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction
-from qiskit.circuit.library import RZGate
 
 from ..circuits.blocks import CircuitBlock
-from ..circuits.corrected import ADJUSTABLE, corrected, with_angle, with_intentions
+from ..circuits.corrected import ADJUSTABLE, correction, turned_further
 from ..circuits.exact import unitary_of
+from ..circuits.structure import extend, nested
 from ..core.arrays import FloatArray
 from .model import with_slopes
 from .transfer_matrices import angles_in, rotation, side_by_side, transfer_matrix
 
 # Changes that all but cancel each other would have to be large to do anything.
 _WEAKEST_EFFECT = 0.2
+_DIGITS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,19 +29,19 @@ class Adjustments:
 
     block: CircuitBlock
     pulsed: tuple[bool, ...]
+    written: CircuitInstruction | None
 
     @cached_property
     def _place(self) -> int | None:
         """Of the block's one adjustable gate on two qubits."""
         items = enumerate(self.block.circuit.data)
-        places = [k for k, item in items if item.name in ADJUSTABLE - {"rz"}]
+        places = [k for k, item in items if item.name in ADJUSTABLE]
         return places[0] if len(places) == 1 else None
 
     def _gate(self, change: float) -> FloatArray:
         circuit = self.block.circuit.copy()
         if self._place is not None:
-            item = circuit.data[self._place]
-            circuit.data[self._place] = with_angle(item, item.params[0] + change)
+            circuit.data[self._place] = turned_further(circuit.data[self._place], change)
         return transfer_matrix(unitary_of(circuit))
 
     def around(self, changes: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -58,27 +59,35 @@ class Adjustments:
 
         slopes = with_slopes(effects, np.zeros(len(free)))[1]
         changes = -np.linalg.lstsq(slopes.T, angles, _WEAKEST_EFFECT)[0] * free
-        if self._place is not None:
-            # Past a quarter turn, a device would run the gate between further pulses.
-            item = self.block.circuit.data[self._place]
-            if item.name in ("rzz", "rxx") and abs(angle := item.params[0]) <= np.pi / 2:
-                changes[-1] = np.clip(angle + changes[-1], -np.pi / 2, np.pi / 2) - angle
-        return np.asarray(changes)
+        if self.written is not None and self.written.name in ("rzz", "rxx"):
+            # In another quarter turn, a device would run the gate between other pulses.
+            angle = self.written.params[0]
+            top = max(1, np.ceil(abs(angle) / (np.pi / 2) - 1e-12)) * np.pi / 2
+            ends = np.copysign([top - np.pi / 2 + 10**-_DIGITS, top], angle) - angle
+            changes[-1] = np.clip(changes[-1], *sorted(ends))
+        return np.asarray(np.trunc(changes * 10**_DIGITS) / 10**_DIGITS)
+
+
+def adjustable_gates(cycle: QuantumCircuit) -> dict[tuple[int, ...], CircuitInstruction]:
+    """Return the gates whose angle can be changed, as they are written, under their sites."""
+    return {tuple(sorted(own)): item for item, own in nested(cycle) if item.name in ADJUSTABLE}
 
 
 def corrected_cycle(
     cycle: QuantumCircuit, changes: Mapping[tuple[int, ...], FloatArray]
 ) -> QuantumCircuit:
     """Return a cycle with the changes of each block, under its sites."""
-    rotations: list[list[tuple[CircuitInstruction, float | None]]] = [[], []]
+    first, last = [], []
     for sites, own in changes.items():
-        for listed, angles in zip(rotations, own[:-1].reshape(2, -1).tolist(), strict=True):
-            turned = ((cycle.qubits[site], a) for site, a in zip(sites, angles, strict=True) if a)
-            listed += [(CircuitInstruction(RZGate(angle), [qubit]), 0.0) for qubit, angle in turned]
-    items = []
-    for item, intention in with_intentions(cycle):
-        sites = tuple(sorted(cycle.find_bit(qubit).index for qubit in item.qubits))
-        if intention is not None and len(sites) == 2 and sites in changes:
-            item = with_angle(item, item.params[0] + changes[sites][-1])
-        items.append((item, intention))
-    return corrected(cycle, [*rotations[1], *items, *rotations[0]])
+        *turns, change = own.tolist()
+        for site, after, before in zip(sites, turns, turns[len(sites) :], strict=False):
+            first += [correction(before, cycle.qubits[site])] * bool(before)
+            last += [correction(after, cycle.qubits[site], change)] * bool(after or change)
+            change = 0
+    circuit = cycle.copy_empty_like()
+    extend(circuit, first)
+    for item, qubits in nested(cycle):
+        changed = item.name in ADJUSTABLE and (sites := tuple(sorted(qubits))) in changes
+        extend(circuit, [turned_further(item, changes[sites][-1]) if changed else item])
+    extend(circuit, last)
+    return circuit

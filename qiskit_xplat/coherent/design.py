@@ -34,15 +34,17 @@ from .settings import ONTO_Z, drawn_settings
 
 PROTOCOL = "coherent error tomography"
 # Deeper circuits gain little: Z errors of 0.01 rad then detune the levels that a frame has matched.
-_DEEPEST, _DECAY, _LARGEST_RATIO, _MOST_COPIES = 96, 0.4, 5, 10_000
+_DEEPEST, _DECAY, _LARGEST_RATIO, _MOST_COPIES = 96, 0.4, 6.2, 10_000
 
 
 def default_depths(errors: list[float], greatest: float = math.inf) -> list[int]:
-    """Return depths in even ratios, up to where the gates' decoherence begins to tell."""
+    """Return rising depths, up to where the gates' decoherence begins to tell."""
     last = min(_DECAY / float(np.median(deciding_errors(errors, 2))), _DEEPEST, greatest)
     last = max(2, math.floor(last))
-    steps = max(2, math.ceil(math.log(last, _LARGEST_RATIO)))
-    return sorted({round(depth) for depth in np.geomspace(1, last, steps + 1)})
+    # A decay's curvature, which slow noise gives it, shows best at this share of the last depth.
+    middle = max(1, 0.4 * last)
+    steps = math.ceil(math.log(middle, _LARGEST_RATIO))
+    return sorted({last, *(round(depth) for depth in np.geomspace(1, middle, steps + 1))})
 
 
 class CoherentDesign:

@@ -12,17 +12,18 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import special
 
-from ..core.arrays import FloatArray, all_outcomes
+from ..core.arrays import BoolArray, FloatArray, all_outcomes
 from ..core.checks import shown
 from ..results.diagnostics import Diagnostics
 from .fit import Fit
 from .frames import NUM_FRAMES
-from .transfer_matrices import pauli_labels
+from .transfer_matrices import generators
 
 RESOLVED, WRAPPING, FIXED = "angles resolved", "wrapping", "fixed error"
 DRIFT, CROSSTALK, LEAKAGE, DECAY = "drift", "crosstalk", "leakage", "exponential decay"
 
 _FALSE_ALARMS, _STRETCHES, _MOST_NAMED, _STUCK = 1e-3, 10, 3, 0.45
+_SUSPECTS, _SLOW_SHARE, _RIVAL = 4, 0.17, 0.8
 _WARNINGS = {
     RESOLVED: "Some angles of {} are undetermined. A qubit or the gate may be out of order, or the "
     "shots too few. Check that the bit order and the counts are this experiment's.",
@@ -44,35 +45,64 @@ _WARNINGS = {
 
 @dataclass
 class Findings:
-    """The checks that a block failed, each with a detail, and what they add to its errors."""
+    """The checks that a block failed, each with a detail, and what they add to its errors.
+
+    Attributes:
+        shift, deviation: What a curved decay changes in the fit's parameters, with its error.
+    """
 
     angles: FloatArray
+    shift: FloatArray
+    deviation: FloatArray
     infidelity: float = 0
     failed: dict[str, str] = field(default_factory=dict)
 
 
-def _clearest(fit: Fit, patterns: FloatArray, num_blocks: int) -> tuple[FloatArray, int | None]:
-    """Return each pattern's size if it is significant and else 0, and the clearest one's place."""
+def _scores(fit: Fit, patterns: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return each pattern's size in standard errors, and that error."""
     flat = patterns.reshape(fit.residuals.size, -1)
     total = np.sum(flat**2, axis=0)
     left = np.maximum(total - np.sum((fit.whitened.T @ flat) ** 2, axis=0), 1e-6 * total + 1e-12)
-    scores = fit.residuals.ravel() @ flat / np.sqrt(left)
-    clear = np.abs(scores) > -special.ndtri(_FALSE_ALARMS / (2 * len(scores) * num_blocks))
-    sizes = np.abs(scores / np.sqrt(left) * clear).reshape(patterns.shape[2:])
-    return sizes, int(np.abs(scores).argmax()) if clear.any() else None
+    errors = left.reshape(patterns.shape[2:]) ** -0.5
+    return np.tensordot(fit.residuals, patterns, 2) * errors, errors
+
+
+def _losses(fit: Fit) -> FloatArray:
+    """Return the slopes by the infidelity of depolarisation, and of dephasing of any sites."""
+    model = fit.model
+    turns = generators(model.width)[3 * 4 ** np.arange(model.width) - 1]
+    turns = np.tensordot(all_outcomes(model.width, 2)[1:], turns, 1)
+    changes = np.array([np.diag(np.arange(len(model.ideal)) > 0), *(turns @ turns)])
+    changes *= -len(model.ideal) / np.trace(changes, axis1=1, axis2=2)[:, None, None]
+    return model.by_decoherence(fit.slopes, changes)
+
+
+def _drift_patterns(fit: Fit, varying: FloatArray) -> FloatArray:
+    times = (np.flatnonzero(fit.chosen)[:, None] + 0.5) / len(fit.chosen)
+    stretches = (times * _STRETCHES).astype(int) == np.arange(_STRETCHES)
+    shapes = np.hstack([times, np.cos(2 * np.pi * times), np.sin(2 * np.pi * times), stretches])
+    shapes = (shapes - shapes.mean(axis=0)) / shapes.std(axis=0).clip(1e-9)
+    return np.asarray(varying[..., None] * shapes[:, None, None])
+
+
+def _leakage_patterns(fit: Fit) -> FloatArray:
+    width, own = fit.model.width, fit.chosen
+    copies = fit.model.depths[own] * (fit.model.frames[own] < NUM_FRAMES)
+    marginals = (
+        fit.chances[..., None] + fit.chances[:, np.arange(2**width)[:, None] ^ [1, 2][:width]]
+    )
+    return np.asarray(
+        marginals * (all_outcomes(width, 2) - 0.5) * (copies[:, None] * fit.weights)[..., None]
+    )
 
 
 def findings_of(fit: Fit, neighbours: Mapping[str, FloatArray], num_blocks: int) -> Findings:
     """Check a fit. `neighbours` has, for each circuit, the state that other qubits keep."""
     model, size = fit.model, fit.model.num_angles
-    found, depths = Findings(np.zeros(size)), model.depths[fit.chosen, None, None]
-    by_angle, by_decay = fit.slopes[..., :size], fit.slopes[..., size : 2 * size] * (size + 1)
-    dephased = [
-        [label[k] in "XY" for label in pauli_labels(model.width)] for k in range(model.width)
-    ]
-    shares = np.array([[True] * size, *dephased], float)
-    # The slopes by the infidelity of depolarisation, and by that of each site's dephasing.
-    losses = by_decay @ (shares.T / shares.sum(axis=1))
+    found, depths = (
+        Findings(np.zeros(size), 0 * fit.values, 0 * fit.values),
+        model.depths[fit.chosen],
+    )
     if not fit.chosen.all():
         found.failed[WRAPPING] = ""
     # Half the bases are upside down, so a working qubit reads both values alike.
@@ -80,52 +110,59 @@ def findings_of(fit: Fit, neighbours: Mapping[str, FloatArray], num_blocks: int)
     if np.abs(ones - 0.5).max() > _STUCK:
         found.failed[RESOLVED], found.angles = "", found.angles + 1
         return found
+    causes: dict[str, tuple[float, str]] = {}
 
-    times = (np.flatnonzero(fit.chosen)[:, None] + 0.5) / len(fit.chosen)
-    stretches = (times * _STRETCHES).astype(int) == np.arange(_STRETCHES)
-    shapes = np.hstack([times, np.cos(2 * np.pi * times), np.sin(2 * np.pi * times), stretches])
-    shapes = (shapes - shapes.mean(axis=0)) / shapes.std(axis=0).clip(1e-9)
-    varying = np.concatenate([by_angle, losses[..., :1]], axis=-1)
-    sizes, place = _clearest(fit, varying[..., None] * shapes[:, None, None], num_blocks)
-    if place is not None:
-        found.failed[DRIFT], found.angles, found.infidelity = (
-            "",
-            sizes[:-1].max(axis=1),
-            sizes[-1].max(),
-        )
+    def tested(name: str, scores: FloatArray, tried: int = 1, detail: str = "") -> BoolArray:
+        clear = scores > -special.ndtri(_FALSE_ALARMS / (2 * scores.size * tried * num_blocks))
+        causes.update({name: (scores.max(), detail)} if clear.any() else {})
+        return np.asarray(clear)
 
+    losses, by_angle = _losses(fit), fit.slopes[..., :size]
+    scores, errors = _scores(
+        fit, _drift_patterns(fit, np.concatenate([by_angle, losses[..., :1]], -1))
+    )
+    *found.angles[:], loss = (np.abs(scores) * errors * tested(DRIFT, np.abs(scores))).max(axis=1)
+    unsure = [loss]
     if neighbours:
-        local = 4 ** np.arange(model.width)[:, None] * np.arange(1, 4) - 1
-        along = np.einsum("cosk,sk->cos", by_angle[..., local], model.block.axes)
-        states = np.transpose(list(neighbours.values()))[fit.chosen]
-        sizes, place = _clearest(fit, along[..., None] * states[:, None, None], num_blocks)
-        if place is not None:
-            found.failed[CROSSTALK] = list(neighbours)[place % len(neighbours)]
-            found.infidelity = np.hypot(found.infidelity, np.sum(sizes**2) / 4)
-            spread = np.linalg.norm(sizes, axis=1, keepdims=True) * model.block.axes
-            found.angles[local] = np.hypot(found.angles[local], spread)
-
-    outcomes, leaks = np.arange(2**model.width), []
-    for site, bits in enumerate(all_outcomes(model.width, 2).T):
-        leaks.append(
-            (fit.chances + fit.chances[:, outcomes ^ 2**site]) * (bits - 0.5) * fit.weights
+        local = (4 ** np.arange(model.width)[:, None] * np.arange(1, 4) - 1).ravel()
+        states = np.array(list(neighbours.values()))[:, fit.chosen]
+        pulls = np.einsum("co,cok->ck", fit.residuals, by_angle[..., local])
+        suspects = np.argsort(
+            -np.abs(states @ pulls / np.linalg.norm(pulls, axis=0).clip(1e-99)).max(axis=1)
+        )[:_SUSPECTS]
+        scores, errors = _scores(
+            fit, by_angle[..., local, None] * states[suspects].T[:, None, None]
         )
-    copies = depths * (model.frames[fit.chosen, None, None] < NUM_FRAMES)
-    growing = [
-        (LEAKAGE, np.stack(leaks, axis=-1) * copies, 1),
-        (DECAY, losses * depths, depths.max()),
-    ]
-    # The first takes two depths to see, and the second three.
-    for name, patterns, scale in growing[: len(np.unique(depths)) - 1]:
-        sizes, place = _clearest(fit, patterns, num_blocks)
-        if place is not None:
-            found.failed[name] = ""
-            found.infidelity = np.hypot(found.infidelity, scale * sizes[place])
-
-    misfits = fit.misfit_by_depth().values()
-    unexplained = min(chance for _, chance in misfits) * len(misfits) * num_blocks < _FALSE_ALARMS
-    if unexplained and found.failed.keys() <= {WRAPPING}:
-        found.failed[FIXED] = ""
+        name = list(neighbours)[suspects[np.abs(scores).max(axis=0).argmax()]]
+        sizes = (
+            scores * errors * tested(CROSSTALK, np.abs(scores), -(-len(states) // _SUSPECTS), name)
+        )
+        found.angles[local] = np.hypot(found.angles[local], np.linalg.norm(sizes, axis=1))
+    if len(set(depths)) > 1:
+        scores, errors = _scores(fit, _leakage_patterns(fit))
+        unsure += list(scores * errors * tested(LEAKAGE, np.abs(scores)))
+    if len(set(depths)) > 2:
+        scores, errors = _scores(fit, losses * depths[:, None, None])
+        unsure.append(
+            depths.max() * np.max(np.abs(scores) * errors * tested(DECAY, np.abs(scores)))
+        )
+        # Slow noise makes the loss per copy rise with the depth, and is too common to rule out.
+        absorbed = fit.covariance @ np.tensordot(
+            losses[..., 0] * depths[:, None], fit.slopes, ([0, 1], [0, 1])
+        )
+        expected = (_SLOW_SHARE * fit.decoherence / depths.max()) ** 2
+        trusted = expected / (expected + errors[0] ** 2)
+        found.shift = -absorbed * errors[0] * scores[0] * trusted
+        found.deviation = absorbed * errors[0] * trusted**0.5
+    ratios, chances = np.transpose(list(fit.misfit_by_depth().values()))
+    if chances.min() * len(chances) * num_blocks < _FALSE_ALARMS:
+        # What scatters the circuits also damps their mean, and so passes for decoherence.
+        unsure.append(min(ratios.max() - 1, 1) * fit.decoherence / 2)
+        causes = causes or {FIXED: (1, "")}
+    # A strong cause disturbs the tests of the others.
+    clearest = max((score for score, _ in causes.values()), default=0)
+    found.failed |= {k: text for k, (score, text) in causes.items() if score > _RIVAL * clearest}
+    found.infidelity = float(np.linalg.norm(unsure))
     return found
 
 

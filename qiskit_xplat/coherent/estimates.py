@@ -75,7 +75,12 @@ def gate_errors(
 ) -> GateErrors:
     """Return a block's numbers. `with_pulses` says that the frames' errors may remain in them."""
     model, size, part = fit.model, fit.model.num_angles, fit.model.parts[0]
-    block, values, covariance = model.block, fit.values[part], fit.covariance[part, part].copy()
+    block, values, deviation = (
+        model.block,
+        (fit.values + findings.shift)[part],
+        findings.deviation[part],
+    )
+    covariance = fit.covariance[part, part] + np.outer(deviation, deviation)
     unsure = findings.infidelity
     covariance[range(size), range(size)] += findings.angles**2
     if with_pulses and model.has_pulses:
@@ -105,7 +110,7 @@ def gate_errors(
         sites=list(block.sites),
         name=block.name,
         order=list(block.order),
-        angles=np.where(errors[:, None] > _LARGEST_ERROR, np.nan, np.c_[values[:size], errors]),
+        angles=np.c_[values[:size], errors] * (np.nan if lost else 1),
         chi=pairs[: 2 * size].reshape(2, size, 2),
         summary=dict(zip(names, pairs[2 * size :], strict=True)),
         growth=_growth(fit, np.unique(model.depths).tolist()),

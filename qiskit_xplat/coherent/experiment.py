@@ -35,7 +35,7 @@ class CoherentErrorTomography(TemplateExperiment[CoherentDesign]):
     Example:
         >>> from qiskit.circuit.library import RZZGate
         >>> len(CoherentErrorTomography(RZZGate(0.7), depths=[1, 8, 64]).circuits())
-        351
+        405
     """
 
     _BACKEND_OPTIONS = ("depths",)

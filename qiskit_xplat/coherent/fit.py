@@ -12,16 +12,18 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, special
 
-from ..core.arrays import BoolArray, FloatArray
+from ..core.arrays import BoolArray, FloatArray, all_outcomes
 from .model import Model
+from .transfer_matrices import pauli_labels
 
-_WIDTHS = {"angle": 1, "decoherence": 0.05, "contrast": 0.5, "tilt": 0.05, "pulse angle": 0.1}
+_WIDTHS = {"angle": 3, "decoherence": 0.05, "contrast": 0.5, "tilt": 0.05, "pulse angle": 0.1}
 _USUAL_WIDTH = 0.03
 _LEAST_WIDTHS = {"tilt": 0.01, "joint tilt": 0.002, "setting": 0.002}
-_LEAST_PULSE_WIDTH, _LEAST_DECOHERENCE = 2e-5, 1e-4
+_FIRST_TILT, _LEAST_PULSE_WIDTH, _LEAST_DECOHERENCE = 1e-3, 2e-5, 1e-4
 _MOST_STEPS, _WIDTH_ROUNDS = 40, 5
-# Of a predicted probability, which a phase moves by at most half its own error.
-_LARGEST_DOUBT = 0.4
+# The rms error of the predicted probabilities; a phase error of one radian gives about this.
+_LARGEST_DOUBT = 0.25
+_LARGEST_STEP, _FAR_OFF = 0.5, 0.04
 _CHANCE_OF_SCATTER = 0.02
 
 
@@ -109,6 +111,7 @@ class Fit:
                 step = linalg.cho_solve(linalg.cho_factor(matrix), pull)
                 if step @ pull < tolerance * max(1, cost / fit.residuals.size):
                     return fit
+                step /= max(1, np.abs(step).max() / _LARGEST_STEP)
                 if fit._cost(fit.values + step) < cost:
                     break
             fit = replace(fit, values=fit.values + step)
@@ -139,14 +142,20 @@ class Fit:
             found[depth] = float(ratio), float(special.chdtrc(count, ratio * count))
         return found
 
+    @property
+    def decoherence(self) -> float:
+        """About the infidelity that no rotation undoes."""
+        gate = self.model.error_channel(self.values[None, self.model.parts[0]])[0]
+        return float(abs(1 - np.linalg.norm(gate) / len(gate) ** 0.5))
+
     def reweighted(self) -> Fit:
         """Return the fit with the priors that the data suggests, and with its excess scatter."""
         kinds, widths = self.model.kinds, self.widths.copy()
-        gate = self.model.error_channel(self.values[None, self.model.parts[0]])[0]
         # Complete positivity keeps such a term below the infidelity that is not coherent.
-        lost = 1 - np.linalg.norm(gate) / len(gate) ** 0.5
-        widths[kinds == "other decoherence"] = max(abs(lost) / 2, _LEAST_DECOHERENCE)
+        widths[kinds == "other decoherence"] = max(self.decoherence / 2, _LEAST_DECOHERENCE)
         least = {k: _LEAST_PULSE_WIDTH for k in kinds if "pulse" in k and k != "pulse angle"}
+        # From a wide start, the tilts of the preparation would draw the pulses' axes after them.
+        widths[np.char.startswith(kinds, "pulse tilt")] = _FIRST_TILT
         curvature, pull = self._normal_equations
         for _ in range(_WIDTH_ROUNDS):
             covariance = self._inverse(widths)
@@ -167,11 +176,24 @@ class Fit:
     def could_wrap(self, deeper: Fit) -> bool:
         """Say whether the angles are too uncertain to count the turns of some deeper circuits."""
         own = self.model.angles
-        slopes = deeper._predicted[1][..., own]
-        return bool(
-            np.max(np.sum(slopes @ self.covariance[np.ix_(own, own)] * slopes, -1))
-            > _LARGEST_DOUBT**2
-        )
+        slopes = deeper._predicted[1][~self.chosen[deeper.chosen]][..., own]
+        variances = np.sum(slopes @ self.covariance[np.ix_(own, own)] * slopes, axis=-1)
+        return bool(variances.max(axis=1).mean() > _LARGEST_DOUBT**2)
+
+    def with_phases_found(self) -> Fit:
+        """Return the fit from the best quarter turns about Z, if it is far off without them."""
+        if np.mean((self.residuals / self.weights) ** 2 - 0.25 / self.shots) < _FAR_OFF:
+            return self
+        places = [
+            k for k, label in enumerate(pauli_labels(self.model.width)) if not label.strip("IZ")
+        ]
+        starts = np.zeros((4 ** len(places), len(self.values)))
+        starts[:, places] = np.pi / 2 * (all_outcomes(len(places), 4) - 1.0)
+        values = replace(self, values=min(starts, key=self._cost)).settled(10).values.copy()
+        # Whole turns change nothing, and neither does half a turn about IZ, ZI and ZZ together.
+        twins = values[places] + np.pi * np.arange(self.model.width)[:, None]
+        values[places] = min(np.angle(np.exp(1j * twins)), key=np.linalg.norm)
+        return replace(self, values=values)
 
 
 def fitted(model: Model, counts: FloatArray) -> Fit:
@@ -179,7 +201,7 @@ def fitted(model: Model, counts: FloatArray) -> Fit:
     first, *others = np.unique(model.depths).tolist()
     widths = np.array([_WIDTHS.get(kind, _USUAL_WIDTH) for kind in model.kinds], float)
     start = np.zeros(len(widths)), widths, np.ones(len(counts))
-    fit = Fit(model, counts, model.depths == first, *start).settled(10)
+    fit = Fit(model, counts, model.depths == first, *start).with_phases_found().settled(10)
     for depth in others:
         deeper = replace(fit, chosen=model.depths <= depth)
         if fit.could_wrap(deeper) and fit.reweighted().could_wrap(deeper):

@@ -89,6 +89,12 @@ class Model:
         """Return the transfer matrix of what follows the ideal gate, for rows of its parameters."""
         return _channel(values, _gate_dissipators(self.width))
 
+    def by_decoherence(self, slopes: FloatArray, changes: FloatArray) -> FloatArray:
+        """Return derivatives by some changes of the error channel, given those by the parameters."""
+        basis = dissipators(self.width)
+        own = slopes[..., self.parts[0]][..., -len(basis) :]
+        return np.asarray(own @ np.tensordot(basis, changes, ([1, 2], [1, 2])))
+
     def _layers(self, values: FloatArray) -> FloatArray:
         pulse = self._pulse[None, None]
         if self.has_pulses:

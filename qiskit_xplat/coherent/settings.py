@@ -42,8 +42,9 @@ def drawn_settings(blocks: Sequence[Block], depths: Sequence[int], seed: int) ->
     rng = np.random.default_rng(seed)
     most = 81 if any(len(block.sites) == 2 for block in blocks) else 36
     kinds = NUM_FRAMES + NUM_REFERENCES * any(any(block.pulsed) for block in blocks)
+    ninths = dict(zip(depths[:0:-1], (9, 4), strict=False))
     series = [
-        (frame, depth, most if depth == depths[-1] and frame < NUM_FRAMES else 2 * most // 9)
+        (frame, depth, most * (ninths.get(depth, 2) if frame < NUM_FRAMES else 2) // 9)
         for frame in range(kinds)
         for depth in depths
     ]

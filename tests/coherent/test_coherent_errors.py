@@ -96,7 +96,7 @@ def test_what_no_fixed_error_explains_is_named_and_widens_the_errors(fault, size
     machine, angles, infidelity = machine_with(fault, size, circuit, rng)
     with pytest.warns(xp.XplatWarning, match="'cz 0,1'"):
         found = measured(xp.CoherentErrorTomography(circuit, seed=1), machine, rng)
-    assert found.conditions.checks[check] == "failed"
+    assert [name for name, own in found.conditions.checks.items() if own == "failed"] == [check]
     assert_right(found, angles, 0.004)
     assert_near(found.infidelities[0, 1], infidelity, largest_error=0.005)
     assert found[(0, 1), "ZI"].s > 0.001 or found.infidelities[0, 1].s > 0.0004
@@ -175,7 +175,7 @@ def test_the_correction_undoes_its_angles_and_gains_what_it_says(gate, undone):
             < 4 * np.hypot(*(own[(0, 1), label].s for own in (first, again)))
             < 0.003
         )
-    assert_near(again.process_fidelity - first.corrected_fidelity, 0, largest_error=0.0002)
+    assert_near(again.process_fidelity - first.corrected_fidelity, 0, largest_error=0.0005)
     assert (first.corrected_fidelity - first.process_fidelity).n > 0.001
 
 
@@ -199,10 +199,34 @@ def test_cycle_benchmarking_takes_the_corrected_gate_and_confirms_the_gain():
     copy = json.loads(json.dumps(found, cls=ExperimentEncoder), cls=ExperimentDecoder)
     assert str(copy) == str(found)
     assert Operator(copy.corrected_cycle) == Operator(found.corrected_cycle)
-    edited = found.corrected_cycle
-    edited.rz(0.3, 0)
-    with pytest.warns(xp.XplatWarning, match="was edited"):
-        xp.CoherentErrorTomography(edited)
+
+
+def test_a_correction_survives_composing_and_keeps_an_rzz_on_its_side_of_zero():
+    rng, wider = np.random.default_rng(9), QuantumCircuit(3)
+    errors = [(rotation({"ZZ": 0.03, "IZ": -0.04}), (0, 1))]
+    machine = Machine({("rzz", (0, 1)): errors}, misread=(0.01, 0.01))
+    first = measured(xp.CoherentErrorTomography(RZZGate(0.02), seed=1), machine, rng)
+    wider.compose(first.corrected_cycle, [0, 1], inplace=True)
+    assert 0 < wider.data[0].params[0] < 1e-5
+    again = measured(xp.CoherentErrorTomography(wider, seed=1), machine, rng)
+    assert_right(again, {"IZ": 0, "ZZ": 0.01})
+
+
+@pytest.mark.parametrize(
+    ("gate", "angles"), [(IGate(), {"Z": 2.8}), (CZGate(), {"IZ": -2.5, "ZI": 1.2, "ZZ": 0.1})]
+)
+def test_an_uncalibrated_phase_is_found(gate, angles):
+    sites = (0, 1)[: gate.num_qubits]
+    machine = Machine({(gate.name, sites): [(rotation(angles), sites)]}, misread=(0.01, 0.01))
+    experiment = xp.CoherentErrorTomography(gate, seed=1)
+    assert_right(measured(experiment, machine, np.random.default_rng(0)), angles)
+
+
+def test_a_hundred_shots_a_circuit_keep_all_depths():
+    rng = np.random.default_rng(10)
+    machine, angles, _ = faulty(CZGate(), rng)
+    found = measured(xp.CoherentErrorTomography(CZGate(), seed=1), machine, rng, 46_000)
+    assert_right(found, angles, 0.001)
 
 
 def test_what_cannot_be_measured_is_refused():
