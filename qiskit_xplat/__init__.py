@@ -17,6 +17,10 @@ if TYPE_CHECKING:
     from .execution.runs.cost import RunCost, estimate_cost
     from .execution.runs.recovery import recover_experiment
     from .execution.runs.running import resume_experiment, run_experiment, submit_experiment
+    from .mirror.analysis import MirrorFidelityAnalysis
+    from .mirror.experiment import MirrorFidelity
+    from .mirror.fidelity import CircuitFidelity
+    from .mirror.ranking import FidelityRanking, rank_fidelities
     from .mitigation.analysis import (
         NoiselessOutputExtrapolationAnalysis,
         ProbabilisticErrorCancellationAnalysis,
@@ -65,6 +69,7 @@ if TYPE_CHECKING:
         compare_subsystems,
     )
     from .verification.experiment import RandomizedMeasurement, RandomizedProcessMeasurement
+    from .verification.ghz.experiment import ghz_experiment
     from .verification.matrix import FidelityMatrix, fidelity_matrix
     from .verification.measuring import measure
     from .verification.record import MeasurementRecord
@@ -77,6 +82,7 @@ __version__ = "0.1.0"
 __all__ = [
     "AdaptiveResult",
     "ChiEstimate",
+    "CircuitFidelity",
     "CoherentErrorTomography",
     "CoherentErrorTomographyAnalysis",
     "CoherentErrors",
@@ -85,10 +91,13 @@ __all__ = [
     "CycleBenchmarkingAnalysis",
     "ErrorRates",
     "FidelityMatrix",
+    "FidelityRanking",
     "LearnedNoise",
     "MeasurementPlan",
     "MeasurementRecord",
     "MeasurementSettings",
+    "MirrorFidelity",
+    "MirrorFidelityAnalysis",
     "NextStep",
     "NoiselessOutputExtrapolation",
     "NoiselessOutputExtrapolationAnalysis",
@@ -126,6 +135,7 @@ __all__ = [
     "estimate_chi",
     "estimate_cost",
     "fidelity_matrix",
+    "ghz_experiment",
     "measure",
     "nearest_distribution",
     "next_step",
@@ -134,6 +144,7 @@ __all__ = [
     "plot_variation_distances",
     "project_cptp",
     "randomizations_needed",
+    "rank_fidelities",
     "recover_experiment",
     "report",
     "resume_experiment",

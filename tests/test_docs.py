@@ -35,7 +35,16 @@ PAGES = [
 ]
 
 
-SLOW = {"README", "layers", "qutrits", "simulation", "wide-registers"}
+SLOW = {
+    "README",
+    "coherent-errors",
+    "ghz-states",
+    "layers",
+    "mirror-circuits",
+    "qutrits",
+    "simulation",
+    "wide-registers",
+}
 
 
 @pytest.mark.filterwarnings("ignore:.*Extrapolation has overshot")

@@ -33,7 +33,7 @@ def test_the_files_and_folders_in_each_folder_import_one_way():
     assert "pair_kernel.py" in graphs[ROOT / "verification/overlaps"]["kernel.py"]
     for graph in graphs.values():
         TopologicalSorter(graph).prepare()
-    protocols = {"verification", "tomography", "benchmarking", "coherent", "mitigation"}
+    protocols = {"verification", "tomography", "benchmarking", "coherent", "mirror", "mitigation"}
     assert not any(graphs[ROOT][name] & protocols for name in protocols)
 
 

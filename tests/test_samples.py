@@ -77,7 +77,7 @@ def test_records_of_targets_and_wide_circuits(tmp_path):
 def test_a_folder_has_the_lowest_version_that_holds_it(kind, tmp_path):
     finished(kind().run(AerSimulator(), shots=10, analysis=None, folder=tmp_path))
     new = {experiments.benchmarking: 1, experiments.cancellation: 2}.get(kind, 0)
-    new = 2 if kind in [experiments.coherent] else new
+    new = 2 if kind in [experiments.coherent, experiments.mirror] else new
     assert json.loads((tmp_path / "run.json").read_text())["version"] == 1 + new
     assert new or "noise" not in kind().config().kwargs
 

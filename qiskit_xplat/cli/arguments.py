@@ -3,16 +3,24 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser
+from typing import Any
 
 from .. import __version__
 
 _CIRCUIT = "an OpenQASM 2 or 3 file"
+_TOOLS = ["braket", "cirq", "pennylane", "pytket"]
+
+
+def _add_outputs(own: ArgumentParser) -> None:
+    own.add_argument("--plot", metavar="FILE", help="write a figure: .png, .pdf or .svg")
+    own.add_argument("--report", metavar="FILE.html", help="write a page to send to others")
+    own.add_argument("--csv", metavar="FILE.csv", help="write a row for each number")
 
 
 def parser() -> ArgumentParser:
     """Return the parser of all subcommands."""
     main = ArgumentParser(
-        prog="qiskit-xplat", description="Find out how far the states on quantum computers agree."
+        prog="qiskit-xplat", description="Find out how far you can trust a quantum computer."
     )
     main.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = main.add_subparsers(dest="command", required=True)
@@ -53,9 +61,7 @@ def parser() -> ArgumentParser:
     )
     own.add_argument("settings", metavar="SETTINGS.json")
     own.add_argument("--circuit", metavar="FILE", help=f"prepares the state: {_CIRCUIT}")
-    own.add_argument(
-        "--tool", choices=["braket", "cirq", "pennylane", "pytket"], help="write in its dialect"
-    )
+    own.add_argument("--tool", choices=_TOOLS, help="write in its dialect")
     own.add_argument("--calibration", action="store_true", help="add two readout circuits")
     own.add_argument(
         "--table",
@@ -108,10 +114,33 @@ def parser() -> ArgumentParser:
         "--window", type=int, help="for a wide, shallow circuit: sites to take together"
     )
     own.add_argument("--json", action="store_true", help="print JSON in place of a table")
-    own.add_argument("--plot", metavar="FILE", help="write a figure: .png, .pdf or .svg")
-    own.add_argument("--report", metavar="FILE.html", help="write a page to send to others")
-    own.add_argument("--csv", metavar="FILE.csv", help="write a row for each number")
+    _add_outputs(own)
     own.add_argument("--raw", action="store_true", help="let readout errors count, uncorrected")
+
+    own = command(
+        "rank", "ranking", "run_rank", "rank machines by a circuit's fidelity", "xplat-runs"
+    )
+    own.add_argument("circuit", metavar="CIRCUIT.qasm", help=_CIRCUIT)
+    several: dict[str, Any] = {"action": "append", "default": []}
+    own.add_argument(
+        "--backend",
+        metavar="NAME[:QUBITS]",
+        help="a fake device, or one of the saved IBM account, as in fake_torino:4,5,6; repeatable",
+        **several,
+    )
+    own.add_argument("--yes", action="store_true", help="submit to IBM, and keep the runs in --out")
+    own.add_argument("--export", metavar="DIR", help="write the circuits, to run them elsewhere")
+    own.add_argument("--tool", choices=_TOOLS, help="export in its dialect")
+    own.add_argument(
+        "--counts", metavar="FILE.json", help="of exported circuits; repeatable", **several
+    )
+    own.add_argument("--bit-order", choices=["little", "big"], help="big if qubit 0 is on the left")
+    own.add_argument("--shots", type=int, default=1000, help="of each circuit; default: 1000")
+    own.add_argument(
+        "--randomizations", type=int, default=100, help="a third of the circuits; default: 100"
+    )
+    own.add_argument("--seed", type=int, default=0, help="default: 0")
+    _add_outputs(own)
 
     command(
         "demo", "demo", "run_demo", "compare two simulated IBM devices and theory", "xplat-demo"

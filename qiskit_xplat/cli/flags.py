@@ -38,6 +38,8 @@ _FLAGS = {
     "Give a narrower one": "Give a narrower --window",
     "Give a narrower window": "Give a narrower --window",
     "a smaller subsystem": "a smaller --subsystem",
+    "shots and num_randomizations": "--shots and --randomizations",
+    "num_randomizations": "--randomizations",
     "num_sites": "The number of sites",
     "num_settings": "--count",
     "Use 'haar'": "Use --ensemble haar",

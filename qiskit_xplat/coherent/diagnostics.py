@@ -23,7 +23,7 @@ RESOLVED, WRAPPING, FIXED = "angles resolved", "wrapping", "fixed error"
 DRIFT, CROSSTALK, LEAKAGE, DECAY = "drift", "crosstalk", "leakage", "exponential decay"
 
 _FALSE_ALARMS, _STRETCHES, _MOST_NAMED, _STUCK = 1e-3, 10, 3, 0.45
-_SUSPECTS, _SLOW_SHARE, _RIVAL = 4, 0.17, 0.8
+_SUSPECTS, _SLOW_SHARE, _RIVAL = 4, 0.18, 0.8
 _WARNINGS = {
     RESOLVED: "Some angles of {} are undetermined. A qubit or the gate may be out of order, or the "
     "shots too few. Check that the bit order and the counts are this experiment's.",
@@ -153,7 +153,7 @@ def findings_of(fit: Fit, neighbours: Mapping[str, FloatArray], num_blocks: int)
         expected = (_SLOW_SHARE * fit.decoherence / depths.max()) ** 2
         trusted = expected / (expected + errors[0] ** 2)
         found.shift = -absorbed * errors[0] * scores[0] * trusted
-        found.deviation = absorbed * errors[0] * trusted**0.5
+        found.deviation = absorbed * errors[0] * trusted
     ratios, chances = np.transpose(list(fit.misfit_by_depth().values()))
     if chances.min() * len(chances) * num_blocks < _FALSE_ALARMS:
         # What scatters the circuits also damps their mean, and so passes for decoherence.

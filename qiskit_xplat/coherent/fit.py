@@ -16,8 +16,9 @@ from ..core.arrays import BoolArray, FloatArray, all_outcomes
 from .model import Model
 from .transfer_matrices import pauli_labels
 
-_WIDTHS = {"angle": 3, "decoherence": 0.05, "contrast": 0.5, "tilt": 0.05, "pulse angle": 0.1}
-_USUAL_WIDTH = 0.03
+_OTHER, _USUAL_WIDTH = "other decoherence", 0.03
+_WIDTHS = {"angle": 3, "tilt": 0.05, "pulse angle": 0.1, "contrast": 0.5}
+_WIDTHS |= {"decoherence": 0.05, _OTHER: 0.005}
 _LEAST_WIDTHS = {"tilt": 0.01, "joint tilt": 0.002, "setting": 0.002}
 _FIRST_TILT, _LEAST_PULSE_WIDTH, _LEAST_DECOHERENCE = 1e-3, 2e-5, 1e-4
 _MOST_STEPS, _WIDTH_ROUNDS = 40, 5
@@ -152,8 +153,9 @@ class Fit:
         """Return the fit with the priors that the data suggests, and with its excess scatter."""
         kinds, widths = self.model.kinds, self.widths.copy()
         # Complete positivity keeps such a term below the infidelity that is not coherent.
-        widths[kinds == "other decoherence"] = max(self.decoherence / 2, _LEAST_DECOHERENCE)
+        widths[kinds == _OTHER] = max(self.decoherence / 2, _LEAST_DECOHERENCE)
         least = {k: _LEAST_PULSE_WIDTH for k in kinds if "pulse" in k and k != "pulse angle"}
+        least[_OTHER] = max(self.decoherence / 8, _LEAST_DECOHERENCE)
         # From a wide start, the tilts of the preparation would draw the pulses' axes after them.
         widths[np.char.startswith(kinds, "pulse tilt")] = _FIRST_TILT
         curvature, pull = self._normal_equations

@@ -90,7 +90,7 @@ class Model:
         return _channel(values, _gate_dissipators(self.width))
 
     def by_decoherence(self, slopes: FloatArray, changes: FloatArray) -> FloatArray:
-        """Return derivatives by some changes of the error channel, given those by the parameters."""
+        """Turn derivatives by the parameters into those by some changes of the error channel."""
         basis = dissipators(self.width)
         own = slopes[..., self.parts[0]][..., -len(basis) :]
         return np.asarray(own @ np.tensordot(basis, changes, ([1, 2], [1, 2])))

@@ -61,6 +61,12 @@ def degrees_of_freedom(effects: FloatArray, num_samples: int) -> FloatArray:
     return np.asarray(counted * (1 - 1 / num_samples))
 
 
+def few_samples_factor(freedom: FloatArray | float) -> FloatArray:
+    """Return what widens an error of few degrees of freedom, so that one and three of it cover."""
+    tails = special.stdtrit(freedom, 1 - _MISSES / 2) / 3
+    return np.asarray(np.maximum(special.stdtrit(freedom, special.ndtr(1)), tails))
+
+
 def tail_factor(effects: FloatArray, num_samples: int) -> FloatArray:
     """Return what widens an error found from few or skewed samples, so that three of it cover.
 
@@ -69,9 +75,7 @@ def tail_factor(effects: FloatArray, num_samples: int) -> FloatArray:
     each sample adds to a result, for one or more means of `num_samples` each.
     """
     freedom = degrees_of_freedom(effects, num_samples) + _PRIOR_FREEDOM
-    few = np.maximum(
-        special.stdtrit(freedom, special.ndtr(1)), special.stdtrit(freedom, 1 - _MISSES / 2) / 3
-    )
+    few = few_samples_factor(freedom)
     squares = effects * effects
     skew = np.abs((squares * effects).sum(axis=0)) / np.maximum(squares.sum(axis=0), 1e-100) ** 1.5
     # So much skew arises by chance.

@@ -273,6 +273,10 @@ class TemplateExperiment(BaseExperiment, Generic[_DesignT]):
         """Return the backend's own figures that the analysis holds its results against."""
         return {}
 
+    def _forecast(self, shots: int) -> tuple[float, float] | None:
+        """Return the fidelity and the error to expect from some shots in all, if they are known."""
+        return None
+
     def run(
         self,
         backend: Backend | None = None,

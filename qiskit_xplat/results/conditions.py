@@ -21,7 +21,7 @@ _READOUT = {
 _SOURCE_COLUMNS: tuple[str, ...]
 _SOURCE_COLUMNS = "backend", "simulated", "physical_qubits", "date", "shots", "readout"
 # Columns only of the rows that have them.
-_RARE_COLUMNS = "routed_from", "last_date", "leaked_shots", "read_as", "processing"
+_RARE_COLUMNS = "routed_from", "last_date", "leaked_shots", "read_as", "processing", "kept_fraction"
 _SOURCE_COLUMNS += _RARE_COLUMNS
 _IN_PART = " in part of the shots"
 _SUFFIXES = "", "_b"
@@ -47,6 +47,7 @@ class Source:
         leaked_shots: Those that left the sites' levels, which are not among `shots`.
         read_as: What was read as what, if the counts come from another lab's file.
         processing: What a sampler or a service did to the circuits, such as dynamical decoupling.
+        kept_fraction: What `shots` is of all shots, if they were post-selected.
     """
 
     name: str = ""
@@ -62,6 +63,7 @@ class Source:
     leaked_shots: int | None = None
     read_as: str | None = None
     processing: str | None = None
+    kept_fraction: float | None = None
 
     @property
     def title(self) -> str:
@@ -80,6 +82,7 @@ class Source:
             qubits and f"qubit{'s' * (len(qubits) > 1)} {listed(qubits, most_qubits)}",
             self.routed_from and f"routed there from {listed(self.routed_from, most_qubits)}",
             self.shots and f"{self.shots:,} shots",
+            self.kept_fraction and f"post-selected, with {self.kept_fraction:.1%} kept",
             self.leaked_shots and f"{self.leaked_shots:,} more leaked, and are left out",
             self.processing and f"with {self.processing}",
             date,

@@ -30,10 +30,13 @@ from .pair import CompareOptions, compare_by_window, compare_each
 from .plots import MAX_PLOTTED_SITES, size_panel
 from .purities import estimate_purity, subsystem_purities
 from .record import MeasurementRecord, record_data
-from .targets.fidelity import fidelity_with
+from .targets.fidelity import fidelity_with, gives_fidelity_alone
+from .targets.parities import ghz_state
 from .windows.choice import default_window, is_too_wide, used_window
 
 _PLOTTED_OF_WIDE = 6
+# In standard errors: 1.645 would give 95% if they were known, and not estimated.
+_BOUND = 1.75
 _COMPARED = "overlap", "fidelity_max", "fidelity_gm"
 _Estimates = list[tuple[tuple[int, ...], dict[str, UFloat], Conditions]]
 
@@ -52,7 +55,10 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
     and ``plot``.
 
     A register that is too wide to be taken whole gets the window of its settings or of its circuit,
-    if either has one. Direct fidelity estimation gives the result ``fidelity`` alone.
+    if either has one. Direct fidelity estimation, and a GHZ state's populations and parities, give
+    the result ``fidelity`` alone. Its column ``lower_bound`` holds with 95% confidence, and for a
+    GHZ state ``entangled`` says whether that proves entanglement of all its qubits. With
+    post-selection, ``kept_fraction`` is a result and a column.
     """
 
     @property
@@ -74,12 +80,23 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
         reference = data.metadata["reference"]
         if self.options.reference is not None:
             register = data.metadata["measured_sites"], data.metadata["num_circuit_sites"]
+            checks = data.metadata.get("postselect", ())
             reference = reference_record(
-                self.options.reference, record.settings, record.kind, *register
+                self.options.reference, record.settings, record.kind, *register, checks
             )
         reference = reference and record_data(reference)
-        if record.settings.target is not None:
-            return self._for_target(record, reference), []
+        kept = []
+        if (discarded := record.discarded_shots) is not None:
+            source = replace(record.source, readout=RAW)
+            share = proportion(source.shots or 0, (source.shots or 0) + discarded)
+            kept.append(result_row("kept_fraction", share, Conditions("counts", sources=(source,))))
+            if reference and reference.view().counts is None:
+                reference = replace(reference, settings=record.settings)
+        whole = self.options.subsystems is None and self.options.window is None
+        if record.settings.target is not None or (
+            whole and gives_fidelity_alone(record.settings, reference and reference.outcomes)
+        ):
+            return self._for_target(record, reference) + kept, []
         view, corrected, figure = record.view(), self.options.readout_correction, None
         window, whole = self.options.window, self.options.subsystems is None
         window = default_window(view) if window is None and whole else window
@@ -93,7 +110,7 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
             if corrected and (record.calibration or (reference and reference.calibration)):
                 raw = self._estimates(record, reference, False)
         of_largest((sites, conditions.diagnostics) for sites, _, conditions in found).warn()
-        results = _results(found, "") + _results(raw, "raw_")
+        results = _results(found, "") + _results(raw, "raw_") + kept
         if record.settings.dimension == 3:
             shots = record.leaked_shots + view.shots.sum()
             leakage = proportion(record.leaked_shots, shots)
@@ -113,12 +130,17 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
             warn("Settings for a target give only its fidelity. Pass the target as reference=.")
             return []
         corrected = self.options.readout_correction
-        value, conditions = fidelity_with(record, reference.outcomes, corrected)
-        conditions.diagnostics.warn()
-        results = [result_row("fidelity", value, conditions)]
-        if corrected and record.calibration:
-            raw = fidelity_with(record, reference.outcomes, False)
-            results.append(result_row("raw_fidelity", *raw))
+        ghz, results = ghz_state(reference.outcomes), []
+        for prefix, flag in [("", corrected), ("raw_", False)][
+            : 1 + bool(corrected and record.calibration)
+        ]:
+            value, conditions = fidelity_with(record, reference.outcomes, flag)
+            if not prefix:
+                conditions.diagnostics.warn()
+            bound = value.n - _BOUND * value.s
+            beside: dict[str, Any] = {"lower_bound": bound}
+            beside |= {"entangled": bool(bound > max(ghz.p, 1 - ghz.p))} if ghz else {}
+            results.append(result_row(f"{prefix}fidelity", value, conditions, **beside))
         return results
 
     def _compare_options(self, corrected: bool, graph: Any = None) -> CompareOptions:

@@ -29,14 +29,16 @@ from ..qutrit.circuit import QutritCircuit, cycles_of
 from ..qutrit.cycles import QutritDevice
 from .bases.ensembles import difference
 from .bases.settings_data import SettingsData
-from .data.record_data import theory_record
+from .data.record_data import RecordData, theory_record
 from .data.tables import check_process_settings
 from .experiment_data import PROTOCOL
 from .formats.circuit_steps import document_of
-from .record import MeasurementRecord, as_record
+from .record import MeasurementRecord, as_record, record_data
 from .settings import MeasurementSettings, settings_data
+from .targets.fidelity import check_target, gives_fidelity_alone
 from .theory.light_cone import light_cone_width
-from .theory.states import num_sites_of
+from .theory.postselection import always_zero, postselected
+from .theory.states import ExactState, num_sites_of
 from .theory.wide_state import known_circuit
 
 _MAX_PROCESS_ROWS = 1_000_000
@@ -45,7 +47,12 @@ _NO_PULSE = {"barrier", "delay", "measure", "reset", "rz", "p", "z", "s", "sdg",
 
 
 def reference_record(
-    reference: Any, settings: SettingsData, kind: str, measured: Sequence[int], width: int
+    reference: Any,
+    settings: SettingsData,
+    kind: str,
+    measured: Sequence[int],
+    width: int,
+    postselect: Sequence[int] = (),
 ) -> MeasurementRecord:
     """Return a record, a state or a circuit as a record that can be compared with a run's."""
     if isinstance(reference, MeasurementRecord):
@@ -73,6 +80,9 @@ def reference_record(
         reference = read_circuit(reference, width).circuit
     # A state as wide as the circuit is measured as the circuit is.
     if num_sites_of(reference, settings.dimension) == width:
+        if postselect and not always_zero(reference, width, postselect):
+            state = postselected(reference, width, measured, postselect)
+            return as_record(RecordData(settings, state, "theory"))
         return as_record(theory_record(reference, width, settings, "theory", measured))
     return MeasurementRecord.from_state(MeasurementSettings(settings), reference, name="theory")
 
@@ -98,10 +108,19 @@ class MeasurementDesign:
         self.width = num_sites_of(circuit, dimension)
         self.kind = kind
         self.settings, self._settings = options.settings, settings_data(options.settings)
-        chosen = options.get("measured_qubits")
-        self.measured = checks.indices(
-            range(self.width) if chosen is None else chosen, "measured_qubits", self.width
+        chosen, given = options.get("measured_qubits"), options.get("postselect")
+        self.postselect = (
+            None if given is None else list(checks.indices(given, "postselect", self.width))
         )
+        self._checks = self.postselect or []
+        others = [qubit for qubit in range(self.width) if qubit not in self._checks]
+        self.measured = checks.indices(
+            others if chosen is None else chosen, "measured_qubits", self.width
+        )
+        if self._checks and (dimension != 2 or not set(self.measured) <= set(others)):
+            raise XplatError(
+                "postselect takes qubits of a QuantumCircuit that are not measured_qubits."
+            )
         self.measured_qubits = None if chosen is None else list(self.measured)
         self.num_inputs, needed = 1, len(self.measured)
         if kind == "process":
@@ -129,10 +148,15 @@ class MeasurementDesign:
             self.reference = self.reference.copy()
         if self.reference is not None:
             self.theory = reference_record(
-                self.reference, self._settings, kind, self.measured, self.width
+                self.reference, self._settings, kind, self.measured, self.width, self._checks
             )
+            state = record_data(self.theory).outcomes
+            if isinstance(state, ExactState) and gives_fidelity_alone(self._settings, state):
+                check_target(self._settings, state)
         gates = cycles_of(self.circuit).name if dimension == 3 else circuit_digest(self.circuit)
-        self.name = digest(kind, gates, self._settings.array, self.measured, self.repeats)
+        self.name = digest(
+            kind, gates, self._settings.array, self.measured, self.repeats, *self._checks
+        )
 
     @property
     def cannot_bear(self) -> Alteration:
@@ -155,6 +179,8 @@ class MeasurementDesign:
     def description(self) -> dict[str, Any]:
         """Return what the analysis needs besides the counts."""
         steps = known_circuit(self.circuit, self.width, self.settings.dimension, self.measured)
+        # Post-selection joins sites that no gate does, and changes the state that the gates give.
+        selected = {"postselect": self._checks, "prepared_by": None, "light_cone": None}
         return {
             "prepared_by": document_of(steps) if steps and self.kind == "state" else None,
             "protocol": PROTOCOL,
@@ -166,7 +192,7 @@ class MeasurementDesign:
             "light_cone": light_cone_width(self.circuit, self.measured),
             "own_bits": getattr(self.circuit, "num_clbits", 0),
             "calibration_repeats": self.repeats,
-        }
+        } | (selected if self._checks else {})
 
     def reported_readout(self, device: Device, backend_run: bool) -> dict[str, Any]:
         """Return the qubits that are read once the circuit is routed, and their reported errors."""
@@ -181,23 +207,30 @@ class MeasurementDesign:
         if isinstance(self.circuit, QutritCircuit):
             return self._qutrit_program(QutritDevice(device))
         body, places = device.route(self.circuit)
-        places = [places[qubit] for qubit in self.measured]
+        places, flags = ([places[qubit] for qubit in own] for own in (self.measured, self._checks))
         if self._settings.is_global:
             # Qubits return to their places, so that each bit is always read from the same one.
             gates = map(self._settings.clifford_circuit, range(self.num_rows))
             endings = [device.route(circuit, places, restore=True)[0] for circuit in gates]
-            skeletons = [self._skeleton(body, places, ending) for ending in endings]
+            skeletons = [self._skeleton(body, places, flags, ending) for ending in endings]
             kinds = np.arange(self.num_rows)
         else:
-            skeletons, kinds = [self._skeleton(body, places, None)], np.zeros(self.num_rows, int)
+            skeletons, kinds = (
+                [self._skeleton(body, places, flags, None)],
+                np.zeros(self.num_rows, int),
+            )
         program = Program(skeletons, kinds, self._angles, self._metadata)
         calibration = qubit_calibration(empty_like(body, len(places)), places)
         return with_calibration(program, *calibration, self.repeats)
 
     def _skeleton(
-        self, body: QuantumCircuit, places: Sequence[int], ending: QuantumCircuit | None
+        self,
+        body: QuantumCircuit,
+        places: Sequence[int],
+        flags: Sequence[int],
+        ending: QuantumCircuit | None,
     ) -> QuantumCircuit:
-        circuit = empty_like(body, len(places))
+        circuit = empty_like(body, len(places) + len(flags))
         angles = new_angles(3 * self.settings.num_sites)
         if self.kind == "process":
             for qubit in range(self.width):
@@ -211,7 +244,7 @@ class MeasurementDesign:
         else:
             circuit.compose(ending, inplace=True)
         circuit.barrier()
-        circuit.measure(places, range(len(places)))
+        circuit.measure([*places, *flags], range(len(places) + len(flags)))
         return circuit
 
     def _angles(self, _: int, rows: IntArray) -> FloatArray:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sized
+
 from qiskit import QuantumCircuit
 from qiskit.providers import Backend
 from qiskit_experiments.framework import Options
@@ -26,7 +28,10 @@ class RandomizedMeasurement(TemplateExperiment[MeasurementDesign]):
             pure state to prepare; or a `QutritCircuit`.
         settings: One site for each measured qubit or qutrit.
         reference: A record, a state or a circuit to compare with.
-        measured_qubits: The circuit's qubits or qutrits that are the sites; by default all.
+        measured_qubits: The circuit's qubits or qutrits that are the sites; by default all others
+            than those of `postselect`.
+        postselect: Check qubits. They are read along Z, and only the shots in which all read 0 are
+            kept. Results are of the state that this heralds, and give the ``kept_fraction``.
         readout_calibration: True to add as many calibration circuits as the run's shots call for,
             or how often to repeat them.
         backend: Where to run.
@@ -46,17 +51,19 @@ class RandomizedMeasurement(TemplateExperiment[MeasurementDesign]):
         *,
         reference: MeasurementRecord | StateLike | QutritCircuit | None = None,
         measured_qubits: QubitsLike | None = None,
+        postselect: QubitsLike | None = None,
         readout_calibration: bool | int = False,
         backend: Backend | None = None,
         physical_qubits: QubitsLike | None = None,
     ) -> None:
         self._circuit: QuantumCircuit | QutritCircuit
         self._reading = None
+        postselect = None if isinstance(postselect, Sized) and not len(postselect) else postselect
         if isinstance(circuit, QutritCircuit):
             self._circuit = circuit.copy()
             qubits = chosen_qubits(physical_qubits, 2 * circuit.num_qutrits, "two for each qutrit")
         else:
-            sized = settings if measured_qubits is None else circuit
+            sized = settings if measured_qubits is None and postselect is None else circuit
             width = getattr(sized, "num_sites", getattr(sized, "num_qubits", None))
             self._reading = reading = read_preparation(circuit, width)
             self._circuit = reading.circuit
@@ -64,6 +71,7 @@ class RandomizedMeasurement(TemplateExperiment[MeasurementDesign]):
                 reading.physical_qubits(physical_qubits), len(reading.qubits), _EACH
             )
             measured_qubits = reading.numbered(measured_qubits, "measured_qubits")
+            postselect = reading.numbered(postselect, "postselect")
         super().__init__(
             qubits,
             RandomizedMeasurementAnalysis(),
@@ -72,16 +80,24 @@ class RandomizedMeasurement(TemplateExperiment[MeasurementDesign]):
                 "settings": settings,
                 "reference": reference,
                 "measured_qubits": measured_qubits,
+                "postselect": postselect,
                 "readout_calibration": readout_calibration,
             },
         )
         self._remember(circuit=self._circuit)
+        if postselect is None:
+            # A reader of format version 2 knows no such argument.
+            self.__init_kwargs__.pop("postselect", None)
+
+    @property
+    def _format_version(self) -> int:
+        return 3 if "postselect" in {*self.__init_kwargs__, *self._set_experiment_options} else 1
 
     def set_experiment_options(self, **fields: object) -> None:
         """Set experiment options. If they are refused, the experiment stays as it was."""
-        if "measured_qubits" in fields and self._reading is not None:
-            chosen = fields["measured_qubits"]
-            fields["measured_qubits"] = self._reading.numbered(chosen, "measured_qubits")
+        for name in {"measured_qubits", "postselect"} & fields.keys():
+            if self._reading is not None:
+                fields[name] = self._reading.numbered(fields[name], name)
         super().set_experiment_options(**fields)
 
     def _make_design(self, options: Options) -> MeasurementDesign:

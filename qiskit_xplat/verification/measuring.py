@@ -24,6 +24,7 @@ def measure(
     shots: int | None = None,
     physical_qubits: QubitsLike | None = None,
     measured_qubits: QubitsLike | None = None,
+    postselect: QubitsLike | None = None,
     readout_calibration: bool | int = False,
     sampler: BaseSamplerV2 | None = None,
     folder: PathLike | None = None,
@@ -58,6 +59,7 @@ def measure(
         circuit,
         settings,
         measured_qubits=measured_qubits,
+        postselect=postselect,
         readout_calibration=readout_calibration,
         physical_qubits=physical_qubits,
     )

@@ -231,6 +231,11 @@ class MeasurementRecord(Reportable, metaclass=PrivateConstructor):
         return 0.0 if shots is None else self.leaked_shots / (self.leaked_shots + int(shots.sum()))
 
     @property
+    def kept_fraction(self) -> float:
+        """The fraction of all shots that post-selection kept; 1 if there was none."""
+        return self._data.source.kept_fraction or 1.0
+
+    @property
     def conditions(self) -> Conditions:
         """Where and when it was measured, and whether its readout is corrected."""
         found = [*readout_checks(self._data.view()), *self._data.file_checks]
@@ -305,7 +310,10 @@ class MeasurementRecord(Reportable, metaclass=PrivateConstructor):
     def fidelity(
         self, target: StateLike | QutritCircuit, *, readout_correction: bool = True
     ) -> UFloat:
-        """Return <psi|rho|psi> for a circuit or a pure state; for a process, with a unitary."""
+        """Return <psi|rho|psi> for a circuit or a pure state; for a process, with a unitary.
+
+        A circuit may have helper qubits after those of the sites, if it leaves them unentangled.
+        """
         found, conditions = fidelity_with(self._data, target, readout_correction)
         conditions.diagnostics.warn()
         return found

@@ -19,8 +19,8 @@ from ..core.checks import SeedLike
 from ..core.constructors import PrivateConstructor
 from ..core.errors import XplatError
 from .bases.settings_data import MAX_MATRIX_ENTRIES, SettingsData, check_size, checked_dimension
-from .bases.target_paulis import drawn_settings
 from .formats import settings_file
+from .targets.drawing import settings_for
 from .windows.design import complete_bases, interleaved, site_vectors
 from .windows.regions import GraphLike, Lattice
 
@@ -145,15 +145,14 @@ class MeasurementSettings(metaclass=PrivateConstructor):
         They serve ``record.fidelity(state)``, and give no purity or overlap between labs.
 
         Args:
-            state: A circuit of Clifford gates of any width, or any circuit or pure state whose
-                vector fits in memory.
+            state: A circuit of Clifford gates of any width, which may begin with resets and end in
+                any one-qubit gates; or any circuit or pure state whose vector fits in memory.
             num_settings: How many settings. Many, with few shots each, give the smallest error.
             seed: Makes the draw repeatable here.
         """
         size = checks.amount(num_settings, "num_settings")
         check_size(4 * size * (getattr(state, "num_qubits", None) or 1))
-        bases, paulis = drawn_settings(state, size, checks.generator(seed))
-        return cls(SettingsData.from_bases(bases, 2, paulis))
+        return cls(settings_for(state, size, checks.generator(seed)))
 
     @classmethod
     def from_unitaries(cls, unitaries: ArrayLike) -> MeasurementSettings:

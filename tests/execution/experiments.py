@@ -53,6 +53,10 @@ def coherent(**options):
     return xp.CoherentErrorTomography(CXGate(), depths=[3], **options)
 
 
+def mirror(**options):
+    return xp.MirrorFidelity(lopsided_circuit(2), num_randomizations=30, **options)
+
+
 def cancellation(**options):
     circuit, noise = xp.QutritCircuit(2).h(0).csum(0, 1), shift_of_the_control(0.02, 0.002)
     return xp.ProbabilisticErrorCancellation(
@@ -74,5 +78,6 @@ KINDS = {
     calibration: "leakage",
     benchmarking: "process_fidelity",
     coherent: "process_fidelity",
+    mirror: "process_fidelity",
     cancellation: "expectation_value",
 }

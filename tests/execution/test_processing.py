@@ -29,6 +29,7 @@ HARMLESS = {
     experiments.extrapolation: {"dynamical decoupling"},
     experiments.state_tomography: {"dynamical decoupling"},
     experiments.calibration: {"dynamical decoupling"},
+    experiments.mirror: {"dynamical decoupling"},
 }
 
 

@@ -57,7 +57,14 @@ def _gates():
     process = xp.SelectiveProcessTomography(CXGate(), physical_qubits=[4, 3], readout_calibration=1)
     batch = run(BatchExperiment([process, T1([0], [1e-6, 1e-4, 2e-4, 4e-4])]), FakeManilaV2())
     coherent = xp.CoherentErrorTomography(CXGate(), depths=[4], physical_qubits=[3, 4], seed=1)
+    mirrors = [
+        xp.MirrorFidelity(lopsided_circuit(2), num_randomizations=30, physical_qubits=own, seed=1)
+        for own in ([0, 1], [4, 3])
+    ]
+    ranking = xp.rank_fidelities(run(own, FakeManilaV2(), 100) for own in mirrors)
     return {
+        "ranking": ranking,
+        "circuit": next(iter(ranking.values())),
         "angles": result(run(coherent, FakeManilaV2(), 100), "coherent_errors"),
         "rates": result(cycles, "error_rates"),
         "chi": result(batch, "chi"),

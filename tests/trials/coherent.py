@@ -26,7 +26,7 @@ CYCLES = {
     "idle": _circuit(1, ("id", 0)),
     "CZ and idle": _circuit(3, ("cz", 0, 1)),
 }
-BUDGETS = {"default": 1024, "few shots": 30, "one shot": 1}
+BUDGETS = {"default": 1024, "few shots": 100, "one shot": 1}
 STEADY = ["none", "depolarising", "dephasing", "relaxation", "bad qubit", "over-rotation"]
 STEADY += ["detuning", "junk shots", "thermal", "misreading", "noisy pulses"]
 UNSTEADY = ["ZZ", "common phase", "drift", "step", "burst", "stuck qubit", "leakage"]

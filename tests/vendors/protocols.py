@@ -86,6 +86,7 @@ DEFAULTS = {
     "SelectiveProcessTomography": ([lopsided_circuit(1)], "process_fidelity", 1),
     "CycleBenchmarking": ([CZGate()], "process_fidelity", 1),
     "CoherentErrorTomography": ([CZGate()], "process_fidelity", 1),
+    "MirrorFidelity": ([STATE], "process_fidelity", 1),
     "RandomizedCompiling": ([PAIR], "probabilities", 1 / 3),
     "NoiselessOutputExtrapolation": ([PAIR], "probabilities", 1 / 3),
     "ProbabilisticErrorCancellation": ([PAIR, NOISE], "probabilities", 1 / 3),

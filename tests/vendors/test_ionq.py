@@ -1,4 +1,5 @@
 import warnings
+from contextlib import nullcontext
 
 import pytest
 from qiskit.circuit.library import CZGate, XGate
@@ -51,7 +52,9 @@ def test_only_the_failed_share_of_the_shots_is_sent_again(tmp_path):
 @pytest.mark.parametrize("gateset", ["native", "qis"])
 @pytest.mark.parametrize("kind", DEFAULTS)
 def test_defaults(kind, gateset):
-    with_defaults(kind, Client(gateset, "ionq_qpu.forte-1").backend)
+    refused = (kind, gateset) == ("MirrorFidelity", "qis")
+    with pytest.raises(xp.XplatError, match="gateset='native'") if refused else nullcontext():
+        with_defaults(kind, Client(gateset, "ionq_qpu.forte-1").backend)
 
 
 def payloads(experiment, client, folder, **options):
@@ -80,7 +83,7 @@ def test_native_payloads_hold_the_designs_pulses(kind, tmp_path):
 
 
 @pytest.mark.parametrize("asked", [False, True])
-@pytest.mark.parametrize("kind", experiments.KINDS)
+@pytest.mark.parametrize("kind", [k for k in experiments.KINDS if k is not experiments.mirror])
 def test_debiasing_stays_only_where_it_is_asked_for_and_harmless(kind, asked, tmp_path):
     client = Client("qis")
     if asked:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -22,11 +23,11 @@ from ...circuits.program import Program
 from ...circuits.pulses import as_pulses
 from ...circuits.routing import Unreachable, hide_noise, restore_noise, routed
 from ...circuits.structure import names_in, with_bits
-from ...circuits.timing import on_grid
+from ...circuits.timing import on_grid, with_waits
 from ...circuits.unrolling import without_vendor_gates
 from ...core.arrays import FloatArray
 from ...core.errors import XplatError
-from .gate_errors import qubit_errors
+from .gate_errors import instruction_errors, qubit_errors
 from .lookup import platform_of
 from .platform import Platform
 from .reported_errors import reported_error
@@ -131,6 +132,30 @@ class Device:
         if self._platform is None:
             return np.zeros(len(self.qubits))
         return qubit_errors(self._platform, self._compiled(circuit))[self.qubits]
+
+    def total_error(self, circuit: QuantumCircuit) -> float:
+        """Return minus the log of a routed circuit's fidelity by those figures, with its waits."""
+        if self._platform is None:
+            return 0.0
+        # All qubits hold a state from the start to the end, which empty delays mark.
+        compiled = self._compiled(circuit)
+        held = compiled.copy_empty_like()
+        for part in (compiled, compiled.copy_empty_like()):
+            held.barrier(self.qubits)
+            held.delay(0, self.qubits)
+            held.barrier(self.qubits)
+            held.compose(part, inplace=True)
+        errors = instruction_errors(self._platform, with_waits(held, self._platform.target))
+        return -sum(math.log(max(1 - error, 1e-3)) for error, _ in errors)
+
+    def entangler(self, a: int, b: int) -> tuple[str, int, int]:
+        """Return a pair's native CZ, ECR or CX with its qubits; a CZ if it has none of them."""
+        for name, pair in product(("cz", "ecr", "cx"), ((a, b), (b, a))):
+            if self._platform and self._platform.supports(
+                name, tuple(self.qubits[k] for k in pair)
+            ):
+                return name, *pair
+        return "cz", a, b
 
     def native_gates(self, circuit: QuantumCircuit) -> dict[str, int]:
         """Return how often each instruction stands in a routed circuit once it is compiled."""

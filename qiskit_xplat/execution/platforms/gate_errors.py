@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction
@@ -20,13 +22,21 @@ _MAX_CHANNEL_QUBITS = 6
 
 def qubit_errors(platform: Platform, circuit: QuantumCircuit) -> FloatArray:
     """Return each qubit's share of the infidelities of a compiled circuit's instructions."""
+    errors = platform.custom_errors(circuit)
+    for error, qubits in instruction_errors(platform, circuit):
+        errors[list(qubits)] += error / len(qubits)
+    return errors
+
+
+def instruction_errors(
+    platform: Platform, circuit: QuantumCircuit
+) -> Iterator[tuple[float, tuple[int, ...]]]:
+    """Yield the process infidelity of each of a compiled circuit's gates, with its qubits."""
     target = platform.target
     model = getattr(platform.backend.options, "noise_model", None)
     model = model if hasattr(model, "noise_instructions") else None  # IonQ's is only a name.
-    errors = platform.custom_errors(circuit)
-    for item, qubits in nested(circuit):
-        if item.name in ("barrier", "measure") or not 0 < len(qubits) <= _MAX_CHANNEL_QUBITS:
-            continue
+
+    def error_in(item: CircuitInstruction, qubits: tuple[int, ...]) -> float:
         channel = error_of(model, item, qubits)
         error = (
             _infidelity(item)
@@ -38,8 +48,15 @@ def qubit_errors(platform: Platform, circuit: QuantumCircuit) -> FloatArray:
             error = reported_error(target, item.name, qubits) * (1 + 0.5 ** len(qubits))
         if not error and item.name == "delay":
             error = _idling(item, qubits[0], target)
-        errors[list(qubits)] += min(error, 1 + 0.5 ** len(qubits)) / len(qubits)
-    return errors
+        return min(error, 1 + 0.5 ** len(qubits))
+
+    known: dict[object, float] = {}
+    for item, qubits in nested(circuit):
+        if item.name not in ("barrier", "measure") and 0 < len(qubits) <= _MAX_CHANNEL_QUBITS:
+            key = item.name, item.label, qubits
+            if key not in known or not item.is_standard_gate():
+                known[key] = error_in(item, qubits)
+            yield known[key], qubits
 
 
 def _idling(delay: CircuitInstruction, qubit: int, target: Target) -> float:

@@ -39,6 +39,30 @@ def broken_parts(target: Target, circuits: Iterable[QuantumCircuit]) -> list[str
     ]
 
 
+def qubit_and_link_errors(target: Target, width: int) -> tuple[list[float], list[dict[int, float]]]:
+    """Return each qubit's errors of readout and SX, infinite if it is broken, and its links'.
+
+    Errors are minus the logarithms of fidelities. `width` counts if the target has none.
+    """
+
+    def cost(name: str, qubits: tuple[int, ...]) -> float:
+        error = reported_error(target, name, qubits)
+        return -math.log1p(-error) if error < BROKEN_ERROR else math.inf
+
+    qubits = range(target.num_qubits or width)
+    gate = "sx" if "sx" in target else "r"
+    own = [cost("measure", (qubit,)) + cost(gate, (qubit,)) for qubit in qubits]
+    links: list[dict[int, float]] = [{} for _ in qubits]
+    for name in target.operation_names:
+        for pair in target[name]:
+            if len(pair or ()) == 2 and math.isfinite(
+                cost(name, pair) + own[pair[0]] + own[pair[1]]
+            ):
+                a, b = pair
+                links[a][b] = links[b][a] = min(links[a].get(b, math.inf), cost(name, pair))
+    return own, links
+
+
 def best_line(backend: Backend, num_qubits: int) -> list[int]:
     """Return coupled qubits in a row with low errors, for use as ``physical_qubits``.
 
@@ -54,27 +78,10 @@ def best_line(backend: Backend, num_qubits: int) -> list[int]:
     target = getattr(backend, "target", None)
     if target is None:
         raise XplatError(f"A backend is needed, not a {type(backend).__name__}.")
-
-    def cost(name: str, qubits: tuple[int, ...]) -> float:
-        error = reported_error(target, name, qubits)
-        return -math.log1p(-error) if error < BROKEN_ERROR else math.inf
-
-    qubits = range(target.num_qubits or num_qubits)
-    gate = "sx" if "sx" in target else "r"
-    own = [cost("measure", (qubit,)) + cost(gate, (qubit,)) for qubit in qubits]
-    working = [qubit for qubit in qubits if math.isfinite(own[qubit])]
+    own, links = qubit_and_link_errors(target, num_qubits)
+    working = [qubit for qubit, error in enumerate(own) if math.isfinite(error)]
     if target.build_coupling_map() is None and num_qubits <= len(working):
         return working[:num_qubits]
-    links: list[dict[int, float]] = [{} for _ in qubits]
-    for name in target.operation_names:
-        for pair in target[name]:
-            if (
-                pair is not None
-                and len(pair) == 2
-                and math.isfinite(cost(name, pair) + own[pair[0]] + own[pair[1]])
-            ):
-                a, b = pair
-                links[a][b] = links[b][a] = min(links[a].get(b, math.inf), cost(name, pair))
     line = cheapest_line(own, links, num_qubits)
     if line is None:
         raise XplatError(f"Found no line of {num_qubits} working qubits on {backend.name!r}.")

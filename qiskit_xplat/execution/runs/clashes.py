@@ -43,12 +43,16 @@ def without_clashes(experiment: BaseExperiment, platform: Platform, request: Req
 
 
 def warn_of_clashes(experiment: BaseExperiment, platform: Platform, request: Request) -> None:
-    """Warn of the harm that a request does as it stands."""
+    """Warn of the harm that a request does as it stands, or refuse what would leave no circuit."""
     for processing in platform.processing(request):
         if clash := _clash(experiment, processing):
             harm, _ = clash
             usual = f"applies {processing.name}. That can {harm}. A new run_experiment avoids it."
-            warn(f"{platform.name!r} {processing.warning or usual}")
+            text = f"{platform.name!r} {processing.warning or usual}"
+            refusals = (getattr(own, "refuses", Alteration.NONE) for own in designs(experiment))
+            if any(own & processing.alters for own in refusals):
+                raise XplatError(f"The two halves of a mirror circuit could cancel: {text}")
+            warn(text)
 
 
 def processing_in_stock_run(experiment: BaseExperiment) -> list[Processing]:

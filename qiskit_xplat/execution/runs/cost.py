@@ -24,6 +24,8 @@ class RunCost:
         jobs: The provider's jobs, or tasks.
         two_qubit_gates: Native two-qubit gates of all circuits together, for one shot of each.
         qpu_seconds: The billed time by IBM's formula; None for other vendors.
+        expected_fidelity: For a `MirrorFidelity`, what the backend's reported errors predict.
+        expected_error: About the standard error that the shots would then leave it with.
     """
 
     circuits: int
@@ -31,11 +33,18 @@ class RunCost:
     jobs: int
     two_qubit_gates: int
     qpu_seconds: float | None
+    expected_fidelity: float | None = None
+    expected_error: float | None = None
 
     def __str__(self) -> str:
         time = (
             [] if self.qpu_seconds is None else [["QPU time", f"about {self.qpu_seconds:,.0f} s"]]
         )
+        if self.expected_error is not None:
+            expected = (
+                f"{self.expected_fidelity:.3g}, with an error of about {self.expected_error:.1g}"
+            )
+            time.append(["expected fidelity", expected])
         return format_table([
             ["circuits", f"{self.circuits:,}"],
             ["shots", f"{self.shots:,}"],
@@ -76,10 +85,14 @@ def estimate_cost(
         if None in seconds
         else float(SECONDS_PER_JOB * jobs + shots * (repeats @ np.array(seconds)))
     )
+    forecast = getattr(plan.experiment, "_forecast", lambda _: None)(len(program) * shots)
+    fidelity, error = forecast or (None, None)
     return RunCost(
         circuits=len(program),
         shots=len(program) * shots,
         jobs=jobs,
         two_qubit_gates=int(repeats @ [two_qubit_gates(c) for c in program.skeletons]),
         qpu_seconds=billed,
+        expected_fidelity=fidelity,
+        expected_error=error,
     )

@@ -126,6 +126,16 @@ class SettingsData:
             self._frames[site] = find_frame(self.array[:, site]) if discrete else None
         return self._frames[site]
 
+    def axes(self, before: ComplexArray | None = None) -> FloatArray:
+        """Return the Bloch vector that each qubit reads as 0, before any gates on the sites."""
+        found = np.zeros((len(self), self.num_sites, 3))
+        for site in range(self.num_sites):
+            rows = self.site_unitaries([site])[:, 0, 0]
+            zero, one = (rows if before is None else rows @ before[site]).T
+            plane = 2 * zero * one.conj()
+            found[:, site] = np.c_[plane.real, plane.imag, np.abs(zero) ** 2 - np.abs(one) ** 2]
+        return found
+
     def angles(self) -> FloatArray:
         """Return the angles of OpenQASM's U gate, shape (settings, sites, 3)."""
         if self.is_global or self.dimension != 2:
@@ -172,17 +182,17 @@ class SettingsData:
         if self.bases is None:
             found = self.from_array(self.array[rows], self.ensemble)
         else:
-            found = self.from_bases(
-                self.bases[rows], self.dimension, self.target and self.target.take(rows)
-            )
-        return replace(found, window=self.window, graph=self.graph)
+            found = self.from_bases(self.bases[rows], self.dimension, self.target)
+        target = self.target and self.target.take(rows)
+        return replace(found, target=target, window=self.window, graph=self.graph)
 
     def followed_by(self, other: SettingsData) -> SettingsData:
         """Return these settings, and then those of the same ensemble."""
-        if self.bases is None or other.bases is None:
-            return self.from_array(np.concatenate([self.array, other.array]), self.ensemble)
         parts = [vars(part.target).values() for part in (self, other) if part.target is not None]
         target = TargetPaulis(*map(np.concatenate, zip(*parts, strict=True))) if parts else None
+        if self.bases is None or other.bases is None:
+            joined = self.from_array(np.concatenate([self.array, other.array]), self.ensemble)
+            return replace(joined, target=target)
         return self.from_bases(np.concatenate([self.bases, other.bases]), self.dimension, target)
 
     def __eq__(self, other: object) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford, PauliList, StabilizerState, Statevector
 
@@ -45,13 +46,35 @@ def drawn_settings(
     """Return each site's basis and the Paulis. A Pauli's identity sites get random bases."""
     target = _clifford_or_vector(state)
     if isinstance(target, Clifford):
-        chosen = rng.integers(2, size=(size, target.num_qubits)).astype(float)
-        x, z = (chosen @ part % 2 > 0 for part in (target.stab_x, target.stab_z))
-        squares = np.ones(size)
-    else:
-        x, z, squares = _drawn_paulis(target, size, rng)
+        return stabilizer_settings(target.stab_x, target.stab_z, size, rng)
+    return _with_bases(*_drawn_paulis(target, size, rng), rng)
+
+
+def stabilizer_settings(
+    x: BoolArray, z: BoolArray, size: int, rng: np.random.Generator
+) -> tuple[IntArray, TargetPaulis]:
+    """Return the `drawn_settings` of the stabilizer state that has some generators."""
+    chosen = rng.integers(2, size=(size, len(x))).astype(float)
+    return _with_bases(chosen @ x % 2 > 0, chosen @ z % 2 > 0, np.ones(size), rng)
+
+
+def _with_bases(
+    x: BoolArray, z: BoolArray, squares: np.ndarray, rng: np.random.Generator
+) -> tuple[IntArray, TargetPaulis]:
     bases = np.where(x, z, np.where(z, 2, rng.integers(3, size=x.shape)))
     return bases, TargetPaulis(x | z, squares)
+
+
+def _clifford(circuit: QuantumCircuit) -> Clifford | None:
+    try:
+        return Clifford(light_cone(circuit, range(circuit.num_qubits))[0])
+    except QiskitError:
+        return None
+
+
+def is_clifford(circuit: QuantumCircuit) -> bool:
+    """Say whether each of a plain circuit's gates is a Clifford gate."""
+    return _clifford(circuit) is not None
 
 
 def _clifford_or_vector(state: Any) -> Clifford | ComplexArray:
@@ -59,17 +82,16 @@ def _clifford_or_vector(state: Any) -> Clifford | ComplexArray:
         return getattr(state, "clifford", state)
     if is_circuit(state):
         circuit = read_circuit(state).circuit
-        circuit, _ = light_cone(circuit, range(circuit.num_qubits))
+        if (clifford := _clifford(circuit)) is not None:
+            return clifford
         try:
-            return Clifford(circuit)
-        except QiskitError:
-            try:
-                state = state_of(circuit)
-            except XplatError as error:
-                raise XplatError(
-                    f"The circuit is not of Clifford gates, and its state is out of reach. {error} "
-                    "For a shallow circuit, use MeasurementSettings.complete with a window."
-                ) from None
+            state = state_of(light_cone(circuit, range(circuit.num_qubits))[0])
+        except XplatError as error:
+            raise XplatError(
+                "The circuit is not of Clifford gates, apart from a last one on each qubit, and "
+                f"its state is out of reach. {error} For a shallow circuit, use "
+                "MeasurementSettings.complete with a window."
+            ) from None
     if hasattr(state, "num_qutrits"):
         raise XplatError(
             "Settings for a target are for qubits only. Use MeasurementSettings.complete."

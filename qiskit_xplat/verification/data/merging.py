@@ -48,6 +48,7 @@ def merged(a: RecordData, b: RecordData, more: str) -> RecordData:
         ("dimension", a.settings.dimension, b.settings.dimension),
         ("backend", a.backend or b.backend, b.backend or a.backend),
         ("qubits", a.qubits or b.qubits, b.qubits or a.qubits),
+        ("post-selection", a.discarded_shots is not None, b.discarded_shots is not None),
         ("having a calibration", a.calibration is not None, b.calibration is not None),
     ]:
         if left != right:
@@ -87,6 +88,8 @@ def merged(a: RecordData, b: RecordData, more: str) -> RecordData:
     joined = replace(
         _with_common_conditions(a, b), settings=settings, outcomes=table, calibration=calibration
     )
+    if a.discarded_shots is not None:
+        joined = replace(joined, discarded_shots=a.discarded_shots + (b.discarded_shots or 0))
     leaked = a.leaked_shots + b.leaked_shots
     return replace(
         joined, leaked_shots=leaked, readout_bias=bias, merged_from=sources(a) | sources(b)

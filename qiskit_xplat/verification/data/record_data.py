@@ -85,6 +85,7 @@ class RecordData:
         light_cone: The most sites in a row that one depends on, if the circuit is known.
         read_as: What was read as what, if the counts come from another lab's file.
         file_warnings: Those that reading it gave.
+        discarded_shots: Those that post-selection left out, if there was any.
     """
 
     settings: SettingsData
@@ -105,6 +106,7 @@ class RecordData:
     circuit: WideState | None = None
     read_as: str | None = None
     file_warnings: tuple[str, ...] = ()
+    discarded_shots: int | None = None
 
     def __post_init__(self) -> None:
         checks.instance(self.name, "name", str)
@@ -142,7 +144,8 @@ class RecordData:
         place = self.backend, own.simulated, read if moved else began, self.date
         readout = RAW if self.calibration is None else CORRECTED
         rare = began if moved else None, self.last_date, self.leaked_shots or None
-        told = self.read_as, own.processing
+        kept = None if self.discarded_shots is None else shots / (shots + self.discarded_shots)
+        told = self.read_as, own.processing, kept
         return Source(self.name, *place, shots, readout, own.couplers, *rare, *told)
 
     @property
@@ -156,7 +159,7 @@ class RecordData:
         # Only qubits can be routed, and end on others than those on which they began.
         known = self.reported.readout_qubits or self.settings.dimension > 2
         source = self.source if known else replace(self.source, physical_qubits=None)
-        source = replace(source, read_as=None)
+        source = replace(source, read_as=None, kept_fraction=None)
         return replace(self, calibration=calibration_of(tallies, correlated, source))
 
     def counts(self) -> list[dict[str, int]] | None:

@@ -35,6 +35,8 @@ def document_of(record: RecordData) -> dict[str, Any]:
     }
     if record.readout_bias:
         document["readout_bias_ppm"] = round(1e6 * record.readout_bias)
+    if record.discarded_shots is not None:
+        document |= {"version": 3, "discarded_shots": record.discarded_shots}
     if record.last_date is not None:
         document["last_date"] = record.last_date
     if record.read_as is not None:
@@ -50,7 +52,7 @@ def document_of(record: RecordData) -> dict[str, Any]:
     if isinstance(record.outcomes, WideState):
         return {
             **document,
-            **files.header("record", 2),
+            **files.header("record", max(2, settings["version"])),
             "circuit": circuit_steps.document_of(record.outcomes),
         }
     if isinstance(record.outcomes, ExactState):
@@ -91,6 +93,10 @@ def record_of(document: Any) -> RecordData:
         data = ExactState.checked(state, settings.num_sites, settings.dimension)
     qubits = files.optional_field(document, "qubits", list)
     leaked = files.optional_field(document, "leaked_shots", int) or 0
+    # Earlier versions knew no such field, and ignored it.
+    discarded = (
+        files.optional_field(document, "discarded_shots", int) if document["version"] > 2 else None
+    )
     bias = files.optional_field(document, "readout_bias_ppm", int) or 0
     correlated = files.optional_field(document, "correlated_readout", list) or []
     listed = (
@@ -112,6 +118,7 @@ def record_of(document: Any) -> RecordData:
         reported=BackendReport.checked(files.optional_field(document, "reported", dict) or {}),
         readout_bias=min(checks.whole_number(bias, "readout_bias_ppm", 0), 10**9) / 1e6,
         leaked_shots=checks.whole_number(leaked, "leaked_shots", 0) + left_out,
+        discarded_shots=discarded and checks.whole_number(discarded, "discarded_shots"),
         light_cone=files.optional_field(document, "light_cone", int),
         merged_from=frozenset(_texts(document, "merged_from")),
         read_as=files.optional_field(document, "read_as", str),

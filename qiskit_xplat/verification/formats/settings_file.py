@@ -34,8 +34,12 @@ def document_of(settings: SettingsData) -> dict[str, Any]:
     large = len(settings) * settings.num_sites > _MAX_SPELLED_OUT
     target, dimension = settings.target, settings.dimension
     if settings.bases is None or not (target or (large and dimension < len(DIGITS))):
-        return {**document, "unitaries": files.encode_complex(settings.array)}
-    document |= {"version": 2, "dimension": dimension, "bases": labels(settings.bases)}
+        document |= {
+            "version": 3 if target else 1,
+            "unitaries": files.encode_complex(settings.array),
+        }
+    else:
+        document |= {"version": 2, "dimension": dimension, "bases": labels(settings.bases)}
     if target is not None:
         document["supports"] = labels(target.supports.astype(np.uint8))
         document["squares"] = target.squares.tolist()
@@ -61,19 +65,23 @@ def _measurements(document: Any) -> SettingsData:
         return SettingsData.from_array(
             _tableaus(files.field(document, "cliffords", list)), ensemble
         )
-    if ensemble != "target" and not (ensemble == "pauli" and "bases" in document):
+    turned = ensemble == "target" and document["version"] > 2 and "unitaries" in document
+    if turned or (ensemble != "target" and not (ensemble == "pauli" and "bases" in document)):
         unitaries = files.decode_complex(files.field(document, "unitaries", list), "unitaries")
-        return SettingsData.from_unitaries(unitaries, ensemble)
-    dimension = checked_dimension(files.field(document, "dimension", int))
-    bases = _bases(files.field(document, "bases", list), dimension)
-    if ensemble == "pauli":
-        return SettingsData.from_bases(bases, dimension)
-    supports = plain_digits(files.field(document, "supports", list), bases.shape[1], 2)
+        found = SettingsData.from_unitaries(unitaries, ensemble)
+    else:
+        dimension = checked_dimension(files.field(document, "dimension", int))
+        found = SettingsData.from_bases(
+            _bases(files.field(document, "bases", list), dimension), dimension
+        )
+    if ensemble != "target":
+        return found
+    supports = plain_digits(files.field(document, "supports", list), found.num_sites, 2)
     squares = checks.complex_array(files.field(document, "squares", list), "squares").real
-    if supports is None or supports.shape != bases.shape or squares.shape != bases.shape[:1]:
+    if supports is None or len(supports) != len(found) or squares.shape != (len(found),):
         raise XplatError("The fields 'supports' and 'squares' need one entry for each setting.")
-    target = TargetPaulis(supports[:, ::-1] > 0, squares)
-    return SettingsData.from_bases(bases, checks.one_of(dimension, "The dimension", [2]), target)
+    checks.one_of(found.dimension, "The dimension", [2])
+    return replace(found, ensemble=ensemble, target=TargetPaulis(supports[:, ::-1] > 0, squares))
 
 
 def _bases(rows: list[Any], dimension: int) -> IntArray:

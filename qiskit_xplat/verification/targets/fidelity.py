@@ -11,6 +11,7 @@ from qiskit.quantum_info import DensityMatrix, Operator, Pauli, SparsePauliOp, S
 from uncertainties import UFloat
 
 from ...circuits.exact import MAX_ENTRIES
+from ...circuits.reading import is_circuit, read_circuit
 from ...core import checks
 from ...core.arrays import FloatArray
 from ...core.errors import XplatError
@@ -19,6 +20,7 @@ from ...core.resampling import estimate, unseen_variance
 from ...results.conditions import Conditions
 from ...results.diagnostics import Diagnostics
 from ..bases.fairness import is_hand_picked
+from ..bases.settings_data import SettingsData
 from ..data.record_data import RecordData
 from ..data.view import View
 from ..diagnostics.bit_order import bit_order_check, target_order_check
@@ -31,12 +33,20 @@ from ..overlaps.covariance import Covariance
 from ..overlaps.pooled import Pool
 from ..overlaps.same_settings import SAME_SETTINGS, SameSettings
 from ..overlaps.shot_noise import rare_shot_variance
-from ..theory.states import ExactState, choi_state, exact_state
+from ..theory.states import ExactState, choi_state, pure_state
 from ..theory.wide_state import WideState, theory_state
-from .direct_fidelity import direct_fidelity
+from .direct_fidelity import direct_fidelity, target_means
 from .observables import checked_observable, expectation_value
+from .parities import (
+    ESTIMATOR,
+    coherence_weights,
+    ghz_fidelity,
+    ghz_state,
+    has_populations_and_parities,
+    undetermined,
+)
 
-_MOST_EXPANDED_SITES = 8
+_MOST_EXPANDED_SITES, _DIRECT = 8, "target's Paulis"
 
 
 def mean_of(view: View, observable: Any) -> UFloat:
@@ -88,35 +98,43 @@ def _hermitian(observable: Any, width: int, dimension: int) -> ExactState:
     return ExactState(matrix, width, dimension)
 
 
-def pure_target(target: Any, width: int, dimension: int, kind: str = "state") -> ExactState:
-    """Return a circuit's or a state's vector."""
+def target_state(target: Any, settings: SettingsData, kind: str) -> ExactState:
+    """Return a target's state. A circuit may have further qubits after those of the sites."""
+    width = settings.num_sites
     if isinstance(target, ExactState):
-        state = ExactState(target.data, target.num_sites, target.dimension)
-    elif kind == "process":
-        state = choi_state(target, width)
-    else:
-        state = exact_state(target, width, dimension)
-    if state.data.ndim == 1:
-        return state
-    purity = np.vdot(state.data, state.data).real
-    if purity < 1 - 100 * checks.TOLERANCE:
-        raise XplatError(
-            f"The target has the purity {purity:.4g}, but must be pure. For a mixed one, compare "
-            "the record with MeasurementRecord.from_state."
-        )
-    column = state.data[:, np.diag(state.data).real.argmax()]
-    return replace(state, data=column / np.linalg.norm(column))
+        return target
+    if kind == "process":
+        return choi_state(target, width)
+    if is_circuit(target) and (target := read_circuit(target, width).circuit).num_qubits > width:
+        return theory_state(target, target.num_qubits, settings, range(width))
+    return theory_state(target, width, settings)
+
+
+def gives_fidelity_alone(settings: SettingsData, state: Any) -> bool:
+    """Say whether settings are made for a known state's fidelity, and give nothing else."""
+    if settings.target is not None:
+        return True
+    known = isinstance(state, ExactState) and has_populations_and_parities(settings)
+    return known and ghz_state(state) is not None
+
+
+def check_target(settings: SettingsData, state: ExactState) -> None:
+    """Refuse a target whose fidelity the counts of such settings would not give."""
+    if settings.target is not None:
+        target_means(settings, settings.target, state)
+    elif (ghz := ghz_state(state)) and coherence_weights(settings, ghz) is None:
+        raise XplatError(undetermined(settings.num_sites))
 
 
 def fidelity_with(record: RecordData, target: Any, corrected: bool) -> tuple[UFloat, Conditions]:
     """Return the fidelity of all a record's sites with a target, and its conditions."""
-    view = record.view(None, corrected)
+    view, target = record.view(None, corrected), target_state(target, record.settings, record.kind)
     found, conditions = _fidelity(view, target, record.kind)
 
     def estimated(views: Sequence[View]) -> FloatArray:
         return np.array([[_fidelity(views[0], target, record.kind)[0].n], [1], [1]])
 
-    if view.settings.target is not None and view.counts is not None:
+    if view.counts is not None and conditions.estimator in (_DIRECT, ESTIMATOR):
         order = target_order_check(view, found, lambda own: _fidelity(own, target, record.kind)[0])
         conditions.diagnostics.insert(0, order)
     if corrected:
@@ -128,26 +146,23 @@ def fidelity_with(record: RecordData, target: Any, corrected: bool) -> tuple[UFl
     return found, replace(conditions, sources=(view.source_of(),))
 
 
-def _fidelity(view: View, target: Any, kind: str) -> tuple[UFloat, Conditions]:
-    width, settings = len(view.sites), view.settings
-    if settings.target is None or view.counts is None:
-        if (
-            settings.target is None
-            and view.counts is not None
-            and settings.dimension**width > MAX_ENTRIES
-        ):
-            raise XplatError(
-                f"A fidelity of {width} sites needs MeasurementSettings.for_target. For a shallow "
-                "circuit, compare with MeasurementRecord.from_state and a window instead."
-            )
-        found, conditions = _overlap(view, pure_target(target, width, settings.dimension, kind), 1)
-        conditions.diagnostics.append(precision_check("the fidelity", found, TOLERATED_ERROR))
-        return found, conditions
-    state = target if isinstance(target, ExactState) else theory_state(target, width, settings)
-    clifford = state.clifford if isinstance(state, WideState) else None
-    known = pure_target(state, width, 2) if clifford is None else clifford
-    found, results = direct_fidelity(view, view.counts, settings.target, known)
-    return found, Conditions("target's Paulis", Diagnostics(results + readout_checks(view)))
+def _fidelity(view: View, target: ExactState, kind: str) -> tuple[UFloat, Conditions]:
+    width, settings, table = len(view.sites), view.settings, view.counts
+    if table is not None and settings.target is not None:
+        found, results = direct_fidelity(view, table, settings.target, target)
+        return found, Conditions(_DIRECT, Diagnostics(results + readout_checks(view)))
+    parities = table is not None and kind == "state" and has_populations_and_parities(settings)
+    if table is not None and parities and (ghz := ghz_state(target)):
+        found, results = ghz_fidelity(view, table, ghz)
+        return found, Conditions(ESTIMATOR, Diagnostics(results + readout_checks(view)))
+    if table is not None and settings.dimension**width > MAX_ENTRIES:
+        raise XplatError(
+            f"A fidelity of {width} sites needs MeasurementSettings.for_target. For a shallow "
+            "circuit, compare with MeasurementRecord.from_state and a window instead."
+        )
+    found, conditions = _overlap(view, pure_state(target), 1)
+    conditions.diagnostics.append(precision_check("the fidelity", found, TOLERATED_ERROR))
+    return found, conditions
 
 
 def _overlap(view: View, other: ExactState, purity: float | None) -> tuple[UFloat, Conditions]:

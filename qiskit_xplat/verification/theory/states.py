@@ -193,6 +193,21 @@ def exact_state(
     return exact if keep is None else exact.reduced(keep)
 
 
+def pure_state(state: ExactState) -> ExactState:
+    """Return the vector of a state that serves as a target."""
+    data = state.data
+    if data.ndim == 2:
+        purity = np.vdot(data, data).real
+        if purity < 1 - 100 * checks.TOLERANCE:
+            raise XplatError(
+                f"The target has the purity {purity:.4g}, but must be pure. For a mixed one, "
+                "compare the record with MeasurementRecord.from_state."
+            )
+        column = data[:, np.diag(data).real.argmax()]
+        data = column / np.linalg.norm(column)
+    return ExactState(data, state.num_sites, state.dimension)
+
+
 def choi_state(channel: Any, num_sites: int) -> ExactState:
     """Return the Choi state of a channel or circuit: outputs on the first sites, then inputs."""
     circuit = read_circuit(channel, num_sites // 2).circuit

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford, Kraus, Operator
 
 from ...circuits.exact import MAX_ENTRIES, light_cone
@@ -162,26 +161,6 @@ class WideState(ExactState):
         whole = settings.is_global or tuple(sites) == tuple(range(settings.num_sites))
         own = settings if whole else settings.select(sites)
         return self.reduced(sites).probabilities(own, range(len(sites)))
-
-    @cached_property
-    def clifford(self) -> Clifford | None:
-        """The steps as one Clifford on the sites, if they are that."""
-        sites = {wire: site for site, wire in enumerate(self.wires)}
-        circuit = QuantumCircuit(self.num_sites)
-        known: dict[bytes, QuantumCircuit] = {}
-        for wires, operators in self.steps:
-            if self.dimension != 2 or len(operators) > 1 or not set(wires) <= sites.keys():
-                return None
-            if (key := operators.tobytes()) not in known:
-                try:
-                    gate = Clifford.from_matrix(operators[0])
-                except QiskitError:
-                    return None
-                if not gate.to_operator().equiv(operators[0]):
-                    return None
-                known[key] = gate.to_circuit()
-            circuit.compose(known[key], [sites[wire] for wire in wires], inplace=True)
-        return Clifford(circuit)
 
 
 def _ends(steps: Sequence[Step], kept: Sequence[int], pure: bool) -> list[list[int]]:

@@ -1,0 +1,1 @@
+"""The process fidelity of a whole circuit, from mirror circuits (Proctor et al., 2022)."""

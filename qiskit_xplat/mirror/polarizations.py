@@ -1,0 +1,135 @@
+"""From the wrong bits of mirror circuits to the circuit's polarization, with a jackknife.
+
+Arrays of means have a first axis for the jackknife: all groups, and then all but each one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..core.arrays import FloatArray, IntArray, all_outcomes, tensor_product
+from ..core.outcomes import OutcomeTable
+from .prediction import POWERS, as_fidelity, as_polarization
+from .rows import EMPTY, GROUP, KINDS, TWIRLED, WRITTEN, Rows
+
+_LEAST_CONTRAST, _LEAST_EIGENVALUE, _RESOLVED = 0.1, 0.005, 2
+# From a qubit's weight being left out or kept, to its being left out or replaced by its sign.
+_TO_SIGNS = np.array([[1, 0], [-1 / 3, 4 / 3]])
+
+
+class Polarizations:
+    """The signals of the three kinds of circuit.
+
+    A shot's weight is the product over its qubits of (1 + 3 s / r) / 4, where s is -1 for a wrong
+    bit and r is the mean of s in the empty circuits. Its mean is the mirror's process fidelity.
+
+    Attributes:
+        dead: The qubits whose readout tells nothing. They are left out of the weights.
+        signals: Each circuit's mean weight.
+    """
+
+    def __init__(self, table: OutcomeTable, rows: Rows, pairs: Sequence[Sequence[int]]) -> None:
+        self._rows, self._kinds, self.width = rows, rows.kinds, table.num_sites
+        self._blocks = [np.arange(self.width)[:, None], np.reshape(pairs, (-1, 2)).astype(int)]
+        parts = [slice(*ends) for ends in zip(table.offsets, table.offsets[1:], strict=False)]
+        wrong = [
+            table.digits[own] != right for own, right in zip(parts, rows.outcomes, strict=True)
+        ]
+        shares = [
+            table.weights[own] / total for own, total in zip(parts, table.totals, strict=True)
+        ]
+        self._signs = np.array([1 - 2 * p @ own for p, own in zip(shares, wrong, strict=True)])
+        contrasts = self._signs[self._kinds == EMPTY].mean(axis=0)
+        self.dead: list[int] = np.flatnonzero(contrasts < _LEAST_CONTRAST).tolist()
+        steps = np.where(contrasts < _LEAST_CONTRAST, np.inf, contrasts / 0.75) ** -1
+        offsets = np.where(steps, 0.25, 1)
+        moments, local = [], []
+        for own, share in zip(wrong, shares, strict=True):
+            factors = np.where(own, offsets - steps, offsets + steps)
+            weights, without = factors.prod(axis=1), np.c_[1 / factors, np.ones(len(own))]
+            products = (without.T * (share * weights)) @ without
+            moments.append([products[-1, -1], share @ weights**2])
+            local.append([self._local_signals(products, sites) for sites in self._blocks])
+        self.signals, squares = np.transpose(moments)
+        self._local = [np.array(own) for own in zip(*local, strict=True)]
+        self._shots, self._squares = table.totals, squares
+
+    @staticmethod
+    def _local_signals(products: FloatArray, sites: IntArray) -> FloatArray:
+        """Return the mean of each block's products of signs, times the other qubits' weight."""
+        kept = all_outcomes(2, 2)[: 2 ** sites.shape[1]].astype(bool)
+        kept[:, sites.shape[1] :] = True
+        first, second = np.where(kept, -1, sites[:, None, [0, -1]]).transpose(2, 0, 1)
+        return np.asarray(products[first, second] @ tensor_product([_TO_SIGNS] * sites.shape[1]).T)
+
+    def _means(self, values: FloatArray, kind: int) -> FloatArray:
+        groups = values.reshape(-1, len(GROUP), *values.shape[1:])[:, kind == GROUP].mean(axis=1)
+        total = groups.sum(axis=0)
+        return np.concatenate([[total / len(groups)], (total - groups) / (len(groups) - 1)])
+
+    @cached_property
+    def of_kinds(self) -> FloatArray:
+        """Shape (jackknife, kinds)."""
+        means = [self._means(self.signals, kind) for kind in range(len(KINDS))]
+        return as_polarization(np.transpose(means), self.width)
+
+    @cached_property
+    def shot_errors(self) -> FloatArray:
+        """The part of the error of each of `of_kinds` that its circuits' scatter must exceed."""
+        scatter = (self._squares - self.signals**2) / np.maximum(self._shots - 1, 1)
+        # Even if no shot was wrong, two more of each kind might have been.
+        unseen = 2 * (1.5 / np.bincount(self._kinds, self._shots)) ** 2
+        variances = np.bincount(self._kinds, scatter) / np.bincount(self._kinds) ** 2 + unseen
+        return np.asarray(np.sqrt(variances.clip(0)) / (1 - 0.25**self.width))
+
+    @cached_property
+    def of_qubits(self) -> FloatArray:
+        """Shape (jackknife, kinds, qubits): each qubit's own polarization."""
+        return np.stack([self._means(self._signs, kind) for kind in range(len(KINDS))], axis=1)
+
+    def _eigenvalues(self, size: int) -> list[FloatArray]:
+        """Return the blocks' Pauli eigenvalues in both mirrors, given no error on other qubits."""
+        paulis, signals = all_outcomes(size, 4), self._local[size - 1]
+        bases = self._rows.bases[:, self._blocks[size - 1], None].swapaxes(2, 3) + 1
+        # A Pauli that no circuit measured gets the mean of all on its sites.
+        measured = ((paulis == 0) | (paulis == bases)).all(axis=-1) + 1e-6
+        measured[self._kinds == EMPTY] = 1
+        lost = signals[..., :1] - signals[..., (paulis > 0) @ 2 ** np.arange(size)]
+        found = []
+        for kind in range(len(KINDS)):
+            whole = self._means(measured, kind) * self._means(signals[..., :1], kind).clip(1e-99)
+            found.append(1 - self._means(lost * measured, kind) / whole)
+        spam = found[EMPTY].clip(0.5, 2)
+        written, twirled = found[WRITTEN] / spam, found[TWIRLED] / spam
+        # Dividing by the root of an eigenvalue within its error of zero would give noise alone.
+        least = (_RESOLVED * twirled[1:].std(axis=0) * len(twirled) ** 0.5).clip(
+            _LEAST_EIGENVALUE, 1
+        )
+        return [written.clip(-1.5, 1.5), twirled.clip(least, 1.5)]
+
+    @cached_property
+    def cancellation(self) -> FloatArray:
+        """The logarithm of what undoes the errors' cancelling between the two halves.
+
+        The mean of a square exceeds the square of the mean, so the root must be taken of each Pauli
+        eigenvalue. That is done on each qubit and each pair, which a cluster expansion then joins.
+        """
+        logs = []
+        for size in (1, 2):
+            written, twirled = self._eigenvalues(size)
+            each = np.array([written, twirled, written / np.sqrt(twirled)]).mean(axis=-1)
+            logs.append(np.log(each.clip(_LEAST_EIGENVALUE)))
+        degrees = np.bincount(self._blocks[1].ravel(), minlength=self.width)
+        fidelities = np.exp(logs[0] @ (1 - degrees) + logs[1].sum(axis=-1))
+        written, twirled = as_polarization(fidelities[:2], self.width)
+        plain = as_fidelity(written / np.sqrt(twirled.clip(fidelities[1] / 4)), self.width)
+        return np.asarray(np.log(fidelities[2] / plain.clip(fidelities[2] / 4)))
+
+
+def combined(polarizations: FloatArray) -> FloatArray:
+    """Return the circuit's polarization, given those of the kinds along the second axis."""
+    written, *others = polarizations.swapaxes(0, 1)
+    return np.asarray(written * np.maximum(np.prod(others, axis=0), 1e-99) ** POWERS[1])

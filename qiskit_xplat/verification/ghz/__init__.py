@@ -1,0 +1,1 @@
+"""A wide GHZ state on a backend's best qubits, with parity checks."""

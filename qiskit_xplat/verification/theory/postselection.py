@@ -1,0 +1,36 @@
+"""What a circuit prepares in the shots in which some of its qubits read 0."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...core.checks import TOLERANCE
+from ...core.errors import XplatError
+from .stabilizers import stabilizers_of
+from .states import ExactState, exact_state
+from .wide_state import wide_state
+
+
+def always_zero(state: Any, width: int, checks: Sequence[int]) -> bool:
+    """Say whether a circuit leaves some qubits in 0, so that post-selecting changes nothing."""
+    own = wide_state(state, width, 2, checks)
+    if own is None:
+        return False
+    if (known := stabilizers_of(own)) is not None and (known.last_gates == np.eye(2)).all():
+        each = np.eye(len(checks), dtype=bool)
+        return bool((known.means(each & False, each) == 1).all())
+    levels = (own.reduced([site]).data for site in range(len(checks)))
+    return all(abs(level.flat[0]) > 1 - TOLERANCE for level in levels)
+
+
+def postselected(state: Any, width: int, sites: Sequence[int], checks: Sequence[int]) -> ExactState:
+    """Return the state of some sites, given that the checks are 0."""
+    data, size = exact_state(state, width, 2, [*sites, *checks]).data, 2 ** len(sites)
+    kept = data[:size] if data.ndim == 1 else data[:size, :size]
+    norm = np.linalg.norm(kept) if data.ndim == 1 else np.trace(kept).real
+    if norm < TOLERANCE:
+        raise XplatError(f"In the reference, the qubits {list(checks)} never all read 0.")
+    return ExactState(kept / norm, len(sites), 2)
