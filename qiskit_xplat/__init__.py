@@ -1,4 +1,4 @@
-"""Verification, selective process tomography and qutrit error mitigation for Qiskit."""
+"""Circuit fidelities, state verification, gate errors and qutrit error mitigation for Qiskit."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

@@ -24,6 +24,7 @@ from ..verification.pair import CompareOptions, compare_directly
 from ..verification.plots import MAX_PLOTTED_SITES
 from ..verification.record import MeasurementRecord, record_data
 from ..verification.result import Comparison
+from ..verification.targets.fidelity import gives_fidelity_alone
 from .flags import with_flags
 from .target_fidelity import target_fidelity
 
@@ -52,7 +53,9 @@ def run_compare(options: Namespace) -> str:
     ]
     arguments: dict[str, Any] = {"window": options.window, "readout_correction": not options.raw}
     result: Result
-    if any(own.settings.ensemble == "target" and own.shots is not None for own in records):
+    measured = [record_data(own).settings for own in records if own.shots is not None]
+    others = [record_data(own).outcomes for own in records] * (not subsystem and not options.window)
+    if any(gives_fidelity_alone(own, state) for own in measured for state in others or [None]):
         if subsystem or options.window or options.plot:
             raise XplatError(
                 "Settings for a target give one number, for the whole register. Leave out "

@@ -31,6 +31,8 @@ _MAX_TOMOGRAPHY_QUTRITS = 5
 
 class _VariantsDesign:
     _FEWEST_SETS = 20
+    # A state's fidelity pools all its settings, and an observable may have only one.
+    _POOLS_SETTINGS = False
 
     def __init__(
         self,
@@ -51,8 +53,7 @@ class _VariantsDesign:
         if self.noise is not None:
             self.inverse = Inverse(self.noise, cycles.hard, circuit.num_qutrits)
             self.inverse.diagnostics.warn()
-            # A state's fidelity pools all its settings, and an observable may have only one.
-            pooled = len(settings) if isinstance(self, StateDesign) else 1
+            pooled = len(settings) if self._POOLS_SETTINGS else 1
             self.required = max(2, math.ceil(self.inverse.required_sets / pooled))
             size = max(self._FEWEST_SETS, self.required) if size is None else size
             # The insertions' scatter is part of the error, and one randomization shows none.
@@ -172,6 +173,7 @@ class StateDesign(_VariantsDesign):
 
     PROTOCOL = "qutrit state tomography"
     _FEWEST_SETS = 12
+    _POOLS_SETTINGS = True
 
     def __init__(self, circuit: QutritCircuit, options: Any) -> None:
         self._mitigation = checks.one_of(

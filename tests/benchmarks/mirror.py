@@ -26,14 +26,15 @@ QUIET = {"plot": False}
 
 
 def with_random_cliffords(width, layers, rng):
-    gates = [random_clifford(1, seed).to_circuit() for seed in range(60)]
+    cliffords = (random_clifford(1, seed).to_circuit() for seed in range(60))
+    gates = [transpile(own, basis_gates=["rz", "sx", "x"]) for own in cliffords]
     circuit = QuantumCircuit(width)
     for layer in layers:
         for qubit in range(width):
             circuit.compose(gates[rng.integers(len(gates))], [qubit], inplace=True)
         circuit.cz(*zip(*layer, strict=True))
         circuit.barrier()
-    return transpile(circuit, basis_gates=["rz", "sx", "x", "cz"], optimization_level=1)
+    return circuit
 
 
 def simulator(error, basis=("rz", "sx", "x", "cz")):
@@ -79,7 +80,7 @@ def crosstalk():
     experiment.analysis.set_options(**QUIET)
     program = experiment._transpiled_program()
     print(
-        result(xp.analyze_counts(experiment, layer.counts(program, 500, rng)), "circuit_fidelity")
+        result(xp.analyze_counts(experiment, layer.counts(program, 2500, rng)), "circuit_fidelity")
     )
     own = Layer(
         layer.width,

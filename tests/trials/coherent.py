@@ -11,7 +11,7 @@ import qiskit_xplat as xp
 from tests.coherent.gates import decoherence, infidelity_of, measured, usual_machine
 from tests.trials.cycles import _circuit, depolarising, paulis, relaxation
 from tests.trials.machine import random_angles, rotation
-from tests.trials.tally import Cell, attempt, summary
+from tests.trials.tally import Cell, attempt, run
 
 # The first gate of each is judged.
 CYCLES = {
@@ -107,22 +107,9 @@ def cells_of(cycle, fault, size, budget, repeats=(4, 40)):
     return cells
 
 
-def crossings(share=1.0):
-    """Return a seeded share of all crossings."""
-    every = itertools.product(CYCLES, STEADY + UNSTEADY, (1, 10), BUDGETS)
-    every = [own for own in every if own[1] != "ZZ" or CYCLES[own[0]].num_qubits == 3]
-    order = np.random.default_rng(0).permutation(len(every))
-    return [every[place] for place in order[: round(share * len(every))]]
-
-
 def main(share=0.1):
-    cells = []
-    for crossing in crossings(float(share)):
-        for cell in cells_of(*crossing):
-            cells.append(cell)
-            if cell.failed:
-                print(cell, flush=True)
-    print(summary(cells))
+    every = itertools.product(CYCLES, STEADY + UNSTEADY, (1, 10), BUDGETS)
+    run(cells_of, [c for c in every if c[1] != "ZZ" or CYCLES[c[0]].num_qubits == 3], share)
 
 
 if __name__ == "__main__":

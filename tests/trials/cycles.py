@@ -14,7 +14,7 @@ from qiskit.circuit.library import RXGate, RZGate, RZXGate, RZZGate
 from qiskit.quantum_info import PTM, Kraus, Operator, Pauli, SuperOp
 
 import qiskit_xplat as xp
-from tests.trials.tally import Cell, attempt, summary
+from tests.trials.tally import Cell, attempt, run
 
 PAULIS = np.array([Pauli(letter).to_matrix() for letter in "IXYZ"])
 SX = np.array([[1, -1j], [-1j, 1]]) / 2**0.5
@@ -203,25 +203,13 @@ def cells_of(cycle, fault, size, budget, repeats=REPEATS):
     return cells
 
 
-def crossings(share=1.0):
-    """Return a seeded share of all crossings."""
-    every = [
+def main(share=0.2):
+    crossings = [
         (cycle, fault, size, budget)
         for cycle, fault, size, budget in itertools.product(CYCLES, FAULTS, (1, 10), BUDGETS)
         if CYCLES[cycle][0].num_qubits > 1 or fault not in ("ZZ", "joint flips")
     ]
-    order = np.random.default_rng(0).permutation(len(every))
-    return [every[place] for place in order[: round(share * len(every))]]
-
-
-def main(share=0.2):
-    cells = []
-    for crossing in crossings(float(share)):
-        for cell in cells_of(*crossing):
-            cells.append(cell)
-            if cell.failed:
-                print(cell, flush=True)
-    print(summary(cells))
+    run(cells_of, crossings, share)
 
 
 if __name__ == "__main__":

@@ -84,7 +84,9 @@ class Layer:
             elif item.name == "measure":
                 read[template.find_bit(item.clbits[0]).index] = qubit
             elif item.name == "rz":
-                pending[qubit] = _THEN[pending[qubit], turns[quarters[columns[item.params[0]]]]]
+                angle = item.params[0]
+                own = quarters[columns[angle]] if angle in columns else round(2 * angle / np.pi) % 4
+                pending[qubit] = _THEN[pending[qubit], turns[own]]
             elif item.name != "barrier":
                 pending[qubit] = _THEN[pending[qubit], {"sx": _SX, "x": _X}[item.name]]
         lines = ["CZ " + " ".join(str(qubit) for gate in self.gates for qubit in gate)]

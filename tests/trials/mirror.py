@@ -21,7 +21,7 @@ from qiskit_xplat.mirror.polarizations import Polarizations
 from qiskit_xplat.mirror.rows import GROUP, Rows
 from tests.trials.cycles import depolarising, paulis, relaxation
 from tests.trials.machine import rotation
-from tests.trials.tally import Cell, summary
+from tests.trials.tally import Cell, run
 
 
 def _bonds(width):
@@ -262,21 +262,8 @@ def cells_of(name, fault, size, pool=120, repeats=(30, 200)):
     return cells
 
 
-def crossings(share=1.0):
-    """Return a seeded share of all crossings."""
-    every = list(itertools.product(CIRCUITS, FAULTS + UNSTEADY, (1, 10)))
-    order = np.random.default_rng(0).permutation(len(every))
-    return [every[place] for place in order[: round(share * len(every))]]
-
-
 def main(share=0.2):
-    cells = []
-    for crossing in crossings(float(share)):
-        for cell in cells_of(*crossing):
-            cells.append(cell)
-            if cell.failed:
-                print(cell, flush=True)
-    print(summary(cells))
+    run(cells_of, list(itertools.product(CIRCUITS, FAULTS + UNSTEADY, (1, 10))), share)
 
 
 if __name__ == "__main__":

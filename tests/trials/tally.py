@@ -86,3 +86,14 @@ def summary(cells):
     endings = Counter(cell.ending for cell in cells)
     names = "right", "widened", "warned", "false alarms", "silent misses"
     return f"{len(cells)} cells: " + ", ".join(f"{endings[n] / len(cells):.1%} {n}" for n in names)
+
+
+def run(cells_of, crossings, share):
+    """Judge a seeded share of all crossings, and print the cells that fail and the summary."""
+    order, cells = np.random.default_rng(0).permutation(len(crossings)), []
+    for place in order[: round(float(share) * len(crossings))]:
+        for cell in cells_of(*crossings[place]):
+            cells.append(cell)
+            if cell.failed:
+                print(cell, flush=True)
+    print(summary(cells))

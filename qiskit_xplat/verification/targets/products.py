@@ -12,7 +12,7 @@ from ..data.view import View
 FACTORS: FloatArray = np.array([[1.0, 1], [1, -1], [1, 0], [0, 1]])
 """What a site's two levels count for, if it is left out, is in a parity, or must be 0 or 1."""
 
-LEFT_OUT, IN_PARITY, IN_LEVEL = range(3)
+IN_PARITY, IN_LEVEL = 1, 2
 # In the place of a factor of zero, so that the product of the others can be had by dividing.
 _TINY = 1e-30
 
