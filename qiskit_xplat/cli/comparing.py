@@ -54,7 +54,9 @@ def run_compare(options: Namespace) -> str:
     arguments: dict[str, Any] = {"window": options.window, "readout_correction": not options.raw}
     result: Result
     measured = [record_data(own).settings for own in records if own.shots is not None]
-    others = [record_data(own).outcomes for own in records] * (not subsystem and not options.window)
+    others: list[Any] = [record_data(own).outcomes for own in records] * (
+        not subsystem and not options.window
+    )
     if any(gives_fidelity_alone(own, state) for own in measured for state in others or [None]):
         if subsystem or options.window or options.plot:
             raise XplatError(

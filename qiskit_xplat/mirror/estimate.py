@@ -123,7 +123,7 @@ def _fidelity(found: Polarizations) -> UFloat:
     coherent = scale * (1 / least - math.exp(2 * loss))
     # The second matters only as far as the Paulis' eigenvalues are seen to differ.
     spelled = min(scale * (loss + math.log(least)), 3 * math.hypot(change, unsure))
-    doubt = math.hypot(doubt, max(0, coherent, spelled))
+    doubt = math.hypot(doubt, max(0, coherent, spelled), found.shifted_by_pulses / 2)
     return estimate(value * math.exp(change), math.hypot(error, doubt * value))
 
 

@@ -66,7 +66,8 @@ class Polarizations:
         return np.asarray(products[first, second] @ tensor_product([_TO_SIGNS] * sites.shape[1]).T)
 
     def _means(self, values: FloatArray, kind: int) -> FloatArray:
-        groups = values.reshape(-1, len(GROUP), *values.shape[1:])[:, kind == GROUP].mean(axis=1)
+        shape = len(values) // len(GROUP), len(GROUP), *values.shape[1:]
+        groups = values.reshape(shape)[:, kind == GROUP].mean(axis=1)
         total = groups.sum(axis=0)
         return np.concatenate([[total / len(groups)], (total - groups) / (len(groups) - 1)])
 
@@ -89,6 +90,23 @@ class Polarizations:
     def of_qubits(self) -> FloatArray:
         """Shape (jackknife, kinds, qubits): each qubit's own polarization."""
         return np.stack([self._means(self._signs, kind) for kind in range(len(KINDS))], axis=1)
+
+    @cached_property
+    def shifted_by_pulses(self) -> float:
+        """The most, as a share of the signal, that the input's last pulse can add or take.
+
+        Its phase error is not twirled, and adds to the circuit's own coherent errors. Only coherent
+        errors of pulses scatter the empty circuits, by about twice the infidelity of one.
+        """
+        empty, written = self._kinds == EMPTY, self._kinds == WRITTEN
+        flips, bits = (1 - self._signs[empty]) / 2, self._rows.outcomes[empty]
+        means = np.choose(bits, [flips.mean(axis=0, where=bits == bit) for bit in (0, 1)])
+        noise = (means + 1 / self._shots[empty, None]) / self._shots[empty, None]
+        pulse = _excess(flips - means, noise, 2) / 2
+        own = self.signals[written]
+        noise = (self._squares[written] - own**2) / np.maximum(self._shots[written] - 1, 1)
+        coherent = _excess(own - own.mean(), noise, 1) / max(own.mean(), 0.1)
+        return float(2 * np.sqrt(self.width * pulse * coherent))
 
     def _eigenvalues(self, size: int) -> list[FloatArray]:
         """Return the blocks' Pauli eigenvalues in both mirrors, given no error on other qubits."""
@@ -127,6 +145,13 @@ class Polarizations:
         written, twirled = as_polarization(fidelities[:2], self.width)
         plain = as_fidelity(written / np.sqrt(twirled.clip(fidelities[1] / 4)), self.width)
         return np.asarray(np.log(fidelities[2] / plain.clip(fidelities[2] / 4)))
+
+
+def _excess(deviations: FloatArray, noise: FloatArray, fitted: int) -> float:
+    """Return the scatter that is clearly beyond shot noise, less some means of each column."""
+    squares = deviations**2 * len(deviations) / (len(deviations) - fitted)
+    clear = np.mean(squares - noise) - _RESOLVED * np.sqrt(2 * np.mean(noise**2) / noise.size)
+    return float(np.sqrt(max(clear, 0))) if noise.any() else 0.0
 
 
 def combined(polarizations: FloatArray) -> FloatArray:

@@ -72,10 +72,14 @@ def learned_fidelity(noise: LearnedNoise, circuit: QuantumCircuit, qubits: Seque
         raise XplatError(
             "The noise is of qutrits. Learn it with CycleBenchmarking of this circuit."
         )
-    layers = (among(layer, qubits, data.physical_qubits) for layer in layers_of(circuit))
     cycles, total = {own.label: own for own in data.cycles}, estimate(1, 0)
     sites = {site for site, qubit in enumerate(data.physical_qubits) if qubit in qubits}
-    for label, copies in Counter(map(layer_label, layers)).items():
+    # A small Clifford circuit is learned as one cycle.
+    whole, *layers = (
+        layer_label(among(own, qubits, data.physical_qubits))
+        for own in [circuit, *layers_of(circuit)]
+    )
+    for label, copies in Counter([whole] if whole in cycles else layers).items():
         if label not in cycles:
             raise XplatError(
                 f"The circuit has a layer of gates that is not among the learned {data.titles}. "

@@ -98,7 +98,7 @@ class FidelityRanking(Result, Mapping[str, CircuitFidelity], metaclass=PrivateCo
 
     def _panels(self) -> list[Panel]:
         results, unknown = list(self.values()), estimate(math.nan, 0)
-        warned = [bool(own.conditions.warnings) for own in results]
+        warned = [bool(own.conditions.warnings and not own.upper_bound) for own in results]
         series = [Series("measured", [own.process_fidelity for own in results], warned)]
         if any(REPORTED in own.predictions for own in results):
             series.append(
@@ -106,11 +106,22 @@ class FidelityRanking(Result, Mapping[str, CircuitFidelity], metaclass=PrivateCo
                     f"from {REPORTED}", [own.predictions.get(REPORTED, unknown) for own in results]
                 )
             )
+        if any(own.upper_bound for own in results):
+            series.append(
+                Series("upper bound", [estimate(own.upper_bound or math.nan, 0) for own in results])
+            )
         names = [k + f": {fidelity_text(own)}" * bool(own.upper_bound) for k, own in self.items()]
         return [listed_panel("Process fidelity", names, series, mark=1)]
 
     def _chip_panels(self) -> list[Panel]:
         return [panel for own in self.values() for panel in chip_maps(own)]
+
+    def __json_encode__(self) -> dict[str, Any]:
+        return {"results": self._results}
+
+    @classmethod
+    def __json_decode__(cls, value: dict[str, Any]) -> FidelityRanking:
+        return cls(value["results"])
 
 
 def _circuit_fidelities(item: Any) -> list[CircuitFidelity]:

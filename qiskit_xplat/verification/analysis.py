@@ -139,7 +139,11 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
                 conditions.diagnostics.warn()
             bound = value.n - _BOUND * value.s
             beside: dict[str, Any] = {"lower_bound": bound}
-            beside |= {"entangled": bool(bound > max(ghz.p, 1 - ghz.p))} if ghz else {}
+            beside |= (
+                {"entangled": bool(bound > max(ghz.p, 1 - ghz.p))}
+                if ghz and len(ghz.bits) > 1
+                else {}
+            )
             results.append(result_row(f"{prefix}fidelity", value, conditions, **beside))
         return results
 

@@ -37,7 +37,7 @@ from .record import MeasurementRecord, as_record, record_data
 from .settings import MeasurementSettings, settings_data
 from .targets.fidelity import check_target, gives_fidelity_alone
 from .theory.light_cone import light_cone_width
-from .theory.postselection import always_zero, postselected
+from .theory.postselection import Register
 from .theory.states import ExactState, num_sites_of
 from .theory.wide_state import known_circuit
 
@@ -80,8 +80,7 @@ def reference_record(
         reference = read_circuit(reference, width).circuit
     # A state as wide as the circuit is measured as the circuit is.
     if num_sites_of(reference, settings.dimension) == width:
-        if postselect and not always_zero(reference, width, postselect):
-            state = postselected(reference, width, measured, postselect)
+        if state := Register(width, measured, postselect).heralded(reference):
             return as_record(RecordData(settings, state, "theory"))
         return as_record(theory_record(reference, width, settings, "theory", measured))
     return MeasurementRecord.from_state(MeasurementSettings(settings), reference, name="theory")

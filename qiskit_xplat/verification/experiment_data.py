@@ -19,6 +19,7 @@ from .bases.settings_data import SettingsData
 from .data.record_data import BackendReport, RecordData
 from .formats.circuit_steps import optional_state
 from .settings import settings_data
+from .theory.postselection import Register
 
 PROTOCOL = "randomized measurement"
 
@@ -73,6 +74,8 @@ def experiment_record(data: Any) -> RecordData:
     if process:
         inputs = all_outcomes(width, 2)[table.rows % 2**width]
         table = replace(table, digits=np.hstack([table.digits, inputs]))
+    sites, flags = description["measured_sites"], description.get("postselect", [])
+    register = Register(description["num_circuit_sites"], sites, flags)
     record = RecordData(
         settings=settings,
         outcomes=table,
@@ -84,6 +87,7 @@ def experiment_record(data: Any) -> RecordData:
         reported=BackendReport.checked(description),
         light_cone=description.get("light_cone"),
         discarded_shots=discarded,
+        register=register if register.width > width and dimension == 2 else None,
         leaked_shots=round(shots - table.weights.sum()),
     )
     if repeats is None:

@@ -312,7 +312,8 @@ class MeasurementRecord(Reportable, metaclass=PrivateConstructor):
     ) -> UFloat:
         """Return <psi|rho|psi> for a circuit or a pure state; for a process, with a unitary.
 
-        A circuit may have helper qubits after those of the sites, if it leaves them unentangled.
+        A circuit may have more qubits than the record has sites. It is then measured and
+        post-selected as the run's was; for other counts, the helpers must be last and end in 0.
         """
         found, conditions = fidelity_with(self._data, target, readout_correction)
         conditions.diagnostics.warn()

@@ -18,6 +18,7 @@ import qiskit_xplat as xp
 from qiskit_xplat.cli import main
 from tests.execution.ibm_stand_in import StandIn
 from tests.oracles import assert_near, lopsided_circuit, result
+from tests.trials.machine import rotation
 from tests.trials.mirror import CIRCUITS, Device, devices_with, native, qft, trotter
 
 
@@ -61,6 +62,34 @@ def test_the_fidelity_is_that_of_the_circuit_as_written(name, fault, size):
     [device], _ = devices_with(fault, circuit.num_qubits, size)
     found = result(measured(circuit, device), "process_fidelity")
     assert_near(found, device.fidelity(circuit), largest_error=0.02)
+
+
+def test_the_phase_error_of_the_inputs_pulse_widens_the_error():
+    circuit, turn = native(trotter(3, 2, 0.3, -np.pi / 2)), rotation({"Z": 0.08})
+    device = Device(lambda name, qubits: [(turn, qubits)] * (name == "sx"))
+    found = result(measured(circuit, device, num_randomizations=300), "process_fidelity")
+    assert abs(found.n - device.fidelity(circuit)) < 2.5 * found.s < 0.04
+
+
+def test_a_circuit_without_entangling_gates_and_a_long_wait():
+    circuit, backend = QuantumCircuit(1), FakeManilaV2()
+    circuit.delay(100, 0, "us")
+    found = result(
+        xp.MirrorFidelity(circuit, seed=1).run(backend, seed_simulator=1), "circuit_fidelity"
+    )
+    times = backend.target.qubit_properties[0]
+    truth = (1 + np.exp(-1e-4 / times.t1) + 2 * np.exp(-1e-4 / times.t2)) / 4
+    assert_near(found.process_fidelity, truth, largest_error=0.01)
+    assert found.predictions["reported errors"].n == pytest.approx(truth, abs=0.05)
+
+
+def test_a_small_clifford_circuit_is_predicted_as_the_one_cycle_that_it_was_learned_as():
+    circuit = clifford_layers(2, 1)
+    learning = xp.CycleBenchmarking(circuit, num_randomizations=4, seed=1)
+    noise = result(learning.run(with_noise(0.004), shots=100, seed_simulator=1), "noise")
+    assert xp.MirrorFidelity(circuit, noise=noise)._metadata()["learned_fidelity"][
+        0
+    ] == pytest.approx(0.996, abs=0.001)
 
 
 def dephasing(qubit, p):
@@ -172,6 +201,9 @@ def test_transpiled_circuits_run_as_they_are_and_layouts_are_ranked():
     data = xp.run_experiment(BatchExperiment(parts), backend, shots=200, seed_simulator=1)
     ranking = xp.rank_fidelities(data)
     assert ranking.ranks == {"fake_manila on 3,4": 1, "fake_manila on 0,1,2,3": 2}
+    assert str(
+        json.loads(json.dumps(ranking, cls=ExperimentEncoder), cls=ExperimentDecoder)
+    ) == str(ranking)
     for own in ranking.values():
         assert own.verdicts == {"reported errors": "agrees"}
         assert str(

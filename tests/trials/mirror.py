@@ -201,7 +201,7 @@ def devices_with(fault, width, size):
         "bad coupler": lambda: Device(errors(extra=lambda q: [(coupler, q)] * (set(q) == {0, 1}))),
         "over-rotation": lambda: Device(turned("ZZ", angle, lambda qubits: [qubits])),
         "over-rotated pulses": lambda: Device(errors(pulse=rotation({"X": angle / 2}))),
-        "detuned pulses": lambda: Device(errors(pulse=rotation({"Z": angle / 4}))),
+        "detuned pulses": lambda: Device(errors(pulse=rotation({"Z": angle / 1.5}))),
         "detuning": lambda: Device(errors(extra=on(1, rotation({"Z": 2 * angle})))),
         "ZZ": lambda: Device(turned("ZZ", angle, beside)),
         "junk shots": lambda: Device(errors(), junk=0.01 * min(size, 3)),

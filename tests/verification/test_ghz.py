@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import RYGate, RZGate
 from qiskit.quantum_info import DensityMatrix, Statevector, random_density_matrix
 from qiskit_aer import AerSimulator
@@ -89,7 +89,7 @@ def test_a_wide_target_may_have_resets_helpers_and_any_last_gates(tmp_path):
     for qubit in range(30):
         target.u(0.1 * qubit, 0.4, 0.3 * qubit, qubit)
     flagged = QuantumCircuit(31).compose(target, range(30))
-    flagged.x(30)
+    flagged.h(30)
     xp.MeasurementSettings.for_target(target, 60, seed=1).save(tmp_path / "settings.json")
     settings = xp.MeasurementSettings.load(tmp_path / "settings.json")
     options = {"measured_qubits": range(30), "shots": 2, "seed_simulator": 1}
@@ -132,6 +132,34 @@ def test_results_are_of_the_heralded_state_with_its_readout_corrected(tmp_path):
         assert json.loads((tmp_path / path).read_text())["version"] == 3
 
 
+def test_a_record_reads_the_measured_circuit_as_it_was_measured(tmp_path):
+    circuit, settings = QuantumCircuit(3), xp.MeasurementSettings.complete(2)
+    circuit.h([1, 2])
+    circuit.cx([1, 2], 0)
+    xp.measure(circuit, settings, AerSimulator(), postselect=[0]).save(tmp_path / "record.json")
+    record = xp.MeasurementRecord.load(tmp_path / "record.json")
+    assert_near(record.fidelity(circuit), 1, largest_error=0.01)
+    imported = xp.MeasurementRecord.from_counts(settings, record.counts)
+    assert_near(imported.fidelity(ghz(2, 1)), 1, largest_error=0.01)
+    with pytest.raises(xp.XplatError, match="come last and end in 0"):
+        imported.fidelity(circuit)
+
+
+def test_a_phase_may_stand_wherever_it_commutes_to():
+    early, late = QuantumCircuit(40), ghz(40)
+    early.h(0)
+    early.p(0.5, 0)
+    early.cx(range(39), range(1, 40))
+    late.rz(0.5, 17)
+    moved = transpile(late, basis_gates=["rz", "sx", "cz"], optimization_level=2)
+    settings = xp.MeasurementSettings.for_target(moved, 30, seed=1)
+    assert xp.measure(early, settings, AerSimulator(), shots=2).fidelity(moved).n == pytest.approx(
+        1
+    )
+    settings = parity_settings(40, (0.5 + np.pi * np.arange(40)) / 40)
+    assert_near(xp.measure(late, settings, AerSimulator(), shots=50).fidelity(early), 1)
+
+
 def test_settings_that_keep_no_shot_are_left_out():
     circuit = ghz(3, 1)
     circuit.h(3)
@@ -140,7 +168,10 @@ def test_settings_that_keep_no_shot_are_left_out():
         circuit, settings, AerSimulator(), postselect=[3], shots=1, seed_simulator=1
     )
     assert 70 < len(record.settings) == 200 * record.kept_fraction < 130
-    assert record.fidelity(ghz(3)).n == pytest.approx(1)
+    other = xp.measure(circuit, settings, AerSimulator(), postselect=[3], shots=1, seed_simulator=2)
+    both = record.merge(other)
+    assert len(record.settings) < len(both.settings) < both.shots.sum()
+    assert record.fidelity(ghz(3)).n == both.fidelity(ghz(3)).n == pytest.approx(1)
     circuit.h(3)
     circuit.x(3)
     with pytest.raises(xp.XplatError, match="In no shot"):

@@ -63,7 +63,8 @@ def _idling(delay: CircuitInstruction, qubit: int, target: Target) -> float:
     own = target.qubit_properties[qubit] if target.qubit_properties else None
     if own is None or not (own.t1 and own.t2):
         return 0.0
-    return float(delay_seconds(delay, target) * (1 / own.t1 + 2 / own.t2) / 4)
+    left = np.exp(-delay_seconds(delay, target) / np.array([own.t1, min(own.t2, 2 * own.t1)]))
+    return float((3 - left @ [1, 2]) / 4)
 
 
 def _of_channel(channel: Kraus) -> float:

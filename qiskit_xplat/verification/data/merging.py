@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...core import checks
-from ...core.arrays import FloatArray
+from ...core.arrays import FloatArray, IntArray
 from ...core.digest import digest
 from ...core.errors import XplatError, warn
 from ...core.outcomes import OutcomeTable
@@ -59,20 +60,28 @@ def merged(a: RecordData, b: RecordData, more: str) -> RecordData:
         raise XplatError(f"{both} hold the same shots, which merging would count twice.")
     sites = range(a.settings.num_sites)
     conflict = difference(a.settings, sites, b.settings, sites)
-    if more == "shots":
+    places: IntArray = np.arange(second.num_rows)
+    if (
+        more == "shots"
+        and conflict
+        and a.discarded_shots is not None
+        and (found := _union(a.settings, b.settings))
+    ):
+        settings, places = found
+    elif more == "shots":
         if conflict:
             raise XplatError(
                 f"{both} used different settings ({conflict}). If the second measured further "
                 "settings, pass more='settings'."
             )
-        settings, offset = a.settings, 0
+        settings = a.settings
     else:
-        settings, offset = _joined(a.settings, b.settings, both), first.num_rows
+        settings, places = _joined(a.settings, b.settings, both), first.num_rows + places
     table = OutcomeTable.from_entries(
         np.concatenate([first.digits, second.digits]),
         np.concatenate([first.weights, second.weights]),
-        np.concatenate([first.rows, second.rows + offset]),
-        offset + second.num_rows,
+        np.concatenate([first.rows, places[second.rows]]),
+        max(first.num_rows, int(places.max()) + 1),
         first.dimension,
     )
     calibration, shares = a.calibration, _shares(a, b, more)
@@ -94,6 +103,23 @@ def merged(a: RecordData, b: RecordData, more: str) -> RecordData:
     return replace(
         joined, leaked_shots=leaked, readout_bias=bias, merged_from=sources(a) | sources(b)
     )
+
+
+def _union(a: SettingsData, b: SettingsData) -> tuple[SettingsData, IntArray] | None:
+    """Join what post-selection left of one list in two runs, and give the second's places in it."""
+    if a.ensemble != b.ensemble:
+        return None
+    both, free = a.followed_by(b), defaultdict(list)
+    drawn = both.target.supports if both.target else np.zeros((len(both), 0))
+    keys = [
+        own.tobytes() + support.tobytes() for own, support in zip(both.array, drawn, strict=True)
+    ]
+    for place in reversed(range(len(a))):
+        free[keys[place]].append(place)
+    places = np.array([free[key].pop() if free[key] else -1 for key in keys[len(a) :]])
+    new = np.flatnonzero(places < 0)
+    places[new] = len(a) + np.arange(len(new))
+    return (both.take(np.r_[: len(a), len(a) + new]), places) if len(new) < len(b) else None
 
 
 def _shares(a: RecordData, b: RecordData, more: str) -> list[float]:

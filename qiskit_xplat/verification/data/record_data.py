@@ -15,6 +15,7 @@ from ...results.conditions import CORRECTED, EXACT, RAW, Source
 from ...results.diagnostics import Check
 from ..bases.settings_data import SettingsData
 from ..theory.light_cone import known_light_cone
+from ..theory.postselection import Register
 from ..theory.states import ExactState
 from ..theory.wide_state import WideState, known_circuit, theory_state
 from .view import View
@@ -86,6 +87,7 @@ class RecordData:
         read_as: What was read as what, if the counts come from another lab's file.
         file_warnings: Those that reading it gave.
         discarded_shots: Those that post-selection left out, if there was any.
+        register: Of the circuit that was run, if that had more qubits than the sites.
     """
 
     settings: SettingsData
@@ -107,6 +109,7 @@ class RecordData:
     read_as: str | None = None
     file_warnings: tuple[str, ...] = ()
     discarded_shots: int | None = None
+    register: Register | None = None
 
     def __post_init__(self) -> None:
         checks.instance(self.name, "name", str)

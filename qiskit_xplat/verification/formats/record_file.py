@@ -10,6 +10,7 @@ from ...core import checks, files
 from ...core.errors import XplatError
 from ..data import tables
 from ..data.record_data import BackendReport, RecordData
+from ..theory.postselection import Register
 from ..theory.states import ExactState
 from ..theory.wide_state import WideState
 from . import circuit_steps, settings_file
@@ -47,6 +48,8 @@ def document_of(record: RecordData) -> dict[str, Any]:
         document["reported"] = json.loads(json.dumps(asdict(record.reported)))
     if record.circuit is not None:
         document["prepared_by"] = circuit_steps.document_of(record.circuit)
+    if record.register is not None:
+        document["register"] = asdict(record.register)
     if record.light_cone is not None:
         document["light_cone"] = record.light_cone
     if isinstance(record.outcomes, WideState):
@@ -119,12 +122,26 @@ def record_of(document: Any) -> RecordData:
         readout_bias=min(checks.whole_number(bias, "readout_bias_ppm", 0), 10**9) / 1e6,
         leaked_shots=checks.whole_number(leaked, "leaked_shots", 0) + left_out,
         discarded_shots=discarded and checks.whole_number(discarded, "discarded_shots"),
+        register=_register(document, settings.num_sites),
         light_cone=files.optional_field(document, "light_cone", int),
         merged_from=frozenset(_texts(document, "merged_from")),
         read_as=files.optional_field(document, "read_as", str),
         file_warnings=_texts(document, "file_warnings"),
     )
     return record if tallies is None else record.calibrated(tallies, pairs or None)
+
+
+def _register(document: Any, num_sites: int) -> Register | None:
+    if (fields := files.optional_field(document, "register", dict)) is None:
+        return None
+    width = files.field(fields, "width", int)
+    sites, flags = (
+        list(map(files.whole, files.field(fields, key, list))) for key in ("sites", "checks")
+    )
+    checks.indices(sites + flags, "The field 'register'", width)
+    if len(sites) != num_sites:
+        raise XplatError(f"Its register has {len(sites)} sites, but its settings have {num_sites}.")
+    return Register(width, sites, flags)
 
 
 def _texts(document: Any, key: str) -> tuple[str, ...]:

@@ -33,6 +33,7 @@ from ..overlaps.covariance import Covariance
 from ..overlaps.pooled import Pool
 from ..overlaps.same_settings import SAME_SETTINGS, SameSettings
 from ..overlaps.shot_noise import rare_shot_variance
+from ..theory.postselection import Register, always_zero
 from ..theory.states import ExactState, choi_state, pure_state
 from ..theory.wide_state import WideState, theory_state
 from .direct_fidelity import direct_fidelity, target_means
@@ -98,16 +99,27 @@ def _hermitian(observable: Any, width: int, dimension: int) -> ExactState:
     return ExactState(matrix, width, dimension)
 
 
-def target_state(target: Any, settings: SettingsData, kind: str) -> ExactState:
-    """Return a target's state. A circuit may have further qubits after those of the sites."""
-    width = settings.num_sites
+def target_state(target: Any, record: RecordData) -> ExactState:
+    """Return a target's state. A circuit that is wider than the record is measured as that was."""
+    settings, width, register = record.settings, record.settings.num_sites, record.register
     if isinstance(target, ExactState):
         return target
-    if kind == "process":
+    if record.kind == "process":
         return choi_state(target, width)
-    if is_circuit(target) and (target := read_circuit(target, width).circuit).num_qubits > width:
-        return theory_state(target, target.num_qubits, settings, range(width))
-    return theory_state(target, width, settings)
+    whole = register.width if register else width
+    if not is_circuit(target) or read_circuit(target, width).circuit.num_qubits <= width:
+        return theory_state(target, width, settings)
+    target = read_circuit(target, whole).circuit
+    if register is None or whole != target.num_qubits:
+        register = Register(target.num_qubits, range(width))
+        if not always_zero(target, register.width, range(width, register.width)):
+            raise XplatError(
+                f"The target has {register.width} qubits, and the record {width} sites. Give a "
+                "circuit whose further qubits come last and end in 0, or the one that was measured."
+            )
+    return register.heralded(target) or theory_state(
+        target, register.width, settings, register.sites
+    )
 
 
 def gives_fidelity_alone(settings: SettingsData, state: Any) -> bool:
@@ -128,7 +140,7 @@ def check_target(settings: SettingsData, state: ExactState) -> None:
 
 def fidelity_with(record: RecordData, target: Any, corrected: bool) -> tuple[UFloat, Conditions]:
     """Return the fidelity of all a record's sites with a target, and its conditions."""
-    view, target = record.view(None, corrected), target_state(target, record.settings, record.kind)
+    view, target = record.view(None, corrected), target_state(target, record)
     found, conditions = _fidelity(view, target, record.kind)
 
     def estimated(views: Sequence[View]) -> FloatArray:

@@ -124,7 +124,8 @@ def undetermined(width: int) -> str:
     return (
         "The parities do not determine the target's coherence. For a target of phase p, measure "
         f"all sites at the {width} angles (p + k pi) / {width}; the {2 * width + 2} angles "
-        f"k pi / {width + 1} serve any phase."
+        f"k pi / {width + 1} serve any phase. Reverse the angle on the sites whose bit differs "
+        "from the first's."
     )
 
 

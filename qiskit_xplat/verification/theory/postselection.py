@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,27 @@ from ...core.errors import XplatError
 from .stabilizers import stabilizers_of
 from .states import ExactState, exact_state
 from .wide_state import wide_state
+
+
+@dataclass(frozen=True)
+class Register:
+    """Which of a circuit's qubits are the sites, and which the checks."""
+
+    width: int
+    sites: Sequence[int]
+    checks: Sequence[int] = ()
+
+    def heralded(self, state: Any) -> ExactState | None:
+        """Return the state of the sites where the checks are 0, unless they always are."""
+        if not self.checks or always_zero(state, self.width, self.checks):
+            return None
+        size = 2 ** len(self.sites)
+        data = exact_state(state, self.width, 2, [*self.sites, *self.checks]).data
+        kept = data[:size] if data.ndim == 1 else data[:size, :size]
+        norm = np.linalg.norm(kept) if data.ndim == 1 else np.trace(kept).real
+        if norm < TOLERANCE:
+            raise XplatError(f"In the reference, the qubits {list(self.checks)} never all read 0.")
+        return ExactState(kept / norm, len(self.sites), 2)
 
 
 def always_zero(state: Any, width: int, checks: Sequence[int]) -> bool:
@@ -24,13 +46,3 @@ def always_zero(state: Any, width: int, checks: Sequence[int]) -> bool:
         return bool((known.means(each & False, each) == 1).all())
     levels = (own.reduced([site]).data for site in range(len(checks)))
     return all(abs(level.flat[0]) > 1 - TOLERANCE for level in levels)
-
-
-def postselected(state: Any, width: int, sites: Sequence[int], checks: Sequence[int]) -> ExactState:
-    """Return the state of some sites, given that the checks are 0."""
-    data, size = exact_state(state, width, 2, [*sites, *checks]).data, 2 ** len(sites)
-    kept = data[:size] if data.ndim == 1 else data[:size, :size]
-    norm = np.linalg.norm(kept) if data.ndim == 1 else np.trace(kept).real
-    if norm < TOLERANCE:
-        raise XplatError(f"In the reference, the qubits {list(checks)} never all read 0.")
-    return ExactState(kept / norm, len(sites), 2)

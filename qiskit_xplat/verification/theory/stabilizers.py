@@ -18,6 +18,8 @@ from .wide_state import WideState
 if TYPE_CHECKING:
     import stim
 
+_NONE = np.eye(2, dtype=complex)
+
 
 @dataclass(frozen=True, eq=False)
 class Stabilizers:
@@ -67,7 +69,7 @@ def stabilizers_of(state: ExactState) -> Stabilizers | None:
     places = {wire: place for place, wire in enumerate([*helpers, *state.wires])}
     simulator, waiting = (
         stim.TableauSimulator(),
-        defaultdict[int, ComplexArray](lambda: np.eye(2) + 0j),
+        defaultdict[int, ComplexArray](lambda: _NONE),
     )
     simulator.set_num_qubits(len(places))
 
@@ -76,10 +78,20 @@ def stabilizers_of(state: ExactState) -> Stabilizers | None:
             simulator.do_tableau(tableau, [places[wire] for wire in wires])
         return tableau is not None
 
+    def flushed(wire: int, place: int, following: ComplexArray) -> bool:
+        """Apply a wire's gates. A last Z rotation waits on, if the following step lets it pass."""
+        if applied(gate := waiting.pop(wire, _NONE), (wire,)):
+            return True
+        bits = np.arange(following.shape[1]) >> place & 1
+        upper, lower = gate[[0, 1], (np.abs(gate) > 1e-3).argmax(axis=1)]
+        waiting[wire] = np.diag([1, np.exp(1j * np.angle(lower / upper))])
+        passes = np.abs(following[:, bits[:, None] != bits]).max() < 1e-12
+        return bool(passes) and applied(waiting[wire].conj() @ gate, (wire,))
+
     for wires, operators in state.steps:
         if len(wires) == len(operators) == 1:
             waiting[wires[0]] = operators[0] @ waiting[wires[0]]
-        elif not all(applied(waiting.pop(wire), (wire,)) for wire in wires if wire in waiting):
+        elif not all(flushed(wire, place, operators) for place, wire in enumerate(wires)):
             return None
         elif len(operators) == 1:
             if not applied(operators[0], wires):
@@ -92,7 +104,7 @@ def stabilizers_of(state: ExactState) -> Stabilizers | None:
             simulator.reset(places[wires[0]])
         else:
             return None
-    last = [np.eye(2) + 0j if applied(waiting[w], (w,)) else waiting[w] for w in state.wires]
+    last = [_NONE if applied(waiting[w], (w,)) else waiting[w] for w in state.wires]
     x, z = np.array([own.to_numpy() for own in simulator.canonical_stabilizers()]).swapaxes(0, 1)
     own = ~(x | z)[:, : len(helpers)].any(axis=1)
     if own.sum() < len(state.wires):
