@@ -103,7 +103,7 @@ def findings_of(fit: Fit, neighbours: Mapping[str, FloatArray], num_blocks: int)
         Findings(np.zeros(size), 0 * fit.values, 0 * fit.values),
         model.depths[fit.chosen],
     )
-    if not fit.chosen.all():
+    if fit.wraps:
         found.failed[WRAPPING] = ""
     # Half the bases are upside down, so a working qubit reads both values alike.
     ones = fit.counts.sum(axis=0) @ all_outcomes(model.width, 2) / fit.counts.sum()

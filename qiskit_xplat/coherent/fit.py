@@ -24,7 +24,7 @@ _FIRST_TILT, _LEAST_PULSE_WIDTH, _LEAST_DECOHERENCE = 1e-3, 2e-5, 1e-4
 _MOST_STEPS, _WIDTH_ROUNDS = 40, 5
 # The rms error of the predicted probabilities; a phase error of one radian gives about this.
 _LARGEST_DOUBT = 0.25
-_LARGEST_STEP, _FAR_OFF = 0.5, 0.04
+_LARGEST_STEP, _FAR_OFF, _DECAYED = 0.5, 0.04, 2
 _CHANCE_OF_SCATTER = 0.02
 
 
@@ -35,6 +35,7 @@ class Fit:
     Attributes:
         widths: Of each parameter's prior.
         scatter: For each circuit, how many times the variance of its shots its misfit is taken as.
+        wraps: Whether deeper circuits are left out because their turns cannot be counted.
     """
 
     model: Model
@@ -43,6 +44,7 @@ class Fit:
     values: FloatArray
     widths: FloatArray
     scatter: FloatArray
+    wraps: bool = False
 
     @cached_property
     def _predicted(self) -> tuple[FloatArray, FloatArray]:
@@ -206,7 +208,11 @@ def fitted(model: Model, counts: FloatArray) -> Fit:
     fit = Fit(model, counts, model.depths == first, *start).with_phases_found().settled(10)
     for depth in others:
         deeper = replace(fit, chosen=model.depths <= depth)
+        # Circuits whose signal has gone would have their noise fitted as a slower decay.
+        if depth != others[0] and depth * fit.decoherence > _DECAYED:
+            break
         if fit.could_wrap(deeper) and fit.reweighted().could_wrap(deeper):
+            fit = replace(fit, wraps=True)
             break
         fit = deeper.settled(10)
     if model.depths[fit.chosen].max() == first:
