@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -49,6 +49,7 @@ class Program:
     skeleton_of_row: IntArray
     angles: Callable[[int, IntArray], FloatArray]
     metadata: Callable[[int], dict[str, Any]]
+    _columns: dict[int, IntArray] = field(default_factory=dict, init=False, compare=False)
 
     @classmethod
     def from_circuits(cls, circuits: Sequence[QuantumCircuit]) -> Program:
@@ -69,8 +70,11 @@ class Program:
 
     def values(self, skeleton: int, rows: IntArray) -> FloatArray:
         """Return the angles that a skeleton still uses; transpilation may have removed some."""
-        columns = [parameter.index for parameter in self.skeletons[skeleton].parameters]
-        return self.angles(skeleton, rows)[:, columns] if columns else np.zeros((len(rows), 0))
+        if skeleton not in self._columns:
+            parameters = self.skeletons[skeleton].parameters
+            self._columns[skeleton] = np.array([parameter.index for parameter in parameters], int)
+        columns = self._columns[skeleton]
+        return self.angles(skeleton, rows)[:, columns] if len(columns) else np.zeros((len(rows), 0))
 
     def groups(self, rows: range, num_blocks: int = 1) -> Iterator[tuple[int, IntArray]]:
         """Cut rows into consecutive blocks, and yield each block's rows skeleton by skeleton."""

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Parameter, ParameterVector
+from qiskit.circuit import CircuitInstruction, Parameter, ParameterVector
 
 from ..core.arrays import ComplexArray, FloatArray
+from .structure import extend
 
 
 def new_angles(size: int) -> Iterator[Parameter]:
@@ -35,7 +37,16 @@ def rotation_angles(unitaries: ComplexArray) -> FloatArray:
 
 def append_rotation(circuit: QuantumCircuit, qubit: int, angles: Iterator[Parameter]) -> None:
     """Append any one-qubit gate as RZ SX RZ SX RZ, taking the next three angles."""
-    for _ in range(2):
-        circuit.rz(next(angles), qubit)
-        circuit.sx(qubit)
-    circuit.rz(next(angles), qubit)
+    # A wide skeleton has some 10^5 of these, and the circuit's own methods take twice as long.
+    turn, pulse = (item.replace(qubits=(circuit.qubits[qubit],)) for item in _rz_and_sx())
+    first, second, third = (turn.replace(params=(next(angles),)) for _ in range(3))
+    extend(circuit, (first, pulse, second, pulse, third))
+
+
+@cache
+def _rz_and_sx() -> list[CircuitInstruction]:
+    """Return instructions that hold no Python gate, whose angle `replace` would leave as it was."""
+    circuit = QuantumCircuit(1)
+    circuit.rz(0, 0)
+    circuit.sx(0)
+    return list(circuit.data)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import pairwise
+from operator import attrgetter
 from typing import Any
 
 from qiskit import ClassicalRegister, QuantumCircuit
@@ -26,6 +28,15 @@ def nested(
         if item.is_control_flow():
             for block in item.operation.blocks:
                 yield from nested(block, qubits)
+
+
+def instruction_counts(circuit: QuantumCircuit) -> Counter[tuple[str, tuple[int, ...]]]:
+    """Count the instructions of each name on each qubits, those inside control flow too."""
+    if circuit.has_control_flow_op():
+        return Counter((item.name, qubits) for item, qubits in nested(circuit))
+    index = {qubit: place for place, qubit in enumerate(circuit.qubits)}
+    found = Counter(map(attrgetter("name", "qubits"), circuit.data)).items()
+    return Counter({(name, tuple(index[q] for q in qubits)): n for (name, qubits), n in found})
 
 
 def names_in(circuit: QuantumCircuit) -> set[str]:

@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Delay, ForLoopOp
+from qiskit.exceptions import QiskitError
 from qiskit.transpiler import Target
 from qiskit.utils import apply_prefix
 
@@ -50,6 +52,10 @@ def duration(circuit: QuantumCircuit, target: Target, places: Sequence[int] | No
 
     What the target gives no length for counts as instant, and a while loop as one pass.
     """
+    if places is None and not circuit.has_control_flow_op() and "delay" not in circuit.count_ops():
+        # Qiskit's own sum is many times faster, but needs a length for every instruction.
+        with suppress(QiskitError):
+            return float(circuit.estimate_duration(target))
     clock: dict[object, float] = defaultdict(float)
     for item, length in _timed(circuit, target, places):
         wires = (*item.qubits, *item.clbits)

@@ -23,6 +23,8 @@ from .rows import GROUP
 
 _Values = TypeVar("_Values", float, FloatArray)
 
+_SAMPLED_LAYERS = 16
+
 POWERS: FloatArray = np.array([1, -0.5, -0.5])
 """Of each kind's polarization, in that of the circuit."""
 
@@ -40,12 +42,17 @@ def as_polarization(fidelity: FloatArray, width: int) -> FloatArray:
 def reported_losses(device: Device, body: QuantumCircuit, twirled: LayeredCircuit) -> list[float]:
     """Return the summed errors of the circuit and of a twirled half, by the backend's figures."""
     half = QuantumCircuit(twirled.width)
-    for layer in twirled.layers:
+    # The half's loss only enters forecasts and bounds, for which a sample of its layers will do.
+    places = np.random.default_rng(0).permutation(len(twirled.layers))[:_SAMPLED_LAYERS]
+    for layer in (twirled.layers[place] for place in places):
         for name, *qubits in layer:
             getattr(half, name)(*qubits)
             half.sx(qubits * 2)
         half.barrier()
-    return [device.total_error(body), device.total_error(half)]
+    return [
+        device.total_error(body),
+        device.total_error(half) * max(1, len(twirled.layers) / _SAMPLED_LAYERS),
+    ]
 
 
 def polarization_after(loss: float, width: int) -> float:

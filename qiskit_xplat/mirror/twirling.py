@@ -65,7 +65,8 @@ class MirrorCircuit:
         backwards = np.split(_inverses(inner), np.cumsum(list(map(len, qubits)), dtype=int))[::-1]
         self._angles = rotation_angles(np.concatenate([inner] * self._twirls_first + backwards))
         *sources, rules = zip(*self._links, strict=True)
-        self._sources, self._rules = np.transpose(sources), np.array(rules)
+        self._sources = np.array(sources)
+        self._masks = np.array([1, 2, 4, 8], np.uint8) @ np.array(rules)
 
     def _rotate(self, qubits: Iterable[int]) -> None:
         for qubit in qubits:
@@ -92,12 +93,13 @@ class MirrorCircuit:
         after, turned = bits[:, :2], bits[:, 2]
         after[:width] *= self._twirls_first
         after[-width:, 0] = inputs ^ outcomes
-        before = np.einsum("ki,kij->kj", after[self._sources].reshape(-1, 4), self._rules) % 2
+        codes = (after[:, 0] | after[:, 1] << 1).take(self._sources)
+        before = np.bitwise_count((codes[0] | codes[1] << 2)[:, None] & self._masks) & 1
         before[:width, 0] = inputs
         # A Pauli changes the angles' signs and adds half turns. `turned` picks the other set of
         # Euler angles, without which an error between the two SX pulses would never change sign.
         (x_in, z_in), (x_out, z_out) = before.T, after.T
-        signs = 1 - 2.0 * np.c_[x_in, turned, x_out]
+        signs = 1 - 2 * np.c_[x_in, turned, x_out].view(np.int8)
         turns = np.c_[x_in ^ z_in ^ turned, x_in ^ x_out, x_out ^ z_out ^ turned]
         return np.asarray(signs * angles + np.pi * turns).ravel()
 

@@ -7,6 +7,8 @@ import resource
 import sys
 import time
 import warnings
+from contextlib import redirect_stderr, redirect_stdout
+from io import StringIO
 
 import numpy as np
 import stim
@@ -101,7 +103,11 @@ def scarab(circuit, size):
     from pygsti.protocols.scarab import lowlevel_mirror_benchmark
 
     options = {"num_mcs_per_circ": size, "num_ref_per_qubit_subset": size}
-    with warnings.catch_warnings(action="ignore"):
+    with (
+        warnings.catch_warnings(action="ignore"),
+        redirect_stderr(StringIO()),
+        redirect_stdout(StringIO()),
+    ):
         return lowlevel_mirror_benchmark(
             [circuit], options | {"rand_state": np.random.RandomState(0)}
         )
@@ -110,7 +116,8 @@ def scarab(circuit, size):
 def speed():
     backend = FakeKingston()
     qubits, each = xp.best_line(backend, 100), {}
-    for depth in (25, 100, 50):
+    # The first run warms up the imports, as a small one does for the peer.
+    for depth in (2, 25, 100, 50):
         circuit, start = in_u_and_cz(brickwork(100, depth)), time.perf_counter()
         experiment = xp.MirrorFidelity(circuit, physical_qubits=qubits, seed=1)
         plan = make_plan(experiment, backend, None, {})

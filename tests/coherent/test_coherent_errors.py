@@ -50,6 +50,7 @@ def test_the_angles_and_the_infidelity_are_free_of_preparation_and_readout(gate)
     assert_near(found.coherent_infidelities[sites], coherent, largest_error=2e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("depths", [None, [2, 16, 128], [1, 21]])
 def test_a_large_angle_does_not_wrap(depths):
     rng = np.random.default_rng(2)
@@ -154,6 +155,7 @@ def test_chi_and_the_usual_names_follow_from_the_channel():
         assert abs(table.value[name] - truth) < 4 * table.std_error[name] + 1e-4 < 0.002
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("gate", "undone"),
     [(CZGate(), ["IZ", "ZI"]), (RZZGate(0.7), ["IZ", "ZI", "ZZ"]), (CXGate(), ["IZ", "ZI", "ZZ"])],

@@ -1,5 +1,6 @@
 """One small experiment of each kind, and a number that its analysis gives."""
 
+from qiskit import QuantumCircuit
 from qiskit.circuit.library import CXGate
 
 import qiskit_xplat as xp
@@ -50,7 +51,9 @@ def benchmarking(**options):
 
 
 def coherent(**options):
-    return xp.CoherentErrorTomography(CXGate(), depths=[3], **options)
+    cycle = QuantumCircuit(2)
+    cycle.x(1)
+    return xp.CoherentErrorTomography(cycle, depths=[3], **options)
 
 
 def mirror(**options):

@@ -220,6 +220,7 @@ def test_what_has_no_inverse_is_refused():
         xp.rank_fidelities([0.9])
 
 
+@pytest.mark.slow
 def test_the_command_ranks_fake_devices_returned_counts_and_an_account(
     tmp_path, monkeypatch, capsys
 ):

@@ -49,6 +49,7 @@ class Device:
         couplers: Sequence[Sequence[int]] | None = None,
     ) -> None:
         self._couplers = couplers
+        self._manager: PassManager | None = None
         self.qubits = list(physical_qubits)
         self._options = {"optimization_level": 0, "seed_transpiler": 0, **(options or {})}
         for name in _FIXED_OPTIONS:
@@ -189,7 +190,7 @@ class Device:
         platform = self._platform
         if platform is None:
             return replace(program, skeletons=list(map(self._placed, program.skeletons)))
-        manager = self._pass_manager(platform)
+        manager = self._manager = self._manager or self._pass_manager(platform)
         skeletons = [self._transpiled(c, platform, manager) for c in program.skeletons]
         program = replace(program, skeletons=skeletons)
         if platform.pulses is not None:

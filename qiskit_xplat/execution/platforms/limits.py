@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Gate
 
 from ...circuits.program import Program, Pub
-from ...circuits.structure import nested
+from ...circuits.structure import instruction_counts
 from ...circuits.timing import passes
 from ...core.arrays import FloatArray
 from ...core.errors import XplatError
@@ -47,8 +47,8 @@ def two_qubit_gates(circuit: QuantumCircuit) -> int:
 
 def _control_instructions(circuit: QuantumCircuit) -> int:
     load: Counter[int] = Counter()
-    for item, qubits in nested(circuit):
-        weight = _INSTRUCTION_WEIGHTS.get(item.name, 2 if len(qubits) == 1 else 5)
+    for (name, qubits), number in instruction_counts(circuit).items():
+        weight = number * _INSTRUCTION_WEIGHTS.get(name, 2 if len(qubits) == 1 else 5)
         for qubit in qubits:
             load[qubit] += weight
     return _INITIALISATION_WEIGHT + max(load.values(), default=0)

@@ -18,7 +18,7 @@ from qiskit.transpiler import CouplingMap, Target
 
 from ...circuits.program import Program
 from ...circuits.pulses import Pulses
-from ...circuits.structure import NOISE_NAMES, nested
+from ...circuits.structure import NOISE_NAMES, instruction_counts
 from ...core.arrays import FloatArray
 from ...core.checks import amount, whole_number
 from ...core.errors import XplatError
@@ -126,7 +126,7 @@ class Platform:
 
     def check(self, circuit: QuantumCircuit) -> None:
         """Refuse a transpiled circuit that cannot run; IBM's sampler would send it."""
-        for name, qubits in sorted({(item.name, qubits) for item, qubits in nested(circuit)}):
+        for name, qubits in sorted(instruction_counts(circuit)):
             exempt = name == "barrier" or (name in NOISE_NAMES and self.takes_channels)
             if not exempt and not self.supports(name, qubits):
                 raise XplatError(

@@ -9,7 +9,7 @@ from qiskit import QuantumCircuit
 from qiskit.providers import Backend
 from qiskit.transpiler import Target
 
-from ...circuits.structure import nested
+from ...circuits.structure import instruction_counts
 from ...core.checks import whole_number
 from ...core.errors import XplatError
 from .qubit_paths import cheapest_line
@@ -29,7 +29,7 @@ def reported_error(target: Target, name: str, qubits: tuple[int, ...]) -> float:
 
 def broken_parts(target: Target, circuits: Iterable[QuantumCircuit]) -> list[str]:
     """Describe each gate and readout that the circuits use and a target reports as broken."""
-    used = {(item.name, qubits) for circuit in circuits for item, qubits in nested(circuit)}
+    used = {own for circuit in circuits for own in instruction_counts(circuit)}
     return [
         f"{name} on {list(qubits)} has error {reported_error(target, name, qubits):.2f}"
         for name, qubits in sorted(used)
