@@ -149,7 +149,7 @@ def agreement():
                 wires = [own.line_labels.index(qubit) for qubit in gate.qubits]
                 if gate.name == "Gu3":
                     sent.u(*map(float, gate.args), *wires)
-                else:
+                elif gate.name != "Gi":
                     {"Gcphase": sent.cz}[gate.name](*wires)
             sent.measure_all()
             seen = backend.run(sent, shots=1000).result().get_counts()
