@@ -35,12 +35,14 @@ from .settings import ONTO_Z, drawn_settings
 PROTOCOL = "coherent error tomography"
 # Deeper circuits gain little: Z errors of 0.01 rad then detune the levels that a frame has matched.
 _DEEPEST, _DECAY, _LARGEST_RATIO, _MOST_COPIES = 96, 0.4, 6.2, 10_000
+# A large reported error may be coherent, or corrected since. The fit drops what has decayed.
+_SHALLOWEST = 15
 
 
 def default_depths(errors: list[float], greatest: float = math.inf) -> list[int]:
     """Return rising depths, up to where the gates' decoherence begins to tell."""
-    last = min(_DECAY / float(np.median(deciding_errors(errors, 2))), _DEEPEST, greatest)
-    last = max(2, math.floor(last))
+    suited = np.clip(_DECAY / np.median(deciding_errors(errors, 2)), _SHALLOWEST, _DEEPEST)
+    last = max(2, math.floor(min(float(suited), greatest)))
     # A decay's curvature, which slow noise gives it, shows best at this share of the last depth.
     middle = max(1, 0.4 * last)
     steps = math.ceil(math.log(middle, _LARGEST_RATIO))

@@ -122,7 +122,8 @@ def findings_of(fit: Fit, neighbours: Mapping[str, FloatArray], num_blocks: int)
         fit, _drift_patterns(fit, np.concatenate([by_angle, losses[..., :1]], -1))
     )
     *found.angles[:], loss = (np.abs(scores) * errors * tested(DRIFT, np.abs(scores))).max(axis=1)
-    unsure = [loss]
+    # A gate that loses much in one copy is hard to tell from a poor preparation.
+    unsure = [loss, fit.decoherence**2 / 4]
     if neighbours:
         local = (4 ** np.arange(model.width)[:, None] * np.arange(1, 4) - 1).ravel()
         states = np.array(list(neighbours.values()))[:, fit.chosen]

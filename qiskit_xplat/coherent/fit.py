@@ -156,6 +156,7 @@ class Fit:
         kinds, widths = self.model.kinds, self.widths.copy()
         # Complete positivity keeps such a term below the infidelity that is not coherent.
         widths[kinds == _OTHER] = max(self.decoherence / 2, _LEAST_DECOHERENCE)
+        widths[kinds == "decoherence"] = max(_WIDTHS["decoherence"], 2 * self.decoherence)
         least = {k: _LEAST_PULSE_WIDTH for k in kinds if "pulse" in k and k != "pulse angle"}
         least[_OTHER] = max(self.decoherence / 8, _LEAST_DECOHERENCE)
         # From a wide start, the tilts of the preparation would draw the pulses' axes after them.
@@ -219,4 +220,5 @@ def fitted(model: Model, counts: FloatArray) -> Fit:
         # One copy shows too little of the preparation and the readout to narrow their priors.
         return fit.settled(0.02)
     fit = fit.reweighted().settled(1)
-    return (fit.reweighted() if fit.scatter.max() > 1 else fit).settled(0.02)
+    changed = fit.scatter.max() > 1 or fit.decoherence > _WIDTHS["decoherence"]
+    return (fit.reweighted() if changed else fit).settled(0.02)

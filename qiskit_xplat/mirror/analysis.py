@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -21,6 +22,8 @@ from .rows import Rows
 
 # No device has two-qubit gates as good as this, nor a readout that is perfect.
 _BEST_GATE_ERROR, _PERFECT_READOUT = 5e-5, 0.9999
+# Of the errors that a backend reports; its figures are seldom further off.
+_BEST_SHARE = 0.4
 
 
 class MirrorFidelityAnalysis(CountsAnalysis):
@@ -62,8 +65,16 @@ class MirrorFidelityAnalysis(CountsAnalysis):
 def _cancelled(
     description: Mapping[str, Any], signals: Polarizations, fidelity: UFloat
 ) -> str | None:
-    """Say if counts from a device are too good for any two-qubit gate to have run."""
+    """Say if the counts are too good for the circuit to have run."""
     most = 1 - fidelity.n + 3 * fidelity.s
+    reported, _ = description.get("reported_losses") or (0, 0)
+    if 1 - most > math.exp(-_BEST_SHARE * reported) and "decoupling" not in description.get(
+        "processing", ""
+    ):
+        return (
+            "The circuit ran far better than the backend reports. A gate that is off by over pi/2 "
+            "cancels between the two halves: check the gates with CoherentErrorTomography."
+        )
     real = not description.get("simulated") and signals.of_qubits[0, -1].min() < _PERFECT_READOUT
     if not (real and most < _BEST_GATE_ERROR * description["two_qubit_gates"]):
         return None

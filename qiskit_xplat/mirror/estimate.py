@@ -19,7 +19,7 @@ from .prediction import POWERS, as_fidelity, polarization_after
 from .rows import EMPTY, GROUP, TWIRLED, WRITTEN
 
 # A signal is resolved from so many errors on, and shots are suggested for twice as many.
-_RESOLVED, _BOUND = 7, 2
+_RESOLVED, _BOUND = 7, 3
 # Of the correction for errors that cancel, which sees only those along Pauli axes.
 _UNSEEN_SHARE = 0.5
 _FEWEST_GROUPS, _USUAL_RATIO, _MARGIN, _CLEAR_POLARIZATION = 5, 2.0, 1.5, 0.1
@@ -82,11 +82,9 @@ def _lost_signal(
     found: Polarizations, errors: FloatArray, losses: Sequence[float] | None, shots: float
 ) -> tuple[float, Check]:
     """Return an upper bound on the fidelity, and the warning that says what shots it would take."""
-    mirrors, errors = np.array([found.of_kinds[0], errors])[:, :EMPTY] / found.of_kinds[
-        0, EMPTY
-    ].clip(1e-12)
-    lowest = (mirrors - _BOUND * errors).clip(1e-12, 1)
-    highest = (mirrors.clip(0) + _BOUND * errors).clip(1e-12, 1)
+    low, high = (found.of_kinds[0].clip(0) + sign * _BOUND * errors for sign in (-1, 1))
+    lowest = (low[:EMPTY] / high[EMPTY]).clip(1e-12, 1)
+    highest = (high[:EMPTY] / low[EMPTY].clip(1e-12)).clip(1e-12, 1)
     # Without the twirled half's own signal, only its size relative to the circuit can bound that.
     most = highest[WRITTEN] ** (1 / (1 + _MARGIN * max(_loss_ratio(found, losses), 1)))
     bound = min(1, as_fidelity(min(most, highest[WRITTEN] / lowest[TWIRLED] ** 0.5), found.width))
@@ -94,7 +92,9 @@ def _lost_signal(
     if losses:
         predicted = [polarization_after(own, found.width) for own in (sum(losses), 2 * losses[1])]
         likely = np.clip(predicted, lowest, highest)
-    factor = float(np.clip(np.max(2 * _RESOLVED * errors / likely) ** 2, 4, 1e12))
+    factor = float(
+        np.clip(np.max(2 * _RESOLVED * errors[:EMPTY] / likely / high[EMPTY]) ** 2, 4, 1e12)
+    )
     warning = (
         f"The signal is lost in the noise, and the fidelity is only known to be below {bound:.2g}. "
         f"It would take {'about' if losses else 'at least'} {factor * shots:.0e} shots in all, "

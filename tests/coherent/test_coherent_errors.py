@@ -224,6 +224,19 @@ def test_an_uncalibrated_phase_is_found(gate, angles):
     assert_right(measured(experiment, machine, np.random.default_rng(0)), angles)
 
 
+def test_a_bad_gate_is_not_drawn_towards_a_good_one():
+    rng, experiment = (
+        np.random.default_rng(11),
+        xp.CoherentErrorTomography(CZGate(), depths=[2], seed=1),
+    )
+    machine, _, infidelity = faulty(CZGate(), rng, infidelity=0.4)
+    assert_near(
+        measured(experiment, machine, rng, 60_000).infidelities[0, 1],
+        infidelity,
+        largest_error=0.05,
+    )
+
+
 def test_a_hundred_shots_a_circuit_keep_all_depths():
     rng = np.random.default_rng(10)
     machine, angles, _ = faulty(CZGate(), rng)

@@ -71,6 +71,15 @@ def test_the_phase_error_of_the_inputs_pulse_widens_the_error():
     assert abs(found.n - device.fidelity(circuit)) < 2.5 * found.s < 0.04
 
 
+def test_a_gate_that_is_off_by_half_a_turn_is_not_passed_as_perfect():
+    noise = NoiseModel(["rz", "sx", "cz"])
+    noise.add_all_qubit_quantum_error(pauli_error([("ZI", 1)]), "cz")
+    with pytest.warns(xp.XplatWarning, match="far better than the backend reports"):
+        xp.MirrorFidelity(clifford_layers(2, 1), seed=1).run(
+            AerSimulator(noise_model=noise), shots=50
+        ).block_for_results()
+
+
 def test_a_circuit_without_entangling_gates_and_a_long_wait():
     circuit, backend = QuantumCircuit(1), FakeManilaV2()
     circuit.delay(100, 0, "us")

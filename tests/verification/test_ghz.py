@@ -160,6 +160,24 @@ def test_a_phase_may_stand_wherever_it_commutes_to():
     assert_near(xp.measure(late, settings, AerSimulator(), shots=50).fidelity(early), 1)
 
 
+def test_an_adaptive_run_sizes_its_rounds_by_the_shots_that_are_kept():
+    circuit = ghz(2, 1)
+    circuit.ry(2.2, 2)
+    circuit.append(pauli_error([("X", 0.1), ("I", 0.9)]), [0])
+    experiment = xp.RandomizedMeasurement(
+        circuit, xp.MeasurementSettings.complete(2), reference=ghz(2), postselect=[2]
+    )
+    found = xp.run_adaptive(
+        [experiment],
+        [AerSimulator()],
+        std_error=0.02,
+        max_shots=10**5,
+        seed_simulator=1,
+    )
+    assert len(found.rounds) < 12
+    assert found.rounds[-1][1] > found.rounds[0][1]
+
+
 def test_settings_that_keep_no_shot_are_left_out():
     circuit = ghz(3, 1)
     circuit.h(3)

@@ -88,8 +88,8 @@ def _clifford_or_vector(state: Any) -> Clifford | ComplexArray:
             state = state_of(light_cone(circuit, range(circuit.num_qubits))[0])
         except XplatError as error:
             raise XplatError(
-                "The circuit is not of Clifford gates, apart from a last one on each qubit, and "
-                f"its state is out of reach. {error} For a shallow circuit, use "
+                "The circuit prepares no pure stabilizer state, up to a last gate on each qubit, "
+                f"and its state is out of reach. {error} For a shallow circuit, use "
                 "MeasurementSettings.complete with a window."
             ) from None
     if hasattr(state, "num_qutrits"):

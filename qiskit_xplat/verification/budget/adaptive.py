@@ -254,6 +254,9 @@ class _Rounds:
     def fitted(self, step: NextStep, rng: np.random.Generator) -> tuple[str, SettingsData, int]:
         """Return a step as far as the budget goes; it has no shots if that is used up."""
         present = settings_data(self.records[0].settings)
+        # A step counts the shots that post-selection keeps.
+        kept = min(record.kept_fraction for record in self.records)
+        step = replace(step, shots=round(step.shots / kept))
         if step.more == "settings" and present.ensemble != "explicit":
             settings = self.further(step.num_settings, rng)
             if self._used >= len(self.pool):
@@ -288,7 +291,7 @@ class _Rounds:
             ]
         self.records, self.unmerged = new, ()
         self.history.append((len(settings), shots))
-        self._used = len(new[0].settings)
+        self._used += len(settings) * (more == "settings")
         for side, record in zip("ab", new if folder is not None else (), strict=False):
             record.save(Path(folder, f"record-{side}.json"))
 
