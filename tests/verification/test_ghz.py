@@ -175,7 +175,7 @@ def test_an_adaptive_run_sizes_its_rounds_by_the_shots_that_are_kept():
         seed_simulator=1,
     )
     assert len(found.rounds) < 12
-    assert found.rounds[-1][1] > found.rounds[0][1]
+    assert_near(found.comparison.fidelity_max, 0.9, largest_error=0.02)
 
 
 def test_settings_that_keep_no_shot_are_left_out():
