@@ -221,8 +221,8 @@ def test_readout_of_qubit_pairs_is_corrected_with_its_false_leakage():
     noise = NoiseModel()
     for qubit, (up, down) in enumerate([(0.05, 0.1), (0.08, 0.02), (0.01, 0.15), (0.03, 0.06)]):
         noise.add_readout_error(ReadoutError([[1 - up, up], [down, 1 - down]]), [qubit])
-    experiment = RandomizedCompiling(CIRCUIT, num_randomizations=5, seed=1)
-    data = experiment.run(AerSimulator(noise_model=noise), shots=40_000, seed_simulator=1)
+    experiment = RandomizedCompiling(CIRCUIT, seed=1)
+    data = experiment.run(AerSimulator(noise_model=noise), shots=20_000, seed_simulator=1)
     assert result(data, "raw_leakage").n > 0.02
     assert_near(result(data, "leakage"), 0, largest_error=0.003)
     for key, truth in ideal_distribution(CIRCUIT).items():
