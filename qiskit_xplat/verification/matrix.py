@@ -33,10 +33,16 @@ from .diagnostics.readout import (
 from .diagnostics.shots import shots_check
 from .overlaps.choice import estimate_overlaps
 from .overlaps.fidelities import fidelities, fidelity
-from .pair import CompareOptions, check_comparable, compare_by_window, overlap_and_purities
+from .pair import (
+    CompareOptions,
+    check_comparable,
+    compare_by_window,
+    compare_directly,
+    overlap_and_purities,
+)
 from .plots import matrix_panel
 from .record import MeasurementRecord, record_data
-from .result import MEANING
+from .result import MEANING, Comparison
 from .windows.choice import used_window
 from .windows.regions import GraphLike
 
@@ -188,12 +194,18 @@ def _by_window(
 ) -> tuple[FloatArray, FloatArray, Conditions]:
     """Compare pair by pair: all at once would keep an effect of every shot on every pair."""
     values, errors = np.ones((len(records),) * 2), np.zeros((len(records),) * 2)
-    estimator, results = f"windows of {window}", Diagnostics()
-    by_pair = {}
+    estimators, results, by_pair = [], Diagnostics(), {}
     for i, j in combinations(range(len(records)), 2):
-        if found := compare_by_window(records[i], records[j], options, window, sites):
-            entry, estimator = getattr(found, f"fidelity_{kind}"), found.estimator
-            values[[i, j], [j, i]], errors[[i, j], [j, i]] = entry.nominal_value, entry.std_dev
-            results += found.conditions.diagnostics
-            by_pair[i, j] = found.conditions.diagnostics
+        pair = records[i], records[j], options
+        found: Comparison | None = compare_by_window(*pair, window, sites)
+        # Only another record's settings may need the window.
+        if found is None:
+            direct = compare_directly(*pair, None, sites, sites)
+            found = direct.comparison(*direct.places)
+        entry = getattr(found, f"fidelity_{kind}")
+        values[[i, j], [j, i]], errors[[i, j], [j, i]] = entry.nominal_value, entry.std_dev
+        estimators.append(found.estimator)
+        results += found.conditions.diagnostics
+        by_pair[i, j] = found.conditions.diagnostics
+    estimator = ", ".join(dict.fromkeys(estimators)) or f"windows of {window}"
     return values, errors, Conditions(estimator, results, (), by_pair)

@@ -110,6 +110,21 @@ def test_a_design_without_a_graph_says_which_bases_it_lacks():
     assert_near(record.purity([0, 3], window=3), real.overlap(real, sites=[0, 3]))
 
 
+def test_a_matrix_compares_the_pairs_that_need_no_window():
+    line = c.line(5)
+    gates, fault = c.on_all(line, "h"), faults.unitary([0], c.rotation(c.Z, 1.2))
+    designed = MeasurementSettings.complete(5, window=2, graph=line.bonds)
+    complete = MeasurementSettings.complete(5)
+    records = [
+        measured(faults.noisy(gates, end=errors), settings, 50_000, seed)
+        for seed, (settings, errors) in enumerate(
+            [(designed, []), (complete, []), (complete, [fault])]
+        )
+    ]
+    matrix = xp.fidelity_matrix(records, [0, 2])
+    assert matrix.values[1, 2] == pytest.approx(np.cos(0.6) ** 2, abs=4 * matrix.std_errors[1, 2])
+
+
 def test_two_designs_are_compared_in_the_narrower_window():
     channels = faults.noisy(c.kicked_ising(LINE, 1, 0.4))
     a, b = (
