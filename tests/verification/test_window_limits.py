@@ -125,6 +125,17 @@ def test_a_matrix_compares_the_pairs_that_need_no_window():
     assert matrix.values[1, 2] == pytest.approx(np.cos(0.6) ** 2, abs=4 * matrix.std_errors[1, 2])
 
 
+def test_a_design_that_is_run_in_parts_keeps_its_window_and_graph():
+    ring = c.ring(8)
+    settings = MeasurementSettings.complete(8, window=3, graph=ring.bonds)
+    whole = measured(faults.noisy(c.kicked_ising(ring, 1, 0.3)), settings, 50_000)
+    head, tail = (
+        MeasurementRecord.from_counts(settings[part], whole.counts[part])
+        for part in (slice(10), slice(10, None))
+    )
+    assert head.merge(tail, more="settings").purity().n == pytest.approx(whole.purity().n)
+
+
 def test_two_designs_are_compared_in_the_narrower_window():
     channels = faults.noisy(c.kicked_ising(LINE, 1, 0.4))
     a, b = (

@@ -192,8 +192,13 @@ class SettingsData:
         target = TargetPaulis(*map(np.concatenate, zip(*parts, strict=True))) if parts else None
         if self.bases is None or other.bases is None:
             joined = self.from_array(np.concatenate([self.array, other.array]), self.ensemble)
-            return replace(joined, target=target)
-        return self.from_bases(np.concatenate([self.bases, other.bases]), self.dimension, target)
+        else:
+            joined = self.from_bases(
+                np.concatenate([self.bases, other.bases]), self.dimension, target
+            )
+        if (self.window, self.graph) == (other.window, other.graph):
+            joined = replace(joined, window=self.window, graph=self.graph)
+        return replace(joined, target=target)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, SettingsData) or self.dimension != other.dimension:
