@@ -8,10 +8,9 @@ import numpy as np
 
 from ...core.arrays import ComplexArray, FloatArray, IntArray, all_outcomes, place_values
 from ...core.unbiased_bases import unbiased_bases
-from .pauli_frames import PauliFrame
+from .pauli_frames import TOLERANCE, PauliFrame
 from .settings_data import SettingsData
 
-_TOLERANCE = 2e-5
 # Random settings pass this many times their expected deviation in under one case in a million.
 _UNFAIR = 16
 _MAX_FEATURES = 2048
@@ -43,7 +42,7 @@ def difference(
     left, right = a.site_unitaries(sites_a), b.site_unitaries(sites_b)
     # The phase of a row does not change what is measured.
     phases = np.exp(1j * np.angle((left * right.conj()).sum(axis=-1, keepdims=True)))
-    places = np.argwhere(np.abs(left - phases * right).max(axis=(-1, -2)) > _TOLERANCE)
+    places = np.argwhere(np.abs(left - phases * right).max(axis=(-1, -2)) > TOLERANCE)
     if not len(places):
         return None
     mixed = f"ensembles {a.ensemble!r} and {b.ensemble!r}; " if a.ensemble != b.ensemble else ""
@@ -70,10 +69,16 @@ def basis_counts(settings: SettingsData, sites: Sequence[int]) -> IntArray | Non
     return np.bincount(codes, minlength=size)
 
 
-def complete_on(settings: SettingsData, subsystems: Sequence[Sequence[int]]) -> list[bool]:
-    """Say for each subsystem whether it sees every product of Pauli bases equally often."""
-    found = (basis_counts(settings, subsystem) for subsystem in subsystems)
-    return [counts is not None and not np.ptp(counts) for counts in found]
+def has_all_bases(settings: SettingsData, sites: Sequence[int]) -> bool:
+    """Say whether some sites see every product of Pauli bases."""
+    counts = basis_counts(settings, sites)
+    return counts is not None and bool(counts.all())
+
+
+def is_complete(settings: SettingsData, sites: Sequence[int]) -> bool:
+    """Say whether some sites see every product of Pauli bases equally often."""
+    counts = basis_counts(settings, sites)
+    return counts is not None and not np.ptp(counts)
 
 
 def with_missing_bases(

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core.arrays import place_values, transform_sites
-from .ensembles import basis_counts, frames_of, unfair_sites
+from .ensembles import frames_of, is_complete, unfair_sites
 from .pauli_frames import TOLERANCE, PauliFrame
 from .settings_data import SettingsData
 
@@ -33,8 +33,7 @@ def is_hand_picked(settings: SettingsData, sites: Sequence[int]) -> bool:
     frames = frames_of(settings, sites)
     if frames is None:
         return _one_basis_for_all(settings, sites) or bool(unfair_sites(settings, sites))
-    counts = basis_counts(settings, sites)
-    if counts is not None and not np.ptp(counts):
+    if is_complete(settings, sites):
         return False
     if _one_basis_for_all(settings, sites):
         return True

@@ -9,6 +9,7 @@ import numpy as np
 from ...core.arrays import ComplexArray, IntArray
 
 TOLERANCE = 2e-5
+"""How far two bases may differ and count as the same."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ import numpy as np
 from ...core import checks
 from ...core.checks import SeedLike
 from ...core.errors import XplatError
-from ..bases.ensembles import complete_on
+from ..bases.ensembles import is_complete
 from ..diagnostics.estimates import DRIFT
 from ..diagnostics.settings import SETTINGS, settings_needed
 from ..diagnostics.shots import SHOTS
@@ -121,7 +121,7 @@ def _variance_parts(
     gradient = np.array([1, *(-overlap * shares / purities)]) / np.prod(purities**shares)
     covariances = shot_covariances(views, pairs, False, rng, _NOISE_SAMPLES)
     linear, quadratic = (max(0.0, float(gradient @ part[0] @ gradient)) for part in covariances)
-    if complete_on(views[0].settings, [views[0].sites])[0]:
+    if is_complete(views[0].settings, views[0].sites):
         return 0.0, linear, quadratic
     # Measured, the settings' part is a small difference of noisy numbers: only what is sure counts.
     samples = overlaps(views, pairs, False)[..., 0]

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.special import chdtri
 
 from ...core import checks
 from ...core.arrays import FloatArray, IntArray
@@ -17,7 +18,7 @@ from ...readout.calibration import calibration_of, confusion_of
 from ...readout.confusion import Confusion
 from ...readout.raw import MERGED_READOUT, NOTABLE_BIAS
 from ...results.conditions import common_source
-from ..bases.ensembles import basis_counts, difference
+from ..bases.ensembles import difference, has_all_bases
 from ..bases.settings_data import SettingsData
 from .record_data import BackendReport, RecordData
 
@@ -134,8 +135,6 @@ def _shares(a: RecordData, b: RecordData, more: str) -> list[float]:
 
 def _tallies(a: Confusion, b: Confusion, shares: list[float]) -> tuple[FloatArray, float]:
     """Add two calibrations, or weight them as their data if they differ; with the bias left."""
-    from scipy.special import chdtri
-
     first, second = a.tallies.sum(axis=1), b.tallies.sum(axis=1)
     change = np.einsum("sii->si", a.matrices - b.matrices)
     right = np.einsum("sii->si", a.tallies + b.tallies + 1) / (first + second + 2)
@@ -182,11 +181,9 @@ def _joined(a: SettingsData, b: SettingsData, both: str) -> SettingsData:
     if a.ensemble != b.ensemble:
         raise XplatError(f"{both} mix the ensembles {a.ensemble!r} and {b.ensemble!r}. Use one.")
     # Finite ensembles repeat single settings by chance, and a complete design is run again.
-    counts = basis_counts(a, range(a.num_sites))
-    again = a == b and (counts is None or not counts.all())
-    if again or (
-        a.ensemble == "haar" and not set(map(bytes, a.array)).isdisjoint(map(bytes, b.array))
-    ):
+    again = a == b and not has_all_bases(a, range(a.num_sites))
+    shared = a.ensemble == "haar" and not set(map(bytes, a.array)).isdisjoint(map(bytes, b.array))
+    if again or shared:
         raise XplatError(
             f"{both} share settings, which would count as independent. For more shots of the same "
             "settings, pass more='shots'."

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..bases.ensembles import basis_counts, frames_of, unfair_sites
+from ..bases.ensembles import basis_counts, frames_of, is_complete, unfair_sites
 from ..bases.fairness import is_hand_picked, pauli_settings_needed
 from ..bases.settings_data import SettingsData
 from ..data.view import View
@@ -36,20 +36,19 @@ def settings_needed(ensemble: str, width: int, dimension: int) -> int:
 def settings_warning(settings: SettingsData, sites: Sequence[int]) -> str | None:
     """Say why a mean over these settings may miss part of the state, if it may."""
     width, dimension, size = len(sites), settings.dimension, len(settings)
-    frames = None if settings.is_global else frames_of(settings, sites)
-    if frames is None:
+    if frames_of(settings, sites) is None:
         if is_hand_picked(settings, sites):
             return _hand_picked(settings, sites)
         needed = settings_needed("global" if settings.is_global else "haar", width, dimension)
         return _too_few(size, width, needed) if size < needed else None
-    counts = basis_counts(settings, sites)
-    if counts is not None and not np.ptp(counts):
+    if is_complete(settings, sites):
         return None
-    needed, num_bases = settings_needed("pauli", width, dimension), (dimension + 1) ** width
+    needed, num_bases = pauli_settings_needed(width, dimension), (dimension + 1) ** width
     remedy = f"all {num_bases:,} bases (MeasurementSettings.complete), " * (num_bases < 10**5)
     remedy += f"{needed:,} or more random ones, " * (needed < min(num_bases, 10**7))
     remedy = f"Measure {remedy}{'or ' * bool(remedy)}in Haar-random settings."
     remedy += " For a shallow circuit, give a window instead." * (num_bases >= 10**5)
+    counts = basis_counts(settings, sites)
     seen = np.zeros(0) if counts is None else counts[counts > 0]
     if 0 < len(seen) < num_bases <= size and not np.ptp(seen):
         return (

@@ -8,10 +8,10 @@ import numpy as np
 
 from ...core.arrays import FloatArray, IntArray, slices
 from ..bases.ensembles import frames_of
+from ..bases.pauli_frames import TOLERANCE
 from ..data.view import View
 from .operators import contrast_vectors
 
-_TOLERANCE = 2e-5
 _NUM_KEYS = 6
 
 
@@ -32,7 +32,7 @@ def _numbered(keys: FloatArray) -> IntArray:
     numbers = np.zeros(len(keys), dtype=np.intp)
     for column in keys.T:
         order = np.lexsort((column, numbers))
-        new = (np.diff(numbers[order]) > 0) | (np.diff(column[order]) > _TOLERANCE)
+        new = (np.diff(numbers[order]) > 0) | (np.diff(column[order]) > TOLERANCE)
         numbers[order] = np.concatenate([[0], np.cumsum(new)])
     return numbers
 

@@ -14,7 +14,7 @@ from ...core import checks
 from ...core.arrays import FloatArray, IntArray
 from ...core.errors import XplatError
 from ...core.resampling import matrix_root
-from ..bases.ensembles import basis_counts, difference, unfair_sites
+from ..bases.ensembles import difference, has_all_bases, unfair_sites
 from ..bases.fairness import is_hand_picked
 from ..bases.settings_data import SettingsData
 from ..data.view import View
@@ -143,10 +143,9 @@ class AlignedViews:
         counted = [pool for pool, view in zip(pools, views, strict=True) if view.counts is not None]
         if counted and all(counted):
             return pools
-        if not counted and len(views[0].sites) <= shadows.size_limit(views[0]):
-            bases = basis_counts(views[0].settings, views[0].sites)
-            if bases is not None and bases.all():
-                return pools
+        small = len(views[0].sites) <= shadows.size_limit(views[0])
+        if not counted and small and has_all_bases(views[0].settings, views[0].sites):
+            return pools
         if self.pairs_within_settings(len(views[0].sites)):
             return None
         for view, pool in zip(views, pools, strict=True):

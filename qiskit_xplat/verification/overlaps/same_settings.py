@@ -10,7 +10,7 @@ import numpy as np
 from ...core.arrays import FloatArray
 from ...core.errors import XplatError
 from ...core.resampling import STEP, bootstrap_deviations, matrix_root, student_factor
-from ..bases.ensembles import complete_on
+from ..bases.ensembles import is_complete
 from ..data.view import View
 from .per_setting import overlaps
 from .shot_noise import shot_covariances, variance_floor
@@ -77,9 +77,9 @@ class SameSettings:
             deviations = (matrix_root(products) @ normal_draws(len(self.pairs), rng).T).T
 
         # A complete design is no random sample of settings: only its shots would differ.
-        complete = np.flatnonzero(complete_on(self.settings, self.subsystems))
-        if len(complete):
-            covariance = self._shot_covariance(complete.tolist(), rng)
+        complete = [k for k, own in enumerate(self.subsystems) if is_complete(self.settings, own)]
+        if complete:
+            covariance = self._shot_covariance(complete, rng)
             variances[:, complete] = np.einsum("spp->ps", covariance)
             normal = normal_draws(len(self.pairs), rng)
             deviations[..., complete] = (matrix_root(covariance) @ normal.T).T

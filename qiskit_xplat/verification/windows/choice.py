@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core import checks
 from ...core.errors import XplatError
-from ..bases.ensembles import basis_counts, difference
+from ..bases.ensembles import difference, has_all_bases, is_complete
 from ..bases.fairness import is_hand_picked
 from ..data.view import View
 from ..diagnostics.shots import TOLERATED_ERROR
@@ -63,15 +63,13 @@ def windows_of(
 
 
 def _lacks_bases(view: View) -> bool:
-    counts = basis_counts(view.settings, view.sites)
-    return counts is None or not counts.all()
+    return not has_all_bases(view.settings, view.sites)
 
 
 def _is_designed(view: View, window: int) -> bool:
     """Say whether settings are a design for windows, and so no random sample on other sites."""
     settings = view.settings
-    counts = basis_counts(settings, range(min(window, settings.num_sites)))
-    balanced = counts is not None and not np.ptp(counts)
+    balanced = is_complete(settings, range(min(window, settings.num_sites)))
     return settings.window is not None or balanced or is_hand_picked(settings, view.sites)
 
 
