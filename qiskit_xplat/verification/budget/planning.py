@@ -21,7 +21,7 @@ from ...core.constructors import PrivateConstructor
 from ...core.errors import XplatError
 from ...qutrit.circuit import QutritCircuit
 from ..diagnostics.settings import settings_needed
-from ..overlaps.shot_noise import product_moments
+from ..overlaps.shot_noise import product_moments, shots_for_variance
 from ..settings import MeasurementSettings, settings_data
 from ..theory.states import exact_state, num_sites_of
 from ..theory.wide_state import wide_state
@@ -103,6 +103,7 @@ def plan_measurements(
     dimension = (
         3 if hasattr(state, "num_qutrits") else checks.whole_number(dimension, "dimension", 2)
     )
+    second = state if other is None else other
     if isinstance(state, Integral):
         if other is not None or checks.whole_number(state, "The number of sites") > _MAX_SITES:
             raise XplatError(f"Give at most {_MAX_SITES} sites, and `other` only with a state.")
@@ -111,19 +112,13 @@ def plan_measurements(
     else:
         num_sites = num_sites_of(state, dimension)
         if dimension**num_sites > _MAX_OUTCOMES:
-            return _wide_plan(
-                [state, state if other is None else other], num_sites, dimension, wanted
-            )
-        moments = _simulated_moments(state, state if other is None else other, dimension, seed)
+            return _wide_plan([state, second], num_sites, dimension, wanted)
+        moments = _simulated_moments(state, second, dimension, seed)
     constant, linear, quadratic = _variance_parts(moments)
     # The shots at which the fewest settings suffice; more would be wasted.
     fewest = max(_MIN_SETTINGS, settings_needed("haar", num_sites, dimension))
     spare = fewest * wanted - constant
-    enough = (
-        (linear + math.sqrt(linear**2 + 4 * spare * quadratic)) / (2 * spare)
-        if spare > 0
-        else math.inf
-    )
+    enough = shots_for_variance(linear, quadratic, spare) if spare > 0 else math.inf
     best = math.sqrt(quadratic / constant) if constant else math.inf
     shots = max(_MIN_SHOTS, math.ceil(min(best, enough)))
     needed = (constant + linear / shots + quadratic / shots**2) / wanted

@@ -15,6 +15,7 @@ from ..data.view import View
 from ..overlaps.components import ComponentOverlaps
 from ..overlaps.covariance import Covariance
 from ..overlaps.pooled import Pool
+from ..overlaps.shot_noise import shots_for_variance
 from ..theory.states import ExactState
 from ..theory.wide_state import WideState
 from ..windows.bias import MOST_SIMULATED, exact_expansion, miscount
@@ -59,9 +60,7 @@ def window_plan(states: Sequence[WideState], std_error: float) -> tuple[int, int
         if (vectors := site_vectors(lattice, window, dimension + 1, longest)) is None:
             break
         num_settings = (dimension + 1) ** vectors.shape[1]
-        linear, quadratic = _variances(states, clusters)
-        variance = std_error**2 - bias**2
-        shots = (linear + math.sqrt(linear**2 + 4 * variance * quadratic)) / (2 * variance)
+        shots = shots_for_variance(*_variances(states, clusters), std_error**2 - bias**2)
         return num_settings, max(_FEWEST_SHOTS, math.ceil(shots / num_settings)), window, lattice
     looser = (
         f"Ask for a std_error of {least / _BIAS_SHARE * 1.05:.2g} or more; or for"

@@ -14,6 +14,7 @@ from ...results.text import format_estimate
 from ..data.view import View
 from ..overlaps.components import POOLED
 from ..overlaps.same_settings import SAME_SETTINGS
+from ..overlaps.shot_noise import product_moments, shots_for_variance
 
 SHOTS = "shots"
 _WANTED_ERROR = 0.05
@@ -114,9 +115,8 @@ def shots_needed(view: View, size: int, error: float, purity: float) -> int | No
         return None
     shots = float(1 / np.mean(1 / view.shots))
     # A pure product state has the most shot noise. An error above that is down to the settings.
-    dimension, size = view.settings.dimension, min(size, 150)
-    linear = 4 * (3 * dimension / (dimension + 2)) ** size
-    quadratic = 2 * (2.0 * dimension - 1) ** size
+    size = min(size, 150)
+    linear, quadratic = (product_moments(view.settings.dimension)[1:] ** size * [4, 2]).tolist()
     if view.settings.is_global:
         linear, quadratic = 8.0, 4 * 2.0**size
     variance = linear / shots + quadratic / shots**2
@@ -124,7 +124,6 @@ def shots_needed(view: View, size: int, error: float, purity: float) -> int | No
     error = min(ceiling, error)
     if error <= TOLERATED_ERROR:
         return None
-    wanted = variance * (_WANTED_ERROR / error) ** 2
-    needed = (linear + math.sqrt(linear**2 + 4 * wanted * quadratic)) / (2 * wanted)
+    needed = shots_for_variance(linear, quadratic, variance * (_WANTED_ERROR / error) ** 2)
     unit = 10 ** max(0, math.floor(math.log10(needed)) - 1)
     return int(math.ceil(needed / unit) * unit)

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
-from scipy.linalg import helmert
 
 from ...core.arrays import FloatArray, site_blocks, slices, transform_sites
 from ...core.outcomes import OutcomeTable
 from ..data.view import View
+from .operators import contrasts
 
 _MAX_DENSE_OUTCOMES = 2**26
 _CHUNK_ENTRIES = 2**16
@@ -30,7 +30,7 @@ _COST_OF_PAIR_KERNEL = 1e8
 def kernel_root(dimension: int) -> FloatArray:
     """Return A with A^T A the kernel of one site. Its first row takes the marginal."""
     scales = np.sqrt([1] + [dimension + 1] * (dimension - 1))
-    return np.asarray(scales[:, None] * helmert(dimension, full=True))
+    return np.asarray(scales[:, None] * contrasts(dimension))
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -94,6 +95,11 @@ def rare_shot_variance(a: View, b: View, overlap: float) -> float:
         return 0
     growth = (1 + 1 / a.settings.dimension) ** len(a.sites)
     return unseen_variance(2 * overlap * growth / counted[0].totals.sum())
+
+
+def shots_for_variance(linear: float, quadratic: float, variance: float) -> float:
+    """Return the shots M at which linear / M + quadratic / M^2 falls to a variance."""
+    return (linear + math.sqrt(linear**2 + 4 * variance * quadratic)) / (2 * variance)
 
 
 def product_moments(d: int) -> FloatArray:
