@@ -82,11 +82,10 @@ def export(options: Namespace) -> str:
             )
         state.barrier()
     digits = max(4, len(str(len(settings) - 1)))
+    measurements = map(settings_data(settings).circuit, range(len(settings)))
     programs = {
-        f"setting-{row:0{digits}}.qasm": settings_data(settings)
-        .circuit(row)
-        .compose(state, front=True)
-        for row in range(len(settings))
+        f"setting-{row:0{digits}}.qasm": own.compose(state, front=True)
+        for row, own in enumerate(measurements)
     }
     for level in range(2 * options.calibration):
         circuit = programs[f"calibration-{level}.qasm"] = QuantumCircuit(width, width)
@@ -98,8 +97,7 @@ def export(options: Namespace) -> str:
     if stale := sorted({path.name for path in folder.glob("setting-*.qasm")} - texts.keys()):
         raise XplatError(f"{str(folder)!r} holds {stale[0]} of other settings. Give another --out.")
     for name, text in texts.items():
-        with files.atomic_file(folder / name) as file:
-            file.write(text.encode())
+        files.save_text(folder / name, text)
     return f"Wrote {len(texts)} circuits to {folder}. Qubit k is measured into bit k."
 
 

@@ -15,7 +15,7 @@ from typing import IO, Any, TypeAlias, TypeVar
 import numpy as np
 
 from .arrays import ComplexArray
-from .checks import shown
+from .checks import indices, instance, shown
 from .errors import XplatError
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -216,6 +216,19 @@ def optional_field(document: Mapping[str, Any], key: str, kind: type[_T]) -> _T 
     if value is not None and type(value) is not kind:
         raise XplatError(f"The field {key!r} must be of type {kind.__name__}, not {shown(value)}.")
     return value
+
+
+def pairs_field(
+    document: Mapping[str, Any], key: str, size: int | None = None
+) -> list[tuple[int, int]]:
+    """Return a field of pairs of indices below `size`; no pairs if it is absent."""
+    listed = (
+        instance(own, f"Each of {key!r}", list) for own in optional_field(document, key, list) or ()
+    )
+    pairs = [indices(map(whole, own), key, size) for own in listed]
+    if any(len(pair) != 2 for pair in pairs):
+        raise XplatError(f"The field {key!r} must list pairs.")
+    return [(a, b) for a, b in pairs]
 
 
 def encode_complex(array: ComplexArray) -> Any:

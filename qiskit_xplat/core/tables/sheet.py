@@ -7,15 +7,13 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, count
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, BoolArray, IntArray
 from ..errors import XplatError
 from .cells import cleaned
-
-_T = TypeVar("_T")
 
 MAX_CELLS = 2**27
 
@@ -94,20 +92,13 @@ class Sheet:
         """Return the distinct cells of a column, in their order."""
         return [self.words[code] for code in dict.fromkeys(self.codes[:, column].tolist())]
 
-    def parsed(
-        self, columns: Sequence[int], parse: Callable[[str, str], _T]
-    ) -> tuple[list[_T], IntArray]:
-        """Parse each distinct cell, given its place; also return every cell's index among them."""
+    def mapped(self, columns: Sequence[int], parse: Callable[[str, str], Any]) -> Array:
+        """Return what each cell of some columns parses to, given the cell and its place."""
         codes = self.codes[:, list(columns)]
         firsts, indices = groups(codes.ravel())
         cells = zip(codes.flat[firsts].tolist(), (firsts // len(columns)).tolist(), strict=True)
         found = [parse(self.words[code], self.place(row)) for code, row in cells]
-        return found, indices.reshape(codes.shape)
-
-    def mapped(self, columns: Sequence[int], parse: Callable[[str, str], Any]) -> Array:
-        """Return what each cell of some columns parses to."""
-        found, indices = self.parsed(columns, parse)
-        return np.asarray(np.array(found)[indices])
+        return np.asarray(np.array(found)[indices.reshape(codes.shape)])
 
     def matching(self, columns: Sequence[int], test: Callable[[str], object]) -> BoolArray:
         """Return the rows in which a cell of some columns passes a test."""

@@ -10,6 +10,8 @@ from ..checks import amount, one_of, shown
 from ..errors import XplatError
 from .cells import Label, label_in, outcome_keys, plain_name, plain_value
 
+_MAX_DIGITS = 2**29
+
 
 @dataclass
 class Reading:
@@ -120,12 +122,12 @@ class Tally:
         return found
 
 
-def check_digits(digits: int, limit: int = 2**29) -> None:
+def check_digits(digits: int) -> None:
     """Refuse outcomes before they are spelled out."""
-    if digits > limit:
+    if digits > _MAX_DIGITS:
         raise XplatError(
-            f"Its outcomes have {digits:,} digits in all, past the limit of {limit:,}. Split the "
-            "settings over several files."
+            f"Its outcomes have {digits:,} digits in all, past the limit of {_MAX_DIGITS:,}. Split "
+            "the settings over several files."
         )
 
 

@@ -42,16 +42,8 @@ class BackendReport:
     @classmethod
     def checked(cls, fields: Mapping[str, Any]) -> BackendReport:
         """Take the fields of a record's file, or of a run's metadata."""
-        couplers, qubits, errors = (
-            files.optional_field(fields, name, list)
-            for name in ("couplers", "readout_qubits", "readout_errors")
-        )
-        pairs = [
-            checks.indices(map(files.whole, checks.instance(p, "A coupler", list)), "couplers")
-            for p in couplers or ()
-        ]
-        if any(len(pair) != 2 for pair in pairs):
-            raise XplatError("The field 'couplers' must list pairs of qubits.")
+        qubits = files.optional_field(fields, "readout_qubits", list)
+        errors = files.optional_field(fields, "readout_errors", list)
         flips = tuple(
             _rates(checks.instance(own, "Each of 'readout_flips'", list))
             for own in files.optional_field(fields, "readout_flips", list) or ()
@@ -62,7 +54,7 @@ class BackendReport:
             )
         return cls(
             files.optional_field(fields, "simulated", bool),
-            tuple((pair[0], pair[1]) for pair in pairs),
+            tuple(files.pairs_field(fields, "couplers")),
             checks.indices(map(files.whole, qubits), "readout_qubits") if qubits else None,
             _rates(errors) if errors else None,
             flips or None,

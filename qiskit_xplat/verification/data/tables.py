@@ -50,7 +50,7 @@ def counted_record(settings: SettingsData, table: OutcomeTable, **attributes: An
 
 
 def counts_table(
-    settings: SettingsData, counts: Any, bit_order: str = "little", shots: Any = None
+    settings: SettingsData, counts: Any, bit_order: str, shots: Any = None
 ) -> OutcomeTable:
     """Return the table of one dictionary per setting; with `shots`, of frequencies.
 

@@ -27,7 +27,7 @@ def read(path: files.PathLike, stored_as: Any) -> tuple[SettingsData, OutcomeTab
 def parse(content: bytes, stored_as: tuple[int, ...]) -> tuple[SettingsData, OutcomeTable]:
     """Return the settings and the shots in a file's content."""
     arrays = arrays_in(content, _ARRAYS)
-    for name in ("measurement_results", "measurement_settings"):
+    for name in _ARRAYS:
         if name not in arrays:
             raise XplatError(f"It lacks the array {name!r}.")
     settings = SettingsData.from_unitaries(arrays["measurement_settings"])
@@ -43,8 +43,6 @@ def parse(content: bytes, stored_as: tuple[int, ...]) -> tuple[SettingsData, Out
         raise XplatError("Its results must have the shape (settings, shots, sites).")
     table = outcomes_table(settings, results == stored_as[1])
     for name, size in zip(("NU", "NM", "N"), results.shape, strict=True):
-        if name not in arrays:
-            raise XplatError(f"It lacks the array {name!r}.")
         if arrays[name].ravel().tolist() != [size]:
             stated = checks.shown(arrays[name].tolist())
             raise XplatError(f"Its {name} is {stated}, but its results have {size}.")

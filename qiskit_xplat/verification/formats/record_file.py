@@ -101,13 +101,7 @@ def record_of(document: Any) -> RecordData:
         files.optional_field(document, "discarded_shots", int) if document["version"] > 2 else None
     )
     bias = files.optional_field(document, "readout_bias_ppm", int) or 0
-    correlated = files.optional_field(document, "correlated_readout", list) or []
-    listed = (
-        map(files.whole, checks.instance(pair, "A pair of sites", list)) for pair in correlated
-    )
-    pairs = [checks.indices(pair, "correlated_readout", settings.num_sites) for pair in listed]
-    if any(len(pair) != 2 for pair in pairs):
-        raise XplatError("The field 'correlated_readout' must list pairs of sites.")
+    pairs = files.pairs_field(document, "correlated_readout", settings.num_sites)
     record = RecordData(
         settings=settings,
         outcomes=data,

@@ -49,14 +49,12 @@ def document_of(settings: SettingsData) -> dict[str, Any]:
 def settings_of(document: Any) -> SettingsData:
     """Return the settings in a document."""
     files.check_header(document, "settings")
-    found, pairs = _measurements(document), files.optional_field(document, "graph", list)
-    if pairs is None:
+    found = _measurements(document)
+    if document.get("graph") is None:
         return found
     window = checks.whole_number(files.field(document, "window", int), "window")
-    pairs = [list(map(files.whole, checks.instance(p, "A pair of 'graph'", list))) for p in pairs]
-    return replace(
-        found, window=window, graph=Lattice.checked(pairs, found.num_sites, found.dimension).bonds
-    )
+    lattice = Lattice(found.num_sites, files.pairs_field(document, "graph", found.num_sites))
+    return replace(found, window=window, graph=lattice.bonds)
 
 
 def _measurements(document: Any) -> SettingsData:
