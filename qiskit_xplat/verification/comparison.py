@@ -152,16 +152,13 @@ def compare(
         >>> round(compare(a, b).fidelity_max.nominal_value, 6)
         0.5
     """
-    both = (
-        record_data(a),
-        record_data(b),
-        CompareOptions(bias_correction, readout_correction, seed, graph),
-    )
-    found: Comparison | None = compare_by_window(*both, window, subsystem, subsystem_b)
+    pair = record_data(a), record_data(b)
+    options = CompareOptions(bias_correction, readout_correction, seed, graph)
+    found: Comparison | None = compare_by_window(*pair, options, window, subsystem, subsystem_b)
     if found is None:
-        direct = compare_directly(*both, None, subsystem, subsystem_b)
+        direct = compare_directly(*pair, options, None, subsystem, subsystem_b)
         found = direct.comparison(*direct.places)
-        found = found if window is None else with_whole_window(found, direct.views, both[2])
+        found = found if window is None else with_whole_window(found, direct.views, options)
     found.conditions.diagnostics.warn()
     return found
 

@@ -24,7 +24,7 @@ from .diagnostics.bit_order import best_case, bit_order_check
 from .diagnostics.estimates import DRIFT, of_largest, overlap_checks
 from .diagnostics.readout import raw_readout_checks, waived_checks
 from .diagnostics.shots import fidelity_error, shots_check
-from .overlaps.choice import differing, estimate_overlaps, subsystem_list
+from .overlaps.choice import OVERLAP_AND_PURITIES, differing, estimate_overlaps, subsystem_list
 from .overlaps.fidelities import fidelities
 from .result import Comparison, comparison_of, with_checks
 from .windowed import WindowedComparison, windowed
@@ -72,7 +72,7 @@ class PairEstimates:
         found = estimate_overlaps(views, subsystems, rng)
         self.estimators = [method.estimator for method in found.methods]
         self.diagnostics = overlap_checks(found)
-        order = found.index[[0, 0, 1], [1, 0, 1]]
+        order = found.index[OVERLAP_AND_PURITIES]
         linear = found.values[order], found.errors[order], found.deviations.swapaxes(0, 1)[order]
         whole = np.array([len(sites) == len(views[0].sites) for sites in subsystems])
         pure = whole & views[0].is_pure, whole & views[1].is_pure
@@ -137,7 +137,7 @@ class PairEstimates:
 def overlap_and_purities(subsystems: list[tuple[int, ...]], pair: Sequence[View]) -> FloatArray:
     """Return the values alone, shape (3, subsystems)."""
     found = estimate_overlaps(pair, subsystems, np.random.default_rng(0))
-    return np.asarray(found.values[found.index[[0, 0, 1], [1, 0, 1]]])
+    return np.asarray(found.values[found.index[OVERLAP_AND_PURITIES]])
 
 
 def check_comparable(records: Sequence[RecordData], views: Sequence[View]) -> None:
@@ -185,9 +185,8 @@ def compare_directly(
     """Compare subsystems without windows, and without warnings. None is the whole of `sites`."""
     own = a.view(sites).sites
     if isinstance(subsystems, str) and subsystems == "local":
-        bonds = lattice_of(
-            [a.view(sites), b.view(sites if sites_b is None else sites_b)], options.graph, 2
-        ).bonds
+        whole = [a.view(sites), b.view(sites if sites_b is None else sites_b)]
+        bonds = lattice_of(whole, options.graph, 2).bonds
         chosen = [*((site,) for site in own), *((own[i], own[j]) for i, j in bonds)]
     elif options.graph is not None and subsystems is not None:
         raise XplatError("A graph serves only for the subsystems 'local'.")
@@ -213,9 +212,8 @@ def compare_directly(
         for results in found.diagnostics:
             results += waived_checks(views)
     if any(view.calibration for view in views):
-        found.raw = PairEstimates(
-            _views((a, b), (used, used_b), False), chosen, bias_correction, rng
-        )
+        raw_views = _views((a, b), (used, used_b), False)
+        found.raw = PairEstimates(raw_views, chosen, bias_correction, rng)
     return found
 
 
@@ -247,7 +245,8 @@ def compare_by_window(
 ) -> WindowedComparison | None:
     """Do the work of `compare` with a window, without its warnings; None if none is needed."""
     own = sites, sites if sites_b is None else sites_b
-    width = used_window(window, _views((a, b), own, False), options.graph)
+    raw_views = _views((a, b), own, False)
+    width = used_window(window, raw_views, options.graph)
     if width is None:
         return None
     if "process" in (a.kind, b.kind):
@@ -255,9 +254,7 @@ def compare_by_window(
     views, rng = _views((a, b), own, options.readout_correction), options.generator()
     found = windowed(views, width, options.graph, options.bias_correction, rng, tested=True)
     if any(view.calibration for view in views):
-        raw = windowed(
-            _views((a, b), own, False), width, options.graph, options.bias_correction, rng
-        )
+        raw = windowed(raw_views, width, options.graph, options.bias_correction, rng)
         # What speaks against the window does so whatever the readout.
         shared = (check for check in found.conditions.diagnostics if check.name in found.checks)
         found = replace(found, raw=with_checks(raw, shared))
@@ -267,13 +264,11 @@ def compare_by_window(
     def linear(own: Comparison) -> FloatArray:
         return np.array([[own.overlap.n], [own.purity_a.n], [own.purity_b.n]])
 
+    def estimated(others: Sequence[View]) -> FloatArray:
+        return linear(windowed(others, width, options.graph, False, rng))
+
     numbers = np.array([found.fidelity_max.n]), np.array([found.fidelity_max.s]), linear(found)
-    [more] = raw_readout_checks(
-        views,
-        "max",
-        numbers,
-        lambda others: linear(windowed(others, width, options.graph, False, rng)),
-    )
+    [more] = raw_readout_checks(views, "max", numbers, estimated)
     return with_checks(found, more)
 
 

@@ -12,7 +12,7 @@ from ...core.arrays import FloatArray
 from ...core.errors import XplatError
 from ...results.diagnostics import Check
 from ..data.view import View
-from ..overlaps.choice import AlignedViews, estimate_overlaps
+from ..overlaps.choice import OVERLAP_AND_PURITIES, AlignedViews, estimate_overlaps
 from ..overlaps.per_setting import overlaps
 from ..overlaps.same_settings import SAME_SETTINGS
 
@@ -63,7 +63,7 @@ class _Fit:
 
 def _fit(a: View, b: View) -> _Fit:
     found = estimate_overlaps([a, b], [a.sites], np.random.default_rng(0))
-    order = found.index[[0, 0, 1], [1, 0, 1]]
+    order = found.index[OVERLAP_AND_PURITIES]
     values, deviations = found.values[order, 0], found.deviations[:, order, 0]
     purities = np.maximum(values[1:], float(a.settings.dimension) ** -len(a.sites))
     scale = float(np.sqrt(purities.prod()))

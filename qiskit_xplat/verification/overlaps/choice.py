@@ -27,6 +27,8 @@ from .same_settings import NUM_RESAMPLES, SAME_SETTINGS, SameSettings, normal_dr
 from .shot_noise import product_moments, rare_shot_variance
 
 Sample = tuple[SettingsData, tuple[int, ...]]
+OVERLAP_AND_PURITIES = [0, 0, 1], [1, 0, 1]
+"""Picks Tr[ab], Tr[aa] and Tr[bb] from the `index` of two views."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -59,9 +59,7 @@ def fidelity(
     return np.where(usable & corrected, plain - bias, plain), error
 
 
-def fidelities(
-    linear: Sequence[FloatArray], corrected: bool, pure: tuple[Any, Any] = (False, False)
-) -> FloatArray:
+def fidelities(linear: Sequence[FloatArray], corrected: bool, pure: tuple[Any, Any]) -> FloatArray:
     """Return F_max and F_GM, each as its values and errors, given the arguments of `fidelity`.
 
     No state is purer than one that is known to be `pure`, whatever the estimates say.

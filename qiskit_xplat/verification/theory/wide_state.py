@@ -259,7 +259,7 @@ def wide_state(
 
 
 def known_circuit(
-    state: Any, width: int, dimension: int, keep: Sequence[int] | None = None
+    state: Any, width: int, dimension: int, keep: Sequence[int] | None
 ) -> WideState | None:
     """Return `wide_state` of a circuit that windows can serve, and can follow."""
     gates = getattr(state, "data", ()) if is_circuit(state) else ()

@@ -21,25 +21,21 @@ _ATTEMPTS = 4
 def site_vectors(lattice: Lattice, window: int, num_bases: int, longest: int) -> IntArray | None:
     """Return short vectors that are independent within each region; None past some length."""
     regions = lattice.regions(window)
+    largest = lattice.largest_region(window)
+    if largest > longest:
+        return None
+    units = np.eye(largest, dtype=int)
     if lattice.is_line:
-        length = lattice.largest_region(window)
-        return (
-            None
-            if length > longest
-            else np.eye(length, dtype=int)[np.arange(lattice.size) % length]
-        )
-    if sum(map(len, regions)) == lattice.size and lattice.largest_region(window) <= longest:
+        return units[np.arange(lattice.size) % largest]
+    if sum(map(len, regions)) == lattice.size:
         # Separate regions are measured alike, as on a line, so that errors which join them show.
-        units = np.eye(lattice.largest_region(window), dtype=int)
         places = {site: place for region in regions for place, site in enumerate(region)}
         return units[[places[site] for site in range(lattice.size)]]
     holding: list[list[Region]] = [[] for _ in range(lattice.size)]
     for region in regions:
         for site in region:
             holding[site].append(region)
-    for length in count(lattice.largest_region(window)):
-        if length > longest:
-            break
+    for length in range(largest, longest + 1):
         # Without a field there is no span, but unit vectors are independent all the same.
         choices = all_outcomes(length, num_bases) if is_prime(num_bases) else np.eye(length)
         for attempt in range(_ATTEMPTS):

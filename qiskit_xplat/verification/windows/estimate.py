@@ -63,9 +63,7 @@ class WindowEstimate:
         diagnostics: All checks, but for those of the shots, the bit order and the bias.
     """
 
-    def __init__(
-        self, views: Sequence[View], window: int, graph: Any = None, tested: bool = True
-    ) -> None:
+    def __init__(self, views: Sequence[View], window: int, graph: Any, tested: bool = True) -> None:
         aligned, self.window = AlignedViews(views), window
         self.lattice = lattice_of(views, graph, window)
         self.index, self.found = aligned.index, window_overlaps(aligned, self.lattice, window)

@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ...core.arrays import Array, FloatArray, IntArray, all_outcomes, transform_sites
 from .regions import Lattice, Region
@@ -64,8 +65,6 @@ class Clusters:
     @cached_property
     def members(self) -> Any:
         """A sparse matrix with a 1 for each site (column) of each set (row)."""
-        from scipy.sparse import csr_array
-
         rows, columns = [], []
         for place, (region, numbers) in enumerate(zip(self.regions, self.numbers, strict=True)):
             owned = self.owners[numbers] == place

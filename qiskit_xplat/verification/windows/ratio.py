@@ -7,6 +7,7 @@ from uncertainties import UFloat
 
 from ...core.arrays import FloatArray
 from ...core.resampling import estimate
+from ..overlaps.choice import OVERLAP_AND_PURITIES
 from .bias import TYPICAL
 from .estimate import WindowEstimate
 
@@ -27,7 +28,7 @@ class WindowRatio:
     """
 
     def __init__(self, found: WindowEstimate) -> None:
-        self._found, self.order = found, found.index[[0, 0, 1], [1, 0, 1]]
+        self._found, self.order = found, found.index[OVERLAP_AND_PURITIES]
         logs = found.logs(found.window)[0][self.order]
         self.purer = int(logs[2] > logs[1] if found.pure is None else found.pure != self.order[1])
         shares = found.found.expansion.by_site(found.window)[:, self.order]

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.transpiler import CouplingMap
+from scipy.sparse import csr_array
 
 from ...core import checks
 from ...core.arrays import FloatArray
@@ -78,8 +79,6 @@ class Lattice:
 
     @cached_property
     def _matrix(self) -> Any:
-        from scipy.sparse import csr_array
-
         a, b = np.reshape(np.array(self.bonds, dtype=np.int32), (-1, 2)).T
         return csr_array((np.ones(2 * len(a)), (np.r_[a, b], np.r_[b, a])), (self.size,) * 2)
 
