@@ -30,6 +30,11 @@ def shown(value: object) -> str:
     return shortener.repr(value)
 
 
+def several(number: int, noun: str) -> str:
+    """Return "1 site" or "2 sites"."""
+    return f"{number:,} {noun}{'s' * (number > 1)}"
+
+
 def whole_number(value: object, name: str, minimum: int = 1) -> int:
     """Return an integer of at least `minimum`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:

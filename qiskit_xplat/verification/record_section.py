@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from ..core.checks import several
 from ..results.conditions import Conditions
 from ..results.html import Section
 from ..results.result import section_of
@@ -15,7 +16,7 @@ def record_section(record: RecordData, conditions: Conditions) -> Section:
     """Return a record's settings and shots, and its calibration if it has one."""
     view, sites = record.view(), record.settings.num_sites
     settings = f"{len(record.settings):,} {record.settings.ensemble} settings"
-    answer = f"a {record.kind} on {sites} site{'s' * (sites > 1)}, in {settings}"
+    answer = f"a {record.kind} on {several(sites, 'site')}, in {settings}"
     shots = () if view.counts is None else sorted({view.shots.min(), view.shots.max()})
     each = " to ".join(f"{int(number):,}" for number in shots) or "exact"
     rows = [

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import BoolArray, IntArray
-from ..checks import shown
+from ..checks import several, shown
 from ..errors import XplatError
 from .cells import basis_in, fraction, is_outcome, label_in, plain_name
 from .columns import Header
@@ -64,7 +64,7 @@ def body_of(sheet: Sheet, top: int, header: Header, reading: Reading) -> Body:
             "Save the tables apart, or tell them apart by a column such as 'device' or 'run'."
         )
     if comments.any():
-        reading.notes.append(f"{_several(int(comments.sum()), 'comment')} skipped")
+        reading.notes.append(f"{several(int(comments.sum()), 'comment')} skipped")
     if not data.any():
         raise XplatError("It has a header, but no rows.")
     _check_totals(sheet, header, data, totals, reading)
@@ -83,13 +83,9 @@ def body_of(sheet: Sheet, top: int, header: Header, reading: Reading) -> Body:
     return Body(sheet, tables)
 
 
-def _several(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number > 1)}"
-
-
 def _account_for_titles(sheet: Sheet, top: int, header: Header, reading: Reading) -> None:
     if top:
-        reading.notes.append(f"{_several(top, 'title line')} skipped")
+        reading.notes.append(f"{several(top, 'title line')} skipped")
     for row in range(top):
         cells = sheet.cells(row)
         if sum(map(bool, map(fraction, cells))) >= max(2, len(header.cells) - 1):
@@ -116,7 +112,7 @@ def _check_totals(
     """A total is of the whole table, of the rows since the last total, or of one setting."""
     if not totals.any():
         return
-    reading.notes.append(f"{_several(int(totals.sum()), 'row')} of totals skipped")
+    reading.notes.append(f"{several(int(totals.sum()), 'row')} of totals skipped")
     columns = list(header.wide) or header.columns("count", "shots")[:1]
     if not columns:
         return

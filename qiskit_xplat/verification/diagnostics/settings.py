@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...core.checks import several
 from ..bases.ensembles import basis_counts, frames_of, is_complete, unfair_sites
 from ..bases.fairness import is_hand_picked, pauli_settings_needed
 from ..bases.settings_data import SettingsData
@@ -58,7 +59,7 @@ def settings_warning(settings: SettingsData, sites: Sequence[int]) -> str | None
         )
     if size < needed:
         return (
-            f"{size:,} Pauli settings are too few for {width} site{'s' * (width > 1)}: they can "
+            f"{size:,} Pauli settings are too few for {several(width, 'site')}: they can "
             f"miss the few bases in which states differ. {remedy}"
         )
     if is_hand_picked(settings, sites):
@@ -85,7 +86,7 @@ def _hand_picked(settings: SettingsData, sites: Sequence[int]) -> str:
 def _too_few(size: int, width: int, needed: int) -> str:
     remedy = f"{needed:,} or more" if needed < 10**5 else "a smaller subsystem, or give a window"
     return (
-        f"Too few settings for {width} site{'s' * (width > 1)}: {size:,} can miss the rare ones "
+        f"Too few settings for {several(width, 'site')}: {size:,} can miss the rare ones "
         f"that carry the result, and then its error is too small. Measure {remedy}."
     )
 

@@ -9,6 +9,7 @@ import numpy as np
 from uncertainties import UFloat
 
 from ...core.arrays import FloatArray
+from ...core.checks import several
 from ...results.diagnostics import Check
 from ...results.text import format_estimate
 from ..data.view import View
@@ -59,7 +60,7 @@ def shots_check(
         pooled = estimator.endswith(POOLED)
         more = "shots" if pooled else "settings"
         warning = (
-            f"Too few shots for {size} site{'s' * (size > 1)}: {view.shots.sum():,.0f} in all "
+            f"Too few shots for {several(size, 'site')}: {view.shots.sum():,.0f} in all "
             f"leave the result unreliable. Take up to {growth:,} times the {more}, or a smaller "
             "subsystem."
         )
@@ -73,12 +74,12 @@ def shots_check(
         calibrated = any(own.calibration is not None for own in views)
         return Check(
             SHOTS,
-            f"The error of the result on {size} site{'s' * (size > 1)} is too large for it to mean "
+            f"The error of the result on {several(size, 'site')} is too large for it to mean "
             "much, and more shots of these settings will not do. Measure more settings"
             f"{', or calibrate the readout with more shots' * calibrated}.",
         )
     warning = (
-        f"Too few shots for {size} site{'s' * (size > 1)}: {np.median(view.shots):,.0f} per "
+        f"Too few shots for {several(size, 'site')}: {np.median(view.shots):,.0f} per "
         f"setting leave the result unreliable. Take about {needed:,}, or a smaller subsystem."
     )
     if needed > _ABSURD_SHOTS:

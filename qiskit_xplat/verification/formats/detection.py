@@ -163,7 +163,7 @@ def _accounted(record: RecordData, kind: str, reading: Reading) -> RecordData:
     if not kind:
         return record
     notes, warnings = "; ".join(dict.fromkeys(reading.notes)), _issued(reading)
-    notes += f"; with {len(warnings)} warning{'s' * (len(warnings) > 1)}" * bool(warnings)
+    notes += f"; with {checks.several(len(warnings), 'warning')}" * bool(warnings)
     backend, date = reading.facts.get("backend"), reading.facts.get("date")
     read_as = f"{kind}: {notes}" if notes else kind
     return replace(record, backend=backend, date=date, read_as=read_as, file_warnings=warnings)
