@@ -53,6 +53,12 @@ def student_factor(num_samples: int) -> float:
     return float(special.stdtrit(num_samples - 1, special.ndtr(1)))
 
 
+def variance_of_mean(samples: FloatArray) -> float:
+    """Return it from the samples' scatter, widened if they are few. One sample gives NaN."""
+    size = len(samples)
+    return float(samples.var(ddof=1) / size * student_factor(size) ** 2) if size > 1 else np.nan
+
+
 def degrees_of_freedom(effects: FloatArray, num_samples: int) -> FloatArray:
     """Return Satterthwaite's degrees of freedom of the error that some samples' effects give."""
     squares = np.abs(effects) ** 2

@@ -92,13 +92,14 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
             kept.append(result_row("kept_fraction", share, Conditions("counts", sources=(source,))))
             if reference and reference.view().counts is None:
                 reference = replace(reference, settings=record.settings)
-        whole = self.options.subsystems is None and self.options.window is None
+        window, whole = self.options.window, self.options.subsystems is None
         if record.settings.target is not None or (
-            whole and gives_fidelity_alone(record.settings, reference and reference.outcomes)
+            whole
+            and window is None
+            and gives_fidelity_alone(record.settings, reference and reference.outcomes)
         ):
             return self._for_target(record, reference) + kept, []
         view, corrected, figure = record.view(), self.options.readout_correction, None
-        window, whole = self.options.window, self.options.subsystems is None
         window = default_window(view) if window is None and whole else window
         raw: _Estimates = []
         if window is None and whole and is_too_wide(view):
@@ -129,23 +130,22 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
         if reference is None:
             warn("Settings for a target give only its fidelity. Pass the target as reference=.")
             return []
-        corrected = self.options.readout_correction
         ghz, results = ghz_state(reference.outcomes), []
-        for prefix, flag in [("", corrected), ("raw_", False)][
-            : 1 + bool(corrected and record.calibration)
-        ]:
+        for prefix, flag in zip(("", "raw_"), self._corrections(record), strict=False):
             value, conditions = fidelity_with(record, reference.outcomes, flag)
             if not prefix:
                 conditions.diagnostics.warn()
             bound = value.n - _BOUND * value.s
             beside: dict[str, Any] = {"lower_bound": bound}
-            beside |= (
-                {"entangled": bool(bound > max(ghz.p, 1 - ghz.p))}
-                if ghz and len(ghz.bits) > 1
-                else {}
-            )
+            if ghz and len(ghz.bits) > 1:
+                beside["entangled"] = bool(bound > max(ghz.p, 1 - ghz.p))
             results.append(result_row(f"{prefix}fidelity", value, conditions, **beside))
         return results
+
+    def _corrections(self, record: RecordData) -> list[bool]:
+        """Return whether the readout is corrected, for a result and then for any raw twin."""
+        corrected = self.options.readout_correction
+        return [True, False] if corrected and record.calibration else [corrected]
 
     def _compare_options(self, corrected: bool, graph: Any = None) -> CompareOptions:
         return CompareOptions(self.options.bias_correction, corrected, self.options.seed, graph)
@@ -169,7 +169,7 @@ class RandomizedMeasurementAnalysis(CountsAnalysis):
                     found[flag].append((sites, values, checked))
                 figure = result.plot() if self._plotting else None
                 continue
-            for flag in [corrected, False][: 1 + bool(corrected and record.calibration)]:
+            for flag in self._corrections(record):
                 if reference is not None or len(sites) <= window:
                     found[flag] += self._estimates(record, reference, flag, [sites])
                 else:

@@ -111,7 +111,8 @@ class MeasurementRecord(Reportable, metaclass=PrivateConstructor):
                 put in the order of the settings that their circuits' metadata name.
             name: How tables and figures call the record.
             bit_order: "big" if site 0 is the first digit or entry of a key; by default "little".
-            shots: If the values are frequencies: the shots of all settings, or of each.
+            shots: If the values are frequencies: the shots of every setting. For a list of
+                dictionaries, it can be one number for each.
             calibration: Corrects the readout of every estimate.
         """
         found = detection.record_of_counts(settings_data(settings), counts, bit_order, shots)

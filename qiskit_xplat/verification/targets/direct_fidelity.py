@@ -11,7 +11,7 @@ from ...core.arrays import FloatArray
 from ...core.checks import TOLERANCE
 from ...core.errors import XplatError
 from ...core.outcomes import OutcomeTable
-from ...core.resampling import STEP, estimate, student_factor, unseen_variance
+from ...core.resampling import STEP, estimate, unseen_variance, variance_of_mean
 from ...results.diagnostics import Check
 from ..bases.settings_data import SettingsData
 from ..bases.target_paulis import TargetPaulis
@@ -71,8 +71,7 @@ def direct_fidelity(
         changes = (np.mean(samples(view.with_inverses(own)) - values) / STEP for own in shifted)
         readout = float(sum(change**2 for change in changes))
     mean, size = float(values.mean()), len(values)
-    variance = values.var(ddof=1) / size * student_factor(size) ** 2 if size > 1 else np.nan
-    variance += unseen_variance(2 / float(table.totals.sum()))
+    variance = variance_of_mean(values) + unseen_variance(2 / float(table.totals.sum()))
     warning = (
         f"Too few settings: {size} can miss the errors that few of the target's Paulis show. "
         f"Measure {_FEWEST_SETTINGS} or more; many settings of few shots are best."

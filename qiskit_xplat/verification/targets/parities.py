@@ -11,7 +11,7 @@ from ...core.arrays import BoolArray, FloatArray
 from ...core.checks import TOLERANCE
 from ...core.errors import XplatError
 from ...core.outcomes import OutcomeTable
-from ...core.resampling import estimate, student_factor, unseen_variance
+from ...core.resampling import estimate, unseen_variance, variance_of_mean
 from ...results.diagnostics import Check
 from ..bases.settings_data import SettingsData
 from ..data.view import View
@@ -129,10 +129,6 @@ def undetermined(width: int) -> str:
     )
 
 
-def _sampled_variance(values: FloatArray) -> float:
-    return float(values.var(ddof=1) / len(values) * student_factor(len(values)) ** 2)
-
-
 def ghz_fidelity(view: View, table: OutcomeTable, target: GhzState) -> tuple[UFloat, list[Check]]:
     """Return the fidelity, and the checks that the settings and the shots are enough."""
     if (found := coherence_weights(view.settings, target)) is None:
@@ -151,9 +147,9 @@ def ghz_fidelity(view: View, table: OutcomeTable, target: GhzState) -> tuple[UFl
     # A shot cannot count for both, which makes the two populations' errors cancel in part.
     variance = max(0, shares.ravel() ** 2 @ both.variances - 2 * pooled.prod() / shots.sum())
     if len(rows) > 2:
-        variance = max(variance, _sampled_variance([target.p, 1 - target.p] @ populations))
+        variance = max(variance, variance_of_mean([target.p, 1 - target.p] @ populations))
     if found[1]:
-        variance += _sampled_variance(weights * coherence.means * len(weights))
+        variance += variance_of_mean(weights * coherence.means * len(weights))
     else:
         variance += weights**2 @ coherence.variances
     variance += unseen_variance(0.5 / shots.sum()) + unseen_variance(
