@@ -40,9 +40,7 @@ def ideal_gates(circuit: QuantumCircuit) -> QuantumCircuit:
     for item in without_vendor_gates(circuit).data:
         if item.name in NOISE_NAMES or item.name in IDLE_NAMES:
             continue
-        if not isinstance(item.operation, Gate | Operator) and not hasattr(
-            item.operation, "tableau"
-        ):
+        if not (isinstance(item.operation, Gate | Operator) or hasattr(item.operation, "tableau")):
             raise XplatError(f"The circuit has a {item.name!r} instruction, and so no unitary.")
         extend(ideal, [item])
     return ideal

@@ -21,7 +21,7 @@ from ..core import checks
 from ..core.errors import XplatError, warn
 from .layouts import placement_of, relabelled
 from .storage import restored
-from .structure import IDLE_NAMES, extend, nested, registers_like
+from .structure import IDLE_NAMES, circuit_of, extend, nested, registers_like
 from .unrolling import unroll_into
 
 ProcessLike: TypeAlias = QuantumCircuit | Operation | BaseOperator | ArrayLike
@@ -175,9 +175,7 @@ def _as_circuit(value: object) -> QuantumCircuit:
         value = _instruction_of(value)
     if not isinstance(value, Operation):
         raise XplatError(f"A QuantumCircuit is needed, not a {type(value).__name__}.")
-    circuit = QuantumCircuit(value.num_qubits, value.num_clbits)
-    circuit.append(value, circuit.qubits, circuit.clbits)
-    return circuit
+    return circuit_of(value)
 
 
 def _instruction_of(operator: BaseOperator) -> Operation:

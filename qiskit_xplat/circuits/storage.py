@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit, qpy
 from qiskit.circuit import CircuitInstruction, Delay, Instruction
 from qiskit.quantum_info import PauliList
 
-from .structure import names_in, placed, rewritten
+from .structure import inline_error, names_in, placed, rewritten
 
 _T = TypeVar("_T")
 _MIXTURE, _PAULI_MIXTURE, _PAULI_RATES = "xplat_mixture", "xplat_paulis", "xplat_pauli_rates"
@@ -53,7 +53,7 @@ def _packed(item: CircuitInstruction) -> list[CircuitInstruction]:
         return [
             item.replace(operation=Instruction(_DELAY + item.operation.unit, 1, 0, item.params))
         ]
-    error = getattr(item.operation, "_quantum_error", None)
+    error = inline_error(item.operation)
     if error is None:
         return [item]
     if hasattr(error, "generators"):
@@ -72,7 +72,7 @@ def _unpacked(item: CircuitInstruction) -> list[CircuitInstruction]:
     operation = item.operation
     if item.name.startswith(_DELAY):
         return [item.replace(operation=Delay(item.params[0], item.name.removeprefix(_DELAY)))]
-    if item.name == "quantum_channel" and not hasattr(operation, "_quantum_error"):
+    if item.name == "quantum_channel" and inline_error(operation) is None:
         return placed(operation.definition, item.qubits) if operation.definition else [item]
     if item.name not in (_MIXTURE, _PAULI_MIXTURE, _PAULI_RATES):
         return [item]

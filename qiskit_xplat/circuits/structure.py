@@ -9,7 +9,7 @@ from operator import attrgetter
 from typing import Any
 
 from qiskit import ClassicalRegister, QuantumCircuit
-from qiskit.circuit import CircuitInstruction, Clbit, Qubit
+from qiskit.circuit import CircuitInstruction, Clbit, Operation, Qubit
 
 from ..core.digest import digest
 
@@ -75,6 +75,13 @@ def placed(circuit: QuantumCircuit, qubits: Sequence[Qubit]) -> list[CircuitInst
     """Return the instructions of a circuit without classical bits, on other qubits."""
     wires = dict(zip(circuit.qubits, qubits, strict=True))
     return [item.replace(qubits=[wires[qubit] for qubit in item.qubits]) for item in circuit.data]
+
+
+def circuit_of(operation: Operation) -> QuantumCircuit:
+    """Return a circuit that holds one operation and nothing else."""
+    circuit = QuantumCircuit(operation.num_qubits, operation.num_clbits)
+    circuit.append(operation, circuit.qubits, circuit.clbits)
+    return circuit
 
 
 def with_bits(circuit: QuantumCircuit, source: QuantumCircuit) -> QuantumCircuit:
@@ -153,7 +160,7 @@ def circuit_digest(circuit: QuantumCircuit) -> str:
         if item.is_control_flow():
             content = [item.name, [circuit_digest(block) for block in item.operation.blocks]]
         elif not item.is_standard_gate() and not item.params:
-            error = getattr(item.operation, "_quantum_error", None)
+            error = inline_error(item.operation)
             if error is not None:
                 content = [item.name, getattr(error, "probabilities", None)]
             elif getattr(item.operation, "definition", None) is not None:

@@ -43,7 +43,7 @@ from qiskit.transpiler.passes import HighLevelSynthesis
 
 from ..core.errors import XplatError
 from .control_flow import VARIABLES, taken_block, tested_bits
-from .structure import NOISE_NAMES, extend, measured_bits, placed, rewritten
+from .structure import NOISE_NAMES, circuit_of, extend, measured_bits, placed, rewritten
 
 _VENDOR_LABEL = "xplat-vendor-gate"
 _JUMPS = ("break_loop", "continue_loop")
@@ -189,12 +189,6 @@ def _plain(circuit: QuantumCircuit) -> QuantumCircuit:
     return unroll_into(QuantumCircuit(circuit.num_qubits, circuit.num_clbits), circuit)
 
 
-def _holding(operation: Operation) -> QuantumCircuit:
-    circuit = QuantumCircuit(operation.num_qubits, operation.num_clbits)
-    circuit.append(operation, circuit.qubits, circuit.clbits)
-    return circuit
-
-
 def _as_kept(operation: Operation) -> Instruction | None:
     """Return the plain form of an operation, if that is a single instruction."""
     if isinstance(operation, Delay):
@@ -265,37 +259,37 @@ def _definition(operation: Operation) -> QuantumCircuit | None:
     if isinstance(operation, Clifford):
         return operation.to_circuit()
     if not isinstance(operation, Instruction) and hasattr(operation, "to_instruction"):
-        return _holding(operation.to_instruction())
+        return circuit_of(operation.to_instruction())
     if getattr(operation, "definition", None) is not None:
         return operation.definition
     if type(operation).__module__.startswith("qiskit.circuit.library"):
         synthesis = HighLevelSynthesis(qubits_initially_zero=False)
-        synthesised = synthesis(_holding(operation))
+        synthesised = synthesis(circuit_of(operation))
         if operation.name not in synthesised.count_ops():
             return synthesised
     if hasattr(operation, "__array__"):
         try:
-            return _holding(UnitaryGate(np.array(operation, dtype=complex)))
+            return circuit_of(UnitaryGate(np.array(operation, dtype=complex)))
         except ValueError:
             raise XplatError(f"The matrix of the gate {operation.name!r} is no unitary.") from None
     return None
 
 
 def _modified(operation: AnnotatedOperation) -> QuantumCircuit:
-    circuit = without_vendor_gates(_plain(_holding(operation.base_op)))
+    circuit = without_vendor_gates(_plain(circuit_of(operation.base_op)))
     try:
         for modifier in operation.modifiers:
             if isinstance(modifier, InverseModifier):
                 circuit = circuit.inverse()
             elif isinstance(modifier, ControlModifier):
-                circuit = _plain(_holding(_controlled(circuit, modifier)))
+                circuit = _plain(circuit_of(_controlled(circuit, modifier)))
             elif float(modifier.power).is_integer():
                 base = circuit.inverse() if modifier.power < 0 else circuit
                 circuit = QuantumCircuit(base.num_qubits)
                 for _ in range(abs(int(modifier.power))):
                     circuit.compose(base, inplace=True)
             else:
-                circuit = _holding(UnitaryGate(Operator(circuit).power(float(modifier.power))))
+                circuit = circuit_of(UnitaryGate(Operator(circuit).power(float(modifier.power))))
     except QiskitError as error:
         raise XplatError(f"A controlled, inverted or powered gate is no unitary: {error}") from None
     return circuit
