@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Mapping, Set
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
@@ -88,14 +88,11 @@ def noise_from_target(full: Target, qubits: Set[int], used: Used = None) -> Nois
     return NoiseModel.from_backend(part)
 
 
-def readout_errors(model: NoiseModel | None, qubits: Sequence[int]) -> list[float]:
-    """Return each qubit's readout error in a model, on average over 0 and 1."""
-    found = []
-    for qubit in qubits:
-        error = error_of(model, CircuitInstruction(Measure()), (qubit,))
-        before = np.eye(2) if error is None else SuperOp(error).data[::3, ::3].real
-        found.append(max(0.0, float(1 - np.trace(before.T @ assignment_matrix(model, qubit)) / 2)))
-    return found
+def readout_matrix(model: NoiseModel | None, qubit: int) -> FloatArray:
+    """Return a qubit's `assignment_matrix`, with the model's error just before a measurement."""
+    error = error_of(model, CircuitInstruction(Measure()), (qubit,))
+    before = np.eye(2) if error is None else SuperOp(error).data[::3, ::3].real
+    return np.asarray(before.T @ assignment_matrix(model, qubit))
 
 
 def noise_digest(model: NoiseModel | None) -> str:

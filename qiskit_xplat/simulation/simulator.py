@@ -137,10 +137,10 @@ class Simulation:
         seed = derived_seed(self._seed, piece) if piece else self._seed
         chunks = self._chunks(program, rows, shots, seed)
         if self._executor is None:
-            outputs = map(_simulate, chunks)
+            outputs = (_simulate(chunk) for chunk in chunks)
         else:
             futures = [self._executor.submit(_simulate, chunk) for chunk in chunks]
-            outputs = map(lambda future: future.result(), futures)  # noqa: C417
+            outputs = (future.result() for future in futures)
         counts: dict[int, BitCounts] = {}
         left = len(rows) * shots
         with progress_bar(left, f"Simulating {self._platform.name}", "shot") as bar:

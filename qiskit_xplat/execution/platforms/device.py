@@ -152,9 +152,8 @@ class Device:
     def entangler(self, a: int, b: int) -> tuple[str, int, int]:
         """Return a pair's native CZ, ECR or CX with its qubits; a CZ if it has none of them."""
         for name, pair in product(("cz", "ecr", "cx"), ((a, b), (b, a))):
-            if self._platform and self._platform.supports(
-                name, tuple(self.qubits[k] for k in pair)
-            ):
+            physical = tuple(self.qubits[k] for k in pair)
+            if self._platform and self._platform.supports(name, physical):
                 return name, *pair
         return "cz", a, b
 
@@ -218,9 +217,8 @@ class Device:
                     translator = BasisTranslator(SessionEquivalenceLibrary, None, platform.target)
                     native = translator(native)
         except QiskitError as error:
-            if dead := [
-                q for q in self.qubits if reported_error(platform.target, "measure", (q,)) == 1
-            ]:
+            dead = [q for q in self.qubits if reported_error(platform.target, "measure", (q,)) == 1]
+            if dead:
                 raise XplatError(
                     f"The qubits {dead} of {self.name!r} are out of order. Wait for their return, "
                     "or choose other physical_qubits; best_line finds some."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -37,12 +38,7 @@ def instruction_errors(
     model = model if hasattr(model, "noise_instructions") else None  # IonQ's is only a name.
 
     def error_in(item: CircuitInstruction, qubits: tuple[int, ...]) -> float:
-        channel = error_of(model, item, qubits)
-        error = (
-            _infidelity(item)
-            if channel is None
-            else _of_channel(Kraus(channel.to_quantumchannel()))
-        )
+        error = _infidelity(item, error_of(model, item, qubits))
         if not error and item.name in target and isinstance(target[item.name], dict):
             # A target's error is averaged over states, which is a little less.
             error = reported_error(target, item.name, qubits) * (1 + 0.5 ** len(qubits))
@@ -67,14 +63,11 @@ def _idling(delay: CircuitInstruction, qubit: int, target: Target) -> float:
     return float((3 - left @ [1, 2]) / 4)
 
 
-def _of_channel(channel: Kraus) -> float:
+def _infidelity(item: CircuitInstruction, attached: Any) -> float:
+    """Return that of the error which a model attaches to an instruction, or of a channel itself."""
+    error = inline_error(item.operation) if item.name == "quantum_channel" else attached
+    if error is None and item.name != "kraus":
+        return 0.0
+    channel = Kraus(item.params if error is None else error.to_quantumchannel())
     traces = np.trace(channel.data, axis1=1, axis2=2)
     return float(1 - (np.abs(traces) ** 2).sum() / channel.dim[0] ** 2)
-
-
-def _infidelity(item: CircuitInstruction) -> float:
-    if item.name == "kraus":
-        return _of_channel(Kraus(item.params))
-    if item.name == "quantum_channel":
-        return _of_channel(Kraus(inline_error(item.operation).to_quantumchannel()))
-    return 0.0

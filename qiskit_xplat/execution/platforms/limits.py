@@ -14,7 +14,7 @@ from ...circuits.structure import instruction_counts
 from ...circuits.timing import passes
 from ...core.arrays import FloatArray
 from ...core.errors import XplatError
-from .platform import Platform, Seeding
+from .platform import Platform
 from .request import Request
 
 MAX_EXECUTIONS = 10_000_000
@@ -130,7 +130,7 @@ def _split_rows(
     sent = [
         platform.as_encoded(c, request) or (c, _BYTES_PER_INSTRUCTION * len(c)) for c in skeletons
     ]
-    alone = request.seed is not None and platform.seeding in Seeding.one_by_one()
+    alone = platform.needs_job_per_circuit(request)
     limits = [1 if alone else None, max_circuits, platform.max_circuits(program)]
     window = min([MAX_EXECUTIONS // executed, *filter(None, limits)])
     # IBM does not say whether each row of a PUB counts towards the instruction limit; here it does.

@@ -44,11 +44,6 @@ class Seeding(Enum):
     UNDECLARED = "has no seed among its options, and may ignore or reuse one"
     IGNORED = "ignores seeds"
 
-    @classmethod
-    def one_by_one(cls) -> tuple[Seeding, ...]:
-        """Return the kinds for which each seeded circuit needs a job of its own."""
-        return cls.BY_CIRCUIT, cls.UNDECLARED
-
 
 class Platform:
     """A backend that takes bound circuits in its target's gates, and of which no more is known."""
@@ -214,6 +209,10 @@ class Platform:
         """What the backend does with a seed."""
         declared = hasattr(self.backend.options, "seed_simulator")
         return Seeding.BY_CIRCUIT if declared else Seeding.UNDECLARED
+
+    def needs_job_per_circuit(self, request: Request) -> bool:
+        """Say whether a seed could give the circuits of one job the same random numbers."""
+        return request.seed is not None and self.seeding in (Seeding.BY_CIRCUIT, Seeding.UNDECLARED)
 
     @property
     def own_seed(self) -> int | None:

@@ -222,7 +222,7 @@ class ProviderRoute(Route):
         return [part.shots]
 
     def _one_by_one(self, rows: range) -> list[range]:
-        alone = self.request.seed is not None and self.platform.seeding in Seeding.one_by_one()
+        alone = self.platform.needs_job_per_circuit(self.request)
         return [range(row, row + 1) for row in rows] if alone else [rows]
 
 

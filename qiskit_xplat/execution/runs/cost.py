@@ -37,21 +37,18 @@ class RunCost:
     expected_error: float | None = None
 
     def __str__(self) -> str:
-        time = (
-            [] if self.qpu_seconds is None else [["QPU time", f"about {self.qpu_seconds:,.0f} s"]]
-        )
-        if self.expected_error is not None:
-            expected = (
-                f"{self.expected_fidelity:.3g}, with an error of about {self.expected_error:.1g}"
-            )
-            time.append(["expected fidelity", expected])
-        return format_table([
+        rows = [
             ["circuits", f"{self.circuits:,}"],
             ["shots", f"{self.shots:,}"],
             ["jobs", f"{self.jobs:,}"],
             ["two-qubit gates", f"{self.two_qubit_gates:,}"],
-            *time,
-        ])  # fmt: skip
+        ]
+        if self.qpu_seconds is not None:
+            rows.append(["QPU time", f"about {self.qpu_seconds:,.0f} s"])
+        if self.expected_error is not None:
+            error = f"with an error of about {self.expected_error:.1g}"
+            rows.append(["expected fidelity", f"{self.expected_fidelity:.3g}, {error}"])
+        return format_table(rows)
 
 
 def estimate_cost(

@@ -10,10 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction, Gate, Instruction, Measure
+from qiskit.circuit import Gate, Instruction
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.primitives import BackendSamplerV2, BaseSamplerV2
-from qiskit.quantum_info import SuperOp
 from qiskit.transpiler import CouplingMap
 
 from ....circuits.program import Program
@@ -23,12 +22,10 @@ from ....simulation.idling import as_on_a_device, relaxations, scheduled, with_i
 from ....simulation.noise_models import (
     Errors,
     Used,
-    assignment_matrix,
-    error_of,
     noise_digest,
     noise_figure,
     noise_from_target,
-    readout_errors,
+    readout_matrix,
     restricted,
 )
 from ....simulation.simulator import Simulation
@@ -234,17 +231,13 @@ class Aer(FakeDevice):
 
     def readout_errors(self, qubits: Sequence[int]) -> list[float]:
         """Return those of the noise model, for a simulator ignores the errors in its target."""
-        return readout_errors(self.backend.options.noise_model, qubits)
+        matrices = (readout_matrix(self.backend.options.noise_model, qubit) for qubit in qubits)
+        return [max(0.0, float(1 - np.trace(matrix) / 2)) for matrix in matrices]
 
     def readout_flips(self, qubits: Sequence[int], backend_run: bool) -> list[list[float]] | None:
         """Return those of the noise model, with its errors just before a measurement."""
-        model, found = self.backend.options.noise_model, []
-        for qubit in qubits:
-            error = error_of(model, CircuitInstruction(Measure()), (qubit,))
-            before = np.eye(2) if error is None else SuperOp(error).data[::3, ::3].real
-            read = before.T @ assignment_matrix(model, qubit)
-            found.append(read[[0, 1], [1, 0]].clip(0, 1).tolist())
-        return found
+        matrices = (readout_matrix(self.backend.options.noise_model, qubit) for qubit in qubits)
+        return [matrix[[0, 1], [1, 0]].clip(0, 1).tolist() for matrix in matrices]
 
     @property
     def default_shots(self) -> int:
