@@ -13,7 +13,7 @@ from qiskit.circuit import CircuitInstruction, Operation
 from ..circuits.layers import box_layer, box_qubits, laid_out_qubits, layer_label, layers_of
 from ..circuits.reading import ProcessLike, read_process
 from ..circuits.structure import names_in
-from ..core.errors import XplatError
+from ..core.errors import XplatError, XplatWarning, warn
 from .experiment import chosen_qubits
 
 CycleLike: TypeAlias = ProcessLike | CircuitInstruction
@@ -57,13 +57,16 @@ def read_cycles(
         return QubitCycles(circuits, parts[0].qubits, stripped)
     try:
         # What a process is warned of does not concern a circuit's layers.
-        with warnings.catch_warnings(action="ignore"):
-            check(read_process(value).circuit)
+        with warnings.catch_warnings(record=True, action="always", category=XplatWarning) as held:
+            reading = read_process(value)
+            check(reading.circuit)
     except XplatError:
         if not isinstance(value, QuantumCircuit) or not (layers := layers_of(value)):
             raise
     else:
-        reading = read_process(value)
+        for item in held:
+            if issubclass(item.category, XplatWarning):
+                warn(str(item.message))
         given = reading.physical_qubits(physical_qubits)
         return QubitCycles([reading.circuit], _placed(given, len(reading.qubits)))
     wires = laid_out_qubits(value)

@@ -175,6 +175,14 @@ def test_each_distinct_hard_cycle_is_measured_once():
     assert rows[0].to_statevector().probabilities().max() == pytest.approx(1)
 
 
+def test_a_cycles_final_measurements_warn_once_at_the_callers_line():
+    cycle = QuantumCircuit(2)
+    cycle.cz(0, 1)
+    with pytest.warns(XplatWarning, match="final measurements") as caught:
+        CycleBenchmarking(cycle.measure_all(inplace=False))
+    assert [own.filename for own in caught] == [__file__]
+
+
 def test_bad_cycles_are_refused():
     chain = QuantumCircuit(5)
     chain.cx(range(4), range(1, 5))
