@@ -216,7 +216,7 @@ class QutritSimulator(AerSimulator):
         needed = 16 * (4 if noisy else 2) ** num_qubits
         limit = self.options.max_memory_mb
         available = limit * 2**20 if limit else psutil.virtual_memory().total // 2
-        if needed > available:
+        if 0 <= available < needed:  # For Aer, a negative limit is none.
             raise XplatError(
                 f"Simulating {-(-num_qubits // 2)} qutrits {'with' if noisy else 'without'} noise "
                 f"takes {needed / 2**30:.3g} GiB of memory, and {available / 2**30:.3g} GiB can be "

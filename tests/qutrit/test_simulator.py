@@ -104,6 +104,11 @@ def test_bad_noise_is_refused(call, message):
         call(QutritNoiseModel())
 
 
+def test_a_negative_memory_limit_is_none_as_in_aer():
+    job = QutritSimulator(1, max_memory_mb=-1).run(QutritCircuit(1).x(0), shots=3)
+    assert job.result().get_counts() == {"01": 3}
+
+
 def test_a_simulation_too_large_for_memory_is_refused():
     simulator = QutritSimulator(12, noise=QutritNoiseModel.transmon())
     with pytest.raises(XplatError, match=r"12 qutrits with noise.*memory"):
