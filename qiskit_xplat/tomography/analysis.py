@@ -13,11 +13,9 @@ from uncertainties import UFloat
 
 from ..core.arrays import ComplexArray, FloatArray
 from ..core.errors import warn
-from ..core.resampling import estimate
 from ..execution.analysis import CountsAnalysis, description_of, result_row, run_source
 from ..readout.raw import RAW_READOUT, WAIVED
 from ..results.conditions import CORRECTED, RAW, Conditions
-from ..results.diagnostics import Diagnostics
 from ..results.gate_error import gate_error_columns
 from .chi import ChiEstimate
 from .counts import run_counts, separate_repeats
@@ -28,6 +26,7 @@ from .diagnostics import (
     ROTATIONS,
     count_checks,
     diagonal_rates,
+    element_parts,
     few_samples_warning,
     lowest_rate,
     negative_rate_remedy,
@@ -99,13 +98,12 @@ class SelectiveProcessTomographyAnalysis(CountsAnalysis):
         num_samples = None if samples is None else num_rows // len(samples["products"])
         remedy = negative_rate_remedy(method, calibration is not None)
         found = count_checks(chi, measured, estimator, fidelity)
-        if samples is not None:
+        if num_samples is not None:
             found.add("samples", few_samples_warning(num_samples))
         found.add(POSITIVE, negative_rate_warning(rates, num_candidates, num_samples, remedy))
         if calibration is None:
             if self.options.readout_correction:
-                check = raw_readout_check(chi, fidelity, measured, description)
-                found = Diagnostics([*found, check])
+                found.append(raw_readout_check(chi, fidelity, measured, description))
             else:
                 found.skip(RAW_READOUT, WAIVED)
         if measured.rotation_errors is None:
@@ -159,7 +157,7 @@ class SelectiveProcessTomographyAnalysis(CountsAnalysis):
 
 def _identity_element(chi: ChiEstimate) -> UFloat:
     label = "I" * chi.num_qubits
-    return estimate(chi[label, label].real, chi.std_error(label, label).real)
+    return element_parts(chi, label, label)[0]
 
 
 def _without_rotations(

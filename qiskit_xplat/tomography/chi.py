@@ -191,15 +191,10 @@ class ChiEstimate(Result, metaclass=PrivateConstructor):
         if self._requested == "diagonal":
             pairs = [(label, label) for label in self._diagonal_labels()]
         for left, right in pairs:
-            # A diagonal element is real.
-            parts = zip(
-                ("real", "imaginary")[: 1 + (left != right)],
-                self._parts((left, right)),
-                strict=False,
-            )
-            yield from (
-                Number("chi", v, {"m": left, "n": right, "part": part}) for part, v in parts
-            )
+            real, imaginary = self._parts((left, right))
+            yield Number("chi", real, {"m": left, "n": right, "part": "real"})
+            if left != right:
+                yield Number("chi", imaginary, {"m": left, "n": right, "part": "imaginary"})
         if self.leakage is not None:
             yield Number("leakage", self.leakage)
 

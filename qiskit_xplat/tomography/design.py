@@ -123,10 +123,8 @@ class TomographyDesign:
 
 
 def _tableau(circuit: QuantumCircuit) -> Array:
-    try:
+    with suppress(QiskitError):
         return np.asarray(Clifford(ideal_gates(circuit)).tableau)
-    except QiskitError:
-        pass
     # Gates such as T can make up a Clifford circuit, as in the definition of a controlled gate.
     if circuit.num_qubits <= MAX_EXACT_QUBITS:
         with suppress(QiskitError):

@@ -32,6 +32,12 @@ def printed_elements(chi: ChiEstimate) -> list[tuple[str, str]]:
     return chi._shown()[0]
 
 
+def element_parts(chi: ChiEstimate, left: str, right: str) -> tuple[UFloat, UFloat]:
+    """Return an element's real and imaginary part, each with its error."""
+    value, error = chi[left, right], chi.std_error(left, right)
+    return estimate(value.real, error.real), estimate(value.imag, error.imag)
+
+
 def count_checks(
     chi: ChiEstimate,
     data: TomographyData,
@@ -41,9 +47,7 @@ def count_checks(
     """Check that the shots are enough, and that repeated settings agree."""
     estimates = {} if fidelity is None else {"the process fidelity": fidelity}
     for m, n in printed_elements(chi):
-        value, error = chi[m, n], chi.std_error(m, n)
-        estimates[f"Re chi[{m}, {n}]"] = estimate(value.real, error.real)
-        estimates[f"Im chi[{m}, {n}]"] = estimate(value.imag, error.imag)
+        estimates[f"Re chi[{m}, {n}]"], estimates[f"Im chi[{m}, {n}]"] = element_parts(chi, m, n)
     found = Diagnostics([shots_check(data, estimates)])
     if not data.counted:
         found.skip(DRIFT, "needs counts")
@@ -81,9 +85,9 @@ def readout_loss(errors: Sequence[float], single: bool) -> float:
     return float(1 - np.prod(1 - losses))
 
 
-def few_samples_warning(num_samples: int | None) -> str | None:
+def few_samples_warning(num_samples: int) -> str | None:
     """Say so if the sampled terms are too few for their scatter to give an error."""
-    if num_samples is None or num_samples >= _FEWEST_SAMPLES:
+    if num_samples >= _FEWEST_SAMPLES:
         return None
     return (
         f"Too few samples: {num_samples} terms can agree by chance, so the errors may be far too "
@@ -93,10 +97,7 @@ def few_samples_warning(num_samples: int | None) -> str | None:
 
 def diagonal_rates(chi: ChiEstimate) -> dict[str, UFloat]:
     """Return the diagonal elements that are at hand, none of which a channel has below zero."""
-    return {
-        f"chi[{label}, {label}]": estimate(chi[label, label].real, chi.std_error(label, label).real)
-        for label in chi._diagonal_labels()
-    }
+    return {f"chi[{m}, {m}]": element_parts(chi, m, m)[0] for m in chi._diagonal_labels()}
 
 
 def lowest_rate(
