@@ -71,9 +71,8 @@ class CycleBenchmarkingAnalysis(CountsAnalysis):
             diagnostics = decay_checks(layer)
             check, bias = correlation_check(layer, modelled)
             diagnostics += filter(None, [check, gauge_check(layer)])
-            diagnostics += [c for own in reference for c in decay_checks(own) if c.warning][
-                : not diagnostics.warning
-            ]
+            if not diagnostics.warning:
+                diagnostics += [c for own in reference for c in decay_checks(own) if c.warning][:1]
             diagnostics.warn()
             every_check += diagnostics
             conditions = Conditions(_ESTIMATOR, diagnostics, (_as_run(source, description, place),))

@@ -87,13 +87,9 @@ class Gate:
         return pairs[chosen]
 
 
-def gate_of(unitary: ComplexArray, dimension: int) -> Gate | None:
-    """Return a unitary's tables, if it is Clifford."""
-    return _gate(np.asarray(unitary, dtype=complex).tobytes(), len(unitary), dimension)
-
-
 @lru_cache(maxsize=64)
 def _gate(entries: bytes, size: int, dimension: int) -> Gate | None:
+    """Return the tables of a unitary, given as bytes for the cache, if it is Clifford."""
     unitary = np.frombuffer(entries, dtype=complex).reshape(size, size)
     width = round(np.log(size) / np.log(dimension))
     moved = unitary @ weyl_matrices(width, dimension) @ unitary.conj().T
@@ -119,7 +115,7 @@ class Block:
     @classmethod
     def of(cls, sites: Sequence[int], name: str, unitary: ComplexArray, dimension: int) -> Block:
         """Return the block of a unitary, which must be Clifford."""
-        gate = gate_of(unitary, dimension)
+        gate = _gate(np.asarray(unitary, dtype=complex).tobytes(), len(unitary), dimension)
         if gate is None:
             raise XplatError(
                 f"The cycle is not Clifford: see its {name!r} on {list(sites)}. Cycle benchmarking "

@@ -52,11 +52,7 @@ class CrosstalkRates(ErrorRates):
         totals = Series("", [pair.infidelity for pair in worst], warned)
         return [
             listed_panel("Total rate", [self._titles[pair.sites] for pair in worst], [totals]),
-            listed_panel(
-                "Rate",
-                names,
-                [Series("", list(largest.values()), warned)],
-            ),
+            listed_panel("Rate", names, [Series("", list(largest.values()), warned)]),
         ]
 
     def _chip_panels(self) -> list[Panel]:

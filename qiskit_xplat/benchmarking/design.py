@@ -145,10 +145,8 @@ class CycleDesign:
             hard = [None if series.kind == REFERENCE else gates] * series.depth
             return QutritDevice(device).skeleton(hard, range(self.width))
         body = routed_in_place(device, self._layers[series.cycle])
-        circuit, angles = (
-            empty_like(body, self.width),
-            new_angles(3 * self.width * (series.depth + 1)),
-        )
+        circuit = empty_like(body, self.width)
+        angles = new_angles(3 * self.width * (series.depth + 1))
         for layer in range(series.depth + 1):
             if layer and series.kind != REFERENCE:
                 circuit.compose(body, inplace=True, copy=False)
@@ -167,10 +165,7 @@ class CycleDesign:
             )
         synthesis = QutritDevice(device).angles if self.dimension == 3 else rotation_angles
         known: dict[int, FloatArray] = {}
-
-        @cache
-        def codes(place: int) -> IntArray:
-            return self._codes(place)
+        codes = cache(self._codes)
 
         def angles(place: int, rows: IntArray) -> FloatArray:
             randomization, within = np.divmod(rows, self._starts[-1])

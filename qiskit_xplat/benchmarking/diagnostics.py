@@ -100,10 +100,9 @@ def correlation_check(layer: LayerEstimate, modelled: bool) -> tuple[Check | Non
     titles = [
         " and ".join(repr(layer.blocks[b].block.title) for b in layer.correlated[k]) for k in clear
     ]
-    which = "; ".join(titles[:_MOST_NAMED]) + f"; and {len(titles) - _MOST_NAMED} more" * (
-        len(titles) > _MOST_NAMED
-    )
-    which = f"{which or 'Many gates'} go wrong in the same shots"
+    if len(titles) > _MOST_NAMED:
+        titles = [*titles[:_MOST_NAMED], f"and {len(titles) - _MOST_NAMED} more"]
+    which = f"{'; '.join(titles) or 'Many gates'} go wrong in the same shots"
     if modelled:
         warning = (
             f"{which}, more often than the learned crosstalk explains. The noise has those errors "

@@ -41,15 +41,8 @@ def _draw(found: BlockEstimate, axis: Axes) -> None:
             label = ", ".join(labels[gate.orbits == orbit])
         values, errors = np.abs(own.points.values[:, orbit]), own.points.errors[:, orbit]
         marker = MARKERS[rank % len(MARKERS)]
-        axis.errorbar(
-            own.depths,
-            values,
-            errors,
-            fmt=marker,
-            ms=3,
-            label=label and figure_text(label, 20),
-            **style,
-        )
+        label = label and figure_text(label, 20)
+        axis.errorbar(own.depths, values, errors, fmt=marker, ms=3, label=label, **style)
         curve = own.fitted[0, orbit] * np.exp((depths - depths[0]) * own.logs.values[orbit])
         axis.plot(depths, np.abs(curve), **style)
     axis.set(title=figure_text(found.block.title, 40), xlabel="Copies of the cycle")

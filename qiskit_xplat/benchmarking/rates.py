@@ -45,6 +45,16 @@ class GateRates:
         """The levels of all its sites together; their square is the number of operators."""
         return math.isqrt(1 + sum(map(len, self.rates)))
 
+    @property
+    def average_error(self) -> UFloat:
+        """The `infidelity` as an average gate error."""
+        return average_gate_error(self.infidelity, self.size)
+
+    @property
+    def reported_error(self) -> float | None:
+        """The average gate error by the backend's own figures."""
+        return average_gate_error(self.reported, self.size) if self.reported else None
+
 
 class ErrorRates(Result, Mapping[RateKey, UFloat], metaclass=PrivateConstructor):
     """How often each Pauli or Weyl error follows each gate of a cycle, and each idle site.
@@ -135,9 +145,8 @@ class ErrorRates(Result, Mapping[RateKey, UFloat], metaclass=PrivateConstructor)
 
     def _answer(self) -> str:
         worst = self._worst_first[0]
-        error = format_estimate(average_gate_error(worst.infidelity, worst.size))
+        error, reported = format_estimate(worst.average_error), worst.reported_error
         which = f"worst: {self._titles[worst.sites]}, with " * (len(self._gates) > 1)
-        reported = worst.reported and average_gate_error(worst.reported, worst.size)
         beside = f" (the backend reports {reported:.3g})" if reported else ""
         return f"{which}average gate error = {error}{beside}"
 
@@ -158,10 +167,8 @@ class ErrorRates(Result, Mapping[RateKey, UFloat], metaclass=PrivateConstructor)
     def _tables(self) -> list[Table]:
         rows = [["gate", "process infidelity", "average gate error", "backend reports"]]
         for gate in self._worst_first:
-            errors = gate.infidelity, average_gate_error(gate.infidelity, gate.size)
-            reported = (
-                f"{average_gate_error(gate.reported, gate.size):.3g}" if gate.reported else "-"
-            )
+            errors = gate.infidelity, gate.average_error
+            reported = f"{gate.reported_error:.3g}" if gate.reported else "-"
             rows.append([self._titles[gate.sites], *map(format_estimate, errors), reported])
         return [self._rate_table(_PRINTED_ROWS), Table(rows, printed=_PRINTED_ROWS)]
 
@@ -173,14 +180,12 @@ class ErrorRates(Result, Mapping[RateKey, UFloat], metaclass=PrivateConstructor)
         panels = [listed_panel(f"Rate{largest}", names, [Series("", rates, warned)])]
         if several:
             worst = self._worst_first[:_PLOTTED_GATES]
-            errors = [average_gate_error(gate.infidelity, gate.size) for gate in worst]
-            series = [Series("measured", errors, warned)]
+            series = [Series("measured", [gate.average_error for gate in worst], warned)]
             if any(gate.reported for gate in worst):
-                errors = [average_gate_error(g.reported or math.nan, g.size) for g in worst]
-                series.append(Series("backend reports", [estimate(own, 0) for own in errors]))
-            label = "Average gate error" + f", the {len(worst)} largest" * (
-                worst != self._worst_first
-            )
+                reported = [estimate(gate.reported_error or math.nan, 0) for gate in worst]
+                series.append(Series("backend reports", reported))
+            largest = f", the {len(worst)} largest" * (len(worst) < len(self._gates))
+            label = f"Average gate error{largest}"
             panels.insert(0, listed_panel(label, [self._titles[g.sites] for g in worst], series))
         return panels
 
@@ -188,9 +193,7 @@ class ErrorRates(Result, Mapping[RateKey, UFloat], metaclass=PrivateConstructor)
         if not self._qubits[0]:
             return []
         values = {
-            tuple(q for site in gate.sites for q in self._qubits[site]): average_gate_error(
-                gate.infidelity.n, gate.size
-            )
+            tuple(q for site in gate.sites for q in self._qubits[site]): gate.average_error.n
             for gate in self._gates
         }
         return [chip_panel(self.conditions.sources[0], "Average gate error", values)]

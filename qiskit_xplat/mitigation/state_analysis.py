@@ -48,7 +48,8 @@ class QutritStateTomographyAnalysis(CountsAnalysis):
         given = self.options.target
         target = description["ideal_state"] if given is None else _state_vector(given, width)
         purify = description["purify"] if self.options.purify is None else self.options.purify
-        prefixes = ["", "rc_"] if description["mitigation"] in ("nox", "pec") else [""]
+        method = {"nox": "linear NOX", "pec": CANCELLATION}.get(description["mitigation"])
+        prefixes = ["", "rc_"] if method else [""]
 
         def states(weights: FloatArray) -> list[ComplexArray]:
             both = distributions(weights, measured.copies)[: len(prefixes)]
@@ -71,20 +72,14 @@ class QutritStateTomographyAnalysis(CountsAnalysis):
         values = dict(zip(names, found, strict=True))
         mean, extras = measured.mean(measured.distributions), {}
         linear = states(mean)
-        if description["mitigation"] == "nox":
-            extras["state_fidelity"] = {
-                "correction": found[0].nominal_value - found[1].nominal_value,
-                "second_order": float(second_order(from_mixed, mean, description["copies"])[0]),
-            }
-        if description["mitigation"] == "pec":
-            extras["state_fidelity"] = {
-                "correction": found[0].nominal_value - found[1].nominal_value,
-                **measured.columns(),
-            }
+        if method:
+            beside = {"correction": found[0].nominal_value - found[1].nominal_value}
+            if description["mitigation"] == "nox":
+                beside["second_order"] = float(second_order(from_mixed, mean, measured.copies)[0])
+            extras["state_fidelity"] = beside | measured.columns()
         results = {"state": DensityMatrix(_physical(linear[0]), (3,) * width), **values}
         if purify:
             results["purified_state"] = DensityMatrix(_purified(linear[0]), (3,) * width)
-        method = {"nox": "linear NOX", "pec": CANCELLATION}.get(description["mitigation"])
         twirled, mitigated = measured.conditions(data), measured.conditions(data, method)
         if method:
             fidelity, cancelled = values["state_fidelity"], method == CANCELLATION

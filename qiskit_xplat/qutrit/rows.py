@@ -22,12 +22,10 @@ def qutrit_rows(experiment: TemplateExperiment[Any]) -> list[QutritCircuit]:
     program = experiment._labelled(MatrixDevice(width))
     circuits = {}
     for pub in program.pubs(range(len(program))):
-        hard = _hard_cycles(pub.circuit) or [np.zeros((0, 3), int)] * (
-            pub.values.shape[1] // (18 * width) - 1
-        )
-        gates = (
-            np.ascontiguousarray(pub.values).view(complex).reshape(len(pub.rows), -1, width, 3, 3)
-        )
+        entries = np.ascontiguousarray(pub.values).view(complex)
+        gates = entries.reshape(len(pub.rows), -1, width, 3, 3)
+        # Twirl layers that run alone have nothing between them.
+        hard = _hard_cycles(pub.circuit) or [np.zeros((0, 3), int)] * (gates.shape[1] - 1)
         for row, easy in zip(pub.rows.tolist(), gates, strict=True):
             circuits[row] = QutritCircuit._from_cycles(Cycles(easy, hard))
     return [circuits[row] for row in range(len(program))]

@@ -83,7 +83,8 @@ class LayerEstimate:
         cumulant = np.tile([[-1], [1], [1], [1]], (series.size, 1, 1)) / series.size
         cumulant *= (1 - 1 / self.dimension) ** 3
         parts = [joint, *(found.summed(cumulant, own, units) for own in found.triples.values())]
-        values, effects = (np.hstack([vars(p)[n] for p in parts]) for n in ("values", "effects"))
+        values = np.hstack([part.values for part in parts])
+        effects = np.hstack([part.effects for part in parts])
         self.unexplained = Measured(values, effects, joint.samples)
         self.correlated = [(working[a], working[b]) for a, b in found.pairs]
         self.correlated += [tuple(working[owner[site]] for site in own) for own in found.triples]
