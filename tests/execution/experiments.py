@@ -5,9 +5,19 @@ from qiskit.circuit.library import CXGate
 
 import qiskit_xplat as xp
 from tests.benchmarking.models import shift_of_the_control
-from tests.oracles import lopsided_circuit
+from tests.oracles import lopsided_circuit, result_rows
 
 QUTRITS = xp.QutritCircuit.random(2, 1, seed=1)
+
+
+def quiet(experiment):
+    for leaf in getattr(experiment, "component_experiment", lambda: [experiment])():
+        leaf.analysis.set_options(plot=False)
+    return experiment
+
+
+def numbers(data, name):
+    return [(value.n, value.s) for value in result_rows(data, name).value]
 
 
 def measurement(**options):

@@ -18,23 +18,15 @@ from qiskit_experiments.framework import BatchExperiment, ParallelExperiment
 
 import qiskit_xplat as xp
 from tests.execution import experiments
-from tests.oracles import assert_near, finished, json_copy, lopsided_circuit, result, result_rows
+from tests.execution.experiments import numbers, quiet
+from tests.oracles import assert_near, finished, json_copy, lopsided_circuit, result
 
 AER = AerSimulator(seed_simulator=1)
-
-
-def quiet(experiment):
-    experiment.analysis.set_options(plot=False)
-    return experiment
 
 
 def counts_of(experiment, shots=300):
     circuits = [circuit.decompose("circuit*") for circuit in experiment.circuits()]
     return AER.run(circuits, shots=shots).result().get_counts()
-
-
-def numbers(data, name):
-    return [(value.n, value.s) for value in result_rows(data, name).value]
 
 
 def respelled(counts, spell):

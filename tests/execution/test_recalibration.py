@@ -18,7 +18,7 @@ from qiskit_ibm_runtime.utils.backend_converter import convert_to_target
 import qiskit_xplat as xp
 from tests.benchmarking import models
 from tests.execution import experiments
-from tests.execution.experiments import default_benchmarking
+from tests.execution.experiments import default_benchmarking, numbers, quiet
 from tests.execution.ibm_stand_in import StandIn, Submitted
 from tests.oracles import complete_settings, finished, json_copy, result, result_rows
 from tests.test_samples import assert_as_released, unpacked
@@ -39,16 +39,6 @@ def later(service, lost=None):
             new = InstructionProperties(old.duration, 2 * old.error)
             target.update_instruction_properties(name, qubits, new)
     return service.backend_with(target)
-
-
-def quiet(experiment):
-    for leaf in getattr(experiment, "component_experiment", lambda: [experiment])():
-        leaf.analysis.set_options(plot=False)
-    return experiment
-
-
-def numbers(data, name):
-    return [(value.n, value.s) for value in result_rows(data, name).value]
 
 
 def conditions(data, name):

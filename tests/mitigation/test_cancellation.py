@@ -134,9 +134,6 @@ def test_the_error_holds_that_of_the_learned_noise(simulated, monkeypatch):
 
 
 def test_noise_that_does_not_fit_is_refused(learned):
-    deep = QutritCircuit(2)
-    for _ in range(100):
-        deep.csum(0, 1)
     for call, message in [
         (lambda: ProbabilisticErrorCancellation(QutritCircuit.ghz(2), learned), "for the cycles"),
         (
@@ -147,7 +144,7 @@ def test_noise_that_does_not_fit_is_refused(learned):
             lambda: ProbabilisticErrorCancellation(CSUM, learned, physical_qubits=[2, 3, 4, 5]),
             "on the qubits",
         ),
-        (lambda: ProbabilisticErrorCancellation(deep, learned), "times the shots"),
+        (lambda: ProbabilisticErrorCancellation(deep(100), learned), "times the shots"),
         (
             lambda: ProbabilisticErrorCancellation(CSUM, shift_of_the_control(0.4, 0.3)),
             "cannot be inverted",
