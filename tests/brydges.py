@@ -3,7 +3,5 @@
 import os
 from pathlib import Path
 
-FOLDER = Path(
-    os.environ.get("BRYDGES_DATA", Path(__file__).parents[2] / "shared" / "data" / "brydges2019")
-)
+FOLDER = Path(os.environ.get("BRYDGES_DATA", "no folder"))
 MISSING = "the data of Brydges et al. is not part of the project; set BRYDGES_DATA to its folder"

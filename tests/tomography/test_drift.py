@@ -22,8 +22,7 @@ from tests.tomography.channels import (
     resampled,
 )
 
-DEFAULT = Path(__file__).parents[3] / "shared" / "data" / "giarmatzi"
-GIARMATZI = Path(os.environ.get("GIARMATZI_DATA", DEFAULT))
+GIARMATZI = Path(os.environ.get("GIARMATZI_DATA", "no folder"))
 
 
 def test_the_chi_squared_is_pearsons():
