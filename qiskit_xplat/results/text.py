@@ -88,7 +88,7 @@ class Table:
     printed: int | None = None
 
     def __str__(self) -> str:
-        shown = self.rows[: self.printed and self.printed + 1]
+        shown = self.rows if self.printed is None else self.rows[: self.printed + 1]
         rest = len(self.rows) - len(shown)
         more = f"and {rest} more; see to_dataframe()" * bool(rest)
         return "\n".join(filter(None, [plain(self.caption), format_table(shown), more]))
