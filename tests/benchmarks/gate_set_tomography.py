@@ -49,11 +49,11 @@ def main():
     print(len(circuits), "circuits", flush=True)
     counts = pygsti.data.simulate_data(truth, circuits, SHOTS // len(circuits), seed=1)
     protocol = pygsti.protocols.GateSetTomography(pack.target_model("full TP"), verbosity=0)
-    start = time.perf_counter()
+    start = time.process_time()
     results = protocol.run(
         pygsti.protocols.ProtocolData(design, counts), disable_checkpointing=True
     )
-    print(f"analysis {time.perf_counter() - start:.0f} s, without error bars")
+    print(f"analysis {time.process_time() - start:.0f} s of CPU time, without error bars")
     [estimate] = results.estimates.values()
     found = estimate.models["stdgaugeopt"]
     best = pygsti.gaugeopt_to_target(found, truth, item_weights={"spam": 0})

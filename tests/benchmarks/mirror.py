@@ -22,7 +22,7 @@ import qiskit_xplat as xp
 from qiskit_xplat.execution.runs.plan import make_plan
 from tests.oracles import result
 from tests.trials.layers import Layer
-from tests.trials.mirror import brickwork, qaoa, qft, trotter
+from tests.trials.mirror import Device, brickwork, qaoa, qft, trotter
 
 QUIET = {"plot": False}
 
@@ -46,14 +46,30 @@ def simulator(error, basis=("rz", "sx", "x", "cz")):
     return AerSimulator(noise_model=noise)
 
 
-def coverage(repeats=60):
-    layers = [[(q, q + 1) for q in range(k % 2, 99, 2)] for k in range(12)]
+def brick_layers(depth):
+    return [[(q, q + 1) for q in range(k % 2, 99, 2)] for k in range(depth)]
+
+
+class Depolarised(Layer):
+    """Any layers of CZ gates, each of which fails with the probability `rates`."""
+
+    def with_noise(self, gates):
+        qubits = " ".join(map(str, np.ravel(gates)))
+        return stim.Circuit(f"CZ {qubits}\nDEPOLARIZE2({self.rates}) {qubits}")
+
+
+def coverage(depth=12, randomizations=200, repeats=60):
+    """Each depth has the gate error that leaves a fidelity of 0.3."""
+    layers, error = brick_layers(depth), 0.024 / depth
     circuit, found = with_random_cliffords(100, layers, np.random.default_rng(0)), []
-    backend, truth = simulator(0.002), 0.998 ** sum(map(len, layers))
+    backend, truth = simulator(error), (1 - error) ** sum(map(len, layers))
+    shots, machine = 100_000 // randomizations, Depolarised(100, [], [], error)
     for seed in range(repeats):
-        experiment = xp.MirrorFidelity(circuit, num_randomizations=200, seed=seed)
+        experiment = xp.MirrorFidelity(circuit, num_randomizations=randomizations, seed=seed)
         experiment.analysis.set_options(**QUIET)
-        data = experiment.run(backend, shots=500, seed_simulator=seed)
+        rng = np.random.default_rng([1, seed])
+        counts = machine.counts(experiment._transpiled_program(), shots, rng)
+        data = xp.analyze_counts(experiment, counts)
         found.append([(own := result(data, "process_fidelity")).n, own.s])
         values, errors = np.transpose(found)
         if seed % 10 == 9 or not seed:
@@ -63,7 +79,41 @@ def coverage(repeats=60):
                 f"covered {np.mean(abs(values - truth) < errors):.0%}",
                 flush=True,
             )
-    print(xp.estimate_cost(experiment, backend, shots=500))
+    print(xp.estimate_cost(experiment, backend, shots=shots))
+
+
+def deep():
+    coverage(depth=48, randomizations=400, repeats=5)
+
+
+def shot_limit():
+    """The paper's estimator on the circuits of `coverage` and `deep`, with Stim alone."""
+    rng, gates = np.random.default_rng(0), ["I", "H", "SQRT_X", "S", "C_XYZ", "C_ZYX"]
+
+    def weights(layers):
+        def rotations():
+            return stim.Circuit("\n".join(f"{rng.choice(gates)} {q}" for q in range(100)))
+
+        circuit, inverse = (first := rotations()).copy(), first.inverse()
+        for layer in layers:
+            entangling, turns = stim.Circuit(), rotations()
+            entangling.append("CZ", np.ravel(layer))
+            entangling.append("DEPOLARIZE2", np.ravel(layer), 0.024 / len(layers))
+            circuit, inverse = circuit + entangling + turns, turns.inverse() + entangling + inverse
+        circuit += inverse
+        circuit.append("M", range(100), 0.01)
+        return (-0.5) ** circuit.compile_sampler(seed=rng.integers(2**31)).sample(50_000).sum(1)
+
+    for depth in (12, 48):
+        both = [np.hstack([weights(own) for _ in range(20)]) for own in (brick_layers(depth), [])]
+        fidelity = np.sqrt(both[0].mean() / both[1].mean())
+        mirror, empty = (fidelity * own.std() / own.mean() for own in both)
+        parts = np.array([mirror, mirror / 2, empty / 2]) / np.sqrt(300_000)
+        equal = 3**0.5 * np.linalg.norm(parts)
+        print(
+            f"{depth} layers: {fidelity:.3f}, with an error of {equal:.4f}",
+            f"in equal shares of the shots, and {parts.sum():.4f} in the best",
+        )
 
 
 def crosstalk():
@@ -139,6 +189,8 @@ def agreement():
     from pygsti.protocols.scarab import calculate_mirror_benchmark_results
 
     backend = simulator(0.01, ["u3", "rz", "sx", "cz"])
+    error = depolarizing_error(16 / 15 * 0.01, 2).to_quantumchannel()
+    exact = Device(lambda name, qubits: [(error, qubits)] * (name == "cz"))
     for circuit in map(
         in_u_and_cz, [trotter(4, 4, 0.3, 0.4), qaoa(4, 2), qft(3), brickwork(5, 10)]
     ):
@@ -162,7 +214,9 @@ def agreement():
             xp.MirrorFidelity(circuit, seed=1).run(backend, shots=1000), "process_fidelity"
         )
         print(
-            f"ours {ours:.4f}; scarab", theirs.filter(like="Process Fidelity").to_dict(), flush=True
+            f"exact {exact.fidelity(circuit):.4f}; ours {ours:.4f}; scarab",
+            theirs.filter(like="Process Fidelity").to_dict(),
+            flush=True,
         )
 
 
@@ -241,5 +295,6 @@ def bounds(repeats=400):
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["coverage", "crosstalk", "speed", "agreement", "ghz", "bounds"]:
+    parts = "coverage deep shot_limit crosstalk speed agreement ghz bounds"
+    for part in sys.argv[1:] or parts.split():
         globals()[part]()

@@ -67,33 +67,40 @@ class Layer:
             found[sites, min(label[::-1], twin.replace("_", "I")[::-1])] += rate
         return found
 
+    def with_noise(self, gates):
+        """Return one layer's gates and then its errors."""
+        lines = ["CZ " + " ".join(str(qubit) for gate in gates for qubit in gate)]
+        for (qubits, letters), rate in self.rates.items():
+            term = " ".join(f"{p}{q}" for p, q in zip(letters, qubits, strict=True))
+            lines.append(f"E({(1 - np.exp(-2 * rate)) / 2}) {term}")
+        return stim.Circuit("\n".join(lines))
+
     def sample(self, template, values, shots, rng, misread=0.01):
         """Return the bits of a circuit for each row of its angles: (rows, shots, bits)."""
         quarters = np.rint(values / (np.pi / 2)).astype(np.int8).T % 4
         columns = {parameter: k for k, parameter in enumerate(template.parameters)}
         pending, layers = np.full((self.width, len(values)), _NONE), []
         turns, index = np.array(_TURNS), {q: k for k, q in enumerate(template.qubits)}
-        fired, read = 0, {}
+        gates, read = [[]], {}
         for item in template.data:
             qubit = index[item.qubits[0]]
             if item.name == "cz":
-                if fired % len(self.gates) == 0:
+                if not gates[-1]:
                     layers.append(pending)
                     pending = np.full_like(pending, _NONE)
-                fired += 1
+                gates[-1].append((qubit, index[item.qubits[1]]))
+            elif item.name == "barrier":
+                gates += [[]] if gates[-1] else []
             elif item.name == "measure":
                 read[template.find_bit(item.clbits[0]).index] = qubit
             elif item.name == "rz":
                 angle = item.params[0]
                 own = quarters[columns[angle]] if angle in columns else round(2 * angle / np.pi) % 4
                 pending[qubit] = _THEN[pending[qubit], turns[own]]
-            elif item.name != "barrier":
+            else:
                 pending[qubit] = _THEN[pending[qubit], {"sx": _SX, "x": _X}[item.name]]
-        lines = ["CZ " + " ".join(str(qubit) for gate in self.gates for qubit in gate)]
-        for (qubits, letters), rate in self.rates.items():
-            term = " ".join(f"{p}{q}" for p, q in zip(letters, qubits, strict=True))
-            lines.append(f"E({(1 - np.exp(-2 * rate)) / 2}) {term}")
-        noisy, numbers = stim.Circuit("\n".join(lines)), np.arange(self.width).astype(str)
+        noisy = {own: self.with_noise(own) for own in set(map(tuple, gates))}
+        noisy, numbers = [noisy[tuple(own)] for own in gates], np.arange(self.width).astype(str)
         last = stim.Circuit(f"M({misread}) " + " ".join(str(read[k]) for k in sorted(read)))
         bits = []
         for row in np.moveaxis([*layers, pending], 2, 0):
@@ -101,7 +108,7 @@ class Layer:
             for place, own in enumerate(row):
                 text = (f"{_NAMES[k]} {' '.join(numbers[own == k])}" for k in set(own.tolist()))
                 circuit += stim.Circuit("\n".join(text))
-                circuit += noisy if place < len(layers) else last
+                circuit += noisy[place] if place < len(layers) else last
             bits.append(circuit.compile_sampler(seed=int(rng.integers(2**62))).sample(shots))
         return np.array(bits)
 
