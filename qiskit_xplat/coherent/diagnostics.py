@@ -19,14 +19,19 @@ from .fit import Fit
 from .frames import NUM_FRAMES
 from .transfer_matrices import generators
 
-RESOLVED, WRAPPING, FIXED = "angles resolved", "wrapping", "fixed error"
+RESOLVED, WRAPPING, FIXED, PULSES = "angles resolved", "wrapping", "fixed error", "frame pulses"
 DRIFT, CROSSTALK, LEAKAGE, DECAY = "drift", "crosstalk", "leakage", "exponential decay"
 
 _FALSE_ALARMS, _STRETCHES, _MOST_NAMED, _STUCK = 1e-3, 10, 3, 0.45
-_SUSPECTS, _SLOW_SHARE, _RIVAL = 4, 0.18, 0.8
+_SUSPECTS, _SLOW_SHARE, _RIVAL, _ABSORBED_SHARE = 4, 0.18, 0.8, 0.3
+# The angle that doubles the chi-squared of circuits of one shot, in random bases.
+_TURN_PER_MISFIT = 4
+# The copies after which a leaked qubit returns.
+_LEAKED_FOR = np.array([5, 25, 1e6])
 _WARNINGS = {
     RESOLVED: "Some angles of {} are undetermined. A qubit or the gate may be out of order, or the "
-    "shots too few. Check that the bit order and the counts are this experiment's.",
+    "shots too few. Check that the bit order and the counts are this experiment's, or give a poor "
+    "gate lower depths.",
     WRAPPING: "The deeper circuits of {} are left out, since the shallower ones do not show how "
     "often an angle has turned in them. Take more shots, or depths that are closer together.",
     DRIFT: "The errors of {} changed during the run. The angles are means over time, and their "
@@ -38,6 +43,9 @@ _WARNINGS = {
     DECAY: "The signal of {} does not decay exponentially, as when a qubit's frequency varies "
     "between shots. The infidelity per copy depends on the depth, and its error is widened. Give "
     "depths near those of your circuits.",
+    PULSES: "The pulses between the copies of {} have errors that could not be removed, as when "
+    "they disturb each other. The error bars are widened by them. Calibrate the SX gates, and run "
+    "those of both qubits at the same time.",
     FIXED: "No fixed error explains the counts of {}, so the error bars are widened. The errors "
     "may drift, leak or involve other qubits. Measure the gate alone, or at lower depths.",
 }
@@ -91,9 +99,9 @@ def _leakage_patterns(fit: Fit) -> FloatArray:
     marginals = (
         fit.chances[..., None] + fit.chances[:, np.arange(2**width)[:, None] ^ [1, 2][:width]]
     )
-    return np.asarray(
-        marginals * (all_outcomes(width, 2) - 0.5) * (copies[:, None] * fit.weights)[..., None]
-    )
+    shifts = marginals * (all_outcomes(width, 2) - 0.5) * fit.weights[..., None]
+    leaked = -_LEAKED_FOR * np.expm1(-copies[:, None] / _LEAKED_FOR)
+    return np.asarray(shifts[..., None] * leaked[:, None, None])
 
 
 def findings_of(fit: Fit, neighbours: Mapping[str, FloatArray], num_blocks: int) -> Findings:
@@ -108,7 +116,7 @@ def findings_of(fit: Fit, neighbours: Mapping[str, FloatArray], num_blocks: int)
     # Half the bases are upside down, so a working qubit reads both values alike.
     ones = fit.counts.sum(axis=0) @ all_outcomes(model.width, 2) / fit.counts.sum()
     if np.abs(ones - 0.5).max() > _STUCK:
-        found.failed[RESOLVED], found.angles = "", found.angles + 1
+        found.failed, found.angles = {RESOLVED: ""}, found.angles + 1
         return found
     causes: dict[str, tuple[float, str]] = {}
 
@@ -141,7 +149,8 @@ def findings_of(fit: Fit, neighbours: Mapping[str, FloatArray], num_blocks: int)
         found.angles[local] = np.hypot(found.angles[local], np.linalg.norm(sizes, axis=1))
     if len(set(depths)) > 1:
         scores, errors = _scores(fit, _leakage_patterns(fit))
-        unsure += list(scores * errors * tested(LEAKAGE, np.abs(scores)))
+        rates = scores * errors * tested(LEAKAGE, np.abs(scores))
+        unsure += list(rates[range(model.width), np.abs(scores).argmax(axis=1)])
     if len(set(depths)) > 2:
         scores, errors = _scores(fit, losses * depths[:, None, None])
         unsure.append(
@@ -155,11 +164,20 @@ def findings_of(fit: Fit, neighbours: Mapping[str, FloatArray], num_blocks: int)
         trusted = expected / (expected + errors[0] ** 2)
         found.shift = -absorbed * errors[0] * scores[0] * trusted
         found.deviation = absorbed * errors[0] * trusted
-    ratios, chances = np.transpose(list(fit.misfit_by_depth().values()))
-    if chances.min() * len(chances) * num_blocks < _FALSE_ALARMS:
+    misfits = fit.misfits()
+    ratios, freedom, _ = np.transpose(list(misfits.values()))
+    unlikely = _FALSE_ALARMS / (len(misfits) * num_blocks)
+    if unexplained := {series: own for series, own in misfits.items() if own.chance < unlikely}:
         # What scatters the circuits also damps their mean, and so passes for decoherence.
         unsure.append(min(ratios.max() - 1, 1) * fit.decoherence / 2)
-        causes = causes or {FIXED: (1, "")}
+        # A misfit that is not random has also moved the angles, by a share of what is left of it.
+        left = freedom @ (1 - 1 / ratios).clip(0) * _ABSORBED_SHARE / size
+        found.angles = np.sqrt(found.angles**2 + left * np.diag(fit.covariance)[:size])
+        if (series := min(unexplained)) < 0:
+            # What turns the qubits in the circuits without the gate passes for its error.
+            turn = _TURN_PER_MISFIT * np.sqrt((misfits[series].ratio - 1) / fit.shots.mean())
+            found.angles = np.hypot(found.angles, turn / series)
+        causes = causes or {PULSES if series < 0 else FIXED: (1, "")}
     # A strong cause disturbs the tests of the others.
     clearest = max((score for score, _ in causes.values()), default=0)
     found.failed |= {k: text for k, (score, text) in causes.items() if score > _RIVAL * clearest}
@@ -167,21 +185,23 @@ def findings_of(fit: Fit, neighbours: Mapping[str, FloatArray], num_blocks: int)
     return found
 
 
-def checks_of(titles: Sequence[str], findings: Iterable[Findings], num_depths: int) -> Diagnostics:
+def checks_of(
+    titles: Sequence[str], findings: Iterable[Findings], num_depths: int, pulsed: bool
+) -> Diagnostics:
     """Return one check of each kind for all the blocks."""
     results, failed = Diagnostics(), [own.failed for own in findings]
     for name, warning in _WARNINGS.items():
         which = [
             shown(title) + f" (on {own[name]})" * bool(own[name])
             for title, own in zip(titles, failed, strict=True)
-            if name in own and (name == RESOLVED or RESOLVED not in own)
+            if name in own and (name in (RESOLVED, WRAPPING) or RESOLVED not in own)
         ]
         more = f" and {len(which) - _MOST_NAMED} more" * (len(which) > _MOST_NAMED)
         if name == CROSSTALK and len(titles) == 1:
             results.skip(name, "needs idle neighbours or other gates in the cycle")
         elif name == DECAY and num_depths < 3:
             results.skip(name, "needs three depths")
-        else:
+        elif name != PULSES or pulsed:
             results.add(
                 name, warning.format(", ".join(which[:_MOST_NAMED]) + more) if which else None
             )

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, special
@@ -18,14 +19,22 @@ from .transfer_matrices import pauli_labels
 
 _OTHER, _USUAL_WIDTH = "other decoherence", 0.03
 _WIDTHS = {"angle": 3, "tilt": 0.05, "pulse angle": 0.1, "contrast": 0.5}
-_WIDTHS |= {"decoherence": 0.05, _OTHER: 0.005}
+_WIDTHS |= {"depolarisation": 0.5, "Pauli decay": 0.01, "decoherence": 0.05, _OTHER: 0.005}
 _LEAST_WIDTHS = {"tilt": 0.01, "joint tilt": 0.002, "setting": 0.002}
 _FIRST_TILT, _LEAST_PULSE_WIDTH, _LEAST_DECOHERENCE = 1e-3, 2e-5, 1e-4
 _MOST_STEPS, _WIDTH_ROUNDS = 40, 5
 # The rms error of the predicted probabilities; a phase error of one radian gives about this.
 _LARGEST_DOUBT = 0.25
-_LARGEST_STEP, _FAR_OFF, _DECAYED = 0.5, 0.04, 2
+_LARGEST_STEP, _FAR_OFF, _DECAYED, _LARGEST_JUMP = 0.5, 0.04, 2, 20
 _CHANCE_OF_SCATTER = 0.02
+
+
+class Misfit(NamedTuple):
+    """A chi-squared over its degrees of freedom, their number, and the chance of so much."""
+
+    ratio: float
+    freedom: float
+    chance: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,8 +138,8 @@ class Fit:
         )
         return np.asarray(self.slopes.reshape(-1, len(self.values)) @ root)
 
-    def misfit_by_depth(self) -> dict[int, tuple[float, float]]:
-        """Return the squared misfit over that of shot noise, and the chance of so much."""
+    def misfits(self) -> dict[int, Misfit]:
+        """Return that of each of the model's series."""
         outcomes, found = self.chances.shape[1], {}
         leverage = np.sum(self.whitened**2, axis=1).reshape(-1, outcomes).sum(axis=1)
         freedom = (outcomes - 1 - leverage).clip(0.01)
@@ -138,11 +147,11 @@ class Fit:
         # With few shots, the rare outcomes give the sum a longer tail.
         rare = np.sum(self.chances * self.weights**4, axis=1) * self.scatter[self.chosen] ** 2
         variances = 2 * freedom + rare / self.shots[:, 0] ** 3
-        for depth in np.unique(self.model.depths[self.chosen]).tolist():
-            own = self.model.depths[self.chosen] == depth
+        for series in np.unique(self.model.series[self.chosen]).tolist():
+            own = self.model.series[self.chosen] == series
             ratio = squares[own].sum() / freedom[own].sum()
             count = 2 * freedom[own].sum() ** 2 / variances[own].sum()
-            found[depth] = float(ratio), float(special.chdtrc(count, ratio * count))
+            found[series] = Misfit(ratio, count, special.chdtrc(count, ratio * count))
         return found
 
     @property
@@ -156,6 +165,8 @@ class Fit:
         kinds, widths = self.model.kinds, self.widths.copy()
         # Complete positivity keeps such a term below the infidelity that is not coherent.
         widths[kinds == _OTHER] = max(self.decoherence / 2, _LEAST_DECOHERENCE)
+        # It also keeps each Pauli's decay near their mean. A signal that grew would fit the noise.
+        widths[kinds == "Pauli decay"] = max(0.7 * self.decoherence, _LEAST_DECOHERENCE)
         widths[kinds == "decoherence"] = max(_WIDTHS["decoherence"], 2 * self.decoherence)
         least = {k: _LEAST_PULSE_WIDTH for k in kinds if "pulse" in k and k != "pulse angle"}
         least[_OTHER] = max(self.decoherence / 8, _LEAST_DECOHERENCE)
@@ -174,8 +185,8 @@ class Fit:
                         np.sqrt(np.sum(values[own] ** 2) / known[own].sum()), floor, 1
                     )
         scatter = self.scatter.copy()
-        for depth, (ratio, chance) in self.misfit_by_depth().items():
-            scatter[self.model.depths == depth] = ratio if chance < _CHANCE_OF_SCATTER else 1
+        for series, (ratio, _, chance) in self.misfits().items():
+            scatter[self.model.series == series] = ratio if chance < _CHANCE_OF_SCATTER else 1
         return replace(self, widths=widths, scatter=scatter)
 
     def could_wrap(self, deeper: Fit) -> bool:
@@ -211,6 +222,8 @@ def fitted(model: Model, counts: FloatArray) -> Fit:
         deeper = replace(fit, chosen=model.depths <= depth)
         # Circuits whose signal has gone would have their noise fitted as a slower decay.
         if depth != others[0] and depth * fit.decoherence > _DECAYED:
+            # From much shallower circuits, that decay may be noise.
+            fit = replace(fit, wraps=depth > _LARGEST_JUMP * model.depths[fit.chosen].max())
             break
         if fit.could_wrap(deeper) and fit.reweighted().could_wrap(deeper):
             fit = replace(fit, wraps=True)

@@ -27,7 +27,7 @@ _SX = np.array([[1, -1j], [-1j, 1]]) / np.sqrt(2)
 def _gate_dissipators(width: int) -> FloatArray:
     """Return the usual kinds of decoherence and then all kinds, so that their priors can differ."""
     paulis = np.array(list(map(np.diag, np.eye(4**width)[1:])))
-    return np.vstack([paulis, local_dissipators(width), dissipators(width)])
+    return np.vstack([[paulis.sum(axis=0)], paulis, local_dissipators(width), dissipators(width)])
 
 
 def _channel(values: FloatArray, basis: FloatArray) -> FloatArray:
@@ -51,6 +51,7 @@ class Model:
     """The gate is any channel. All parameters are zero on a perfect device.
 
     Attributes:
+        series: Each circuit's depth, negated if it repeats the frames' pulses alone.
         parts: Where the parameters of the gate, the frames' pulses, the preparation and the readout
             stand. Each part begins with the angles of a rotation.
         kinds: The name of the prior of each parameter.
@@ -60,6 +61,7 @@ class Model:
     def __init__(self, block: Block, settings: Settings) -> None:
         self.block, self.width = block, len(block.sites)
         self.frames, self.depths = settings.frames, settings.depths
+        self.series = np.where(self.frames < NUM_FRAMES, self.depths, -self.depths)
         powers = len(AXES) ** np.arange(self.width)
         self._inputs = settings.inputs[:, block.sites] @ powers
         self._bases = settings.bases[:, block.sites] @ powers
@@ -71,7 +73,8 @@ class Model:
         self.has_pulses = bool((self.frames >= NUM_FRAMES).any())
         labels, outcomes, width = pauli_labels(self.width), 2**self.width, self.width
         tilts = ["joint tilt" if width == 2 and "I" not in p else "tilt" for p in labels]
-        gate = ["angle"] * len(labels) + ["decoherence"] * (len(labels) + 9 * width)
+        gate = ["angle"] * len(labels) + ["depolarisation"] + ["Pauli decay"] * len(labels)
+        gate += ["decoherence"] * 9 * width
         kinds = [
             gate + ["other decoherence"] * len(dissipators(width)),
             [*map(_pulse_kind, labels), *["pulse decoherence"] * 9 * width] * self.has_pulses,

@@ -51,19 +51,24 @@ def drawn_settings(blocks: Sequence[Block], depths: Sequence[int], seed: int) ->
     frames, copies, sizes = np.transpose(series)
     axes = np.zeros((sizes.sum(), 2, sum(len(block.sites) for block in blocks)), np.uint8)
     for block in blocks:
-        axes[..., block.sites] = np.vstack([_axes(len(block.sites), size, rng) for size in sizes])
+        kept = np.abs(block.axes).argmax(axis=1)
+        each = (_axes(kept, size, frame == 0, rng) for frame, _, size in series)
+        axes[..., block.sites] = np.vstack(list(each))
     order = rng.permutation(len(axes))
     return Settings(
         frames.repeat(sizes)[order], copies.repeat(sizes)[order], *axes[order].swapaxes(0, 1)
     )
 
 
-def _axes(width: int, size: int, rng: np.random.Generator) -> IntArray:
+def _axes(kept: IntArray, size: int, with_kept: bool, rng: np.random.Generator) -> IntArray:
+    """Return inputs and bases. Only the axes that the gate keeps show their product's decay."""
+    width = len(kept)
     every = all_outcomes(2 * width, 3)
     if width == 2 and size < len(every):
-        # Two orthogonal arrays, in each of which any two columns have all nine pairs of bases.
-        arrays = every @ [[1, 1], [1, 2], [2, 0], [0, 2]] % 3 @ [1, 3]
-        every = every[np.isin(arrays, rng.choice(9, size // 9, replace=False))]
+        # Nine orthogonal arrays, in each of which any two columns have all nine pairs of bases.
+        arrays = (every + 3 - np.tile(kept, 2)) @ [[1, 1], [1, 2], [2, 0], [0, 2]] % 3 @ [1, 3]
+        order = np.r_[0, 1 + rng.permutation(8)] if with_kept else rng.permutation(9)
+        every = every[np.isin(arrays, order[: size // 9])]
     chosen = np.resize(rng.permutation(every), (size, 2 * width))
     signs = rng.permuted(np.arange(size)[:, None].repeat(2 * width, axis=1) % 2, axis=0)
     return np.asarray(rng.permutation(chosen + 3 * signs).reshape(size, 2, width))

@@ -20,7 +20,7 @@ from qiskit.circuit.library import (
 )
 from qiskit.quantum_info import Chi, Operator, SuperOp
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel, coherent_unitary_error
+from qiskit_aer.noise import NoiseModel, coherent_unitary_error, depolarizing_error
 from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
 
 import qiskit_xplat as xp
@@ -63,7 +63,7 @@ def test_a_large_angle_does_not_wrap(depths):
 def test_a_depth_whose_turns_cannot_be_counted_is_left_out():
     rng = np.random.default_rng(3)
     machine, angles, _ = faulty(CZGate(), rng, 0.03, 0.0005)
-    experiment = xp.CoherentErrorTomography(CZGate(), depths=[300], seed=1)
+    experiment = xp.CoherentErrorTomography(CZGate(), depths=[2, 600], seed=1)
     with pytest.warns(xp.XplatWarning, match="deeper circuits of 'cz 0,1' are left out"):
         assert_right(measured(experiment, machine, rng), angles, 0.1)
 
@@ -170,7 +170,7 @@ def test_the_correction_undoes_its_angles_and_gains_what_it_says(gate, undone):
     stored = json.dumps(
         xp.CoherentErrorTomography(first.corrected_cycle, seed=2), cls=ExperimentEncoder
     )
-    again = measured(json.loads(stored, cls=ExperimentDecoder), machine, rng)
+    again = measured(json.loads(stored, cls=ExperimentDecoder), machine, rng, 600_000)
     for label in undone:
         assert (
             abs(again[(0, 1), label].n)
@@ -235,6 +235,26 @@ def test_a_bad_gate_is_not_drawn_towards_a_good_one():
         infidelity,
         largest_error=0.05,
     )
+
+
+@pytest.mark.parametrize("seed", [1, 6])
+def test_a_gate_whose_deepest_circuits_have_decayed_keeps_its_infidelity(seed):
+    errors = [(depolarizing_error(0.04, 2).to_quantumchannel(), (0, 1))]
+    machine = Machine({("cz", (0, 1)): errors}, misread=(0.02, 0.04))
+    experiment = xp.CoherentErrorTomography(CZGate(), seed=seed)
+    found = measured(experiment, machine, np.random.default_rng(seed), 470_000)
+    assert_near(found.infidelities[0, 1], 0.04 * 15 / 16, largest_error=0.002)
+
+
+def test_pulses_that_disturb_each_other_in_turn_are_named_and_widen_the_errors():
+    turn, angles = rotation({"X": 0.002}), {"XI": 0.01, "ZZ": 0.03}
+    after = {("sx", (qubit,)): [(turn, [1 - qubit])] for qubit in (0, 1)}
+    machine = Machine(after | {("ecr", (0, 1)): [(rotation(angles), (0, 1))]}, misread=(0.02, 0.04))
+    with pytest.warns(xp.XplatWarning, match="could not be removed"):
+        found = measured(
+            xp.CoherentErrorTomography(ECRGate(), seed=1), machine, np.random.default_rng(0)
+        )
+    assert_right(found, angles, 0.01)
 
 
 def test_a_hundred_shots_a_circuit_keep_all_depths():
