@@ -20,15 +20,17 @@ from ..core.errors import XplatError
 from ..execution.platforms.alterations import Alteration
 from ..execution.platforms.device import Device
 from .layered import LayeredCircuit, layered
-from .rows import GROUP, KINDS, drawn_rows
+from .rows import DOUBLED, GROUP, KINDS, WITH_DOUBLED, drawn_rows
 from .twirling import MirrorCircuit
 
 PROTOCOL = "mirror circuits"
 _FEWEST_GROUPS, _MOST_ENTRIES, _PAIRS_PER_QUBIT = 2, 2**27, 2
+# With more two-qubit gates, four halves would leave no signal, and one error matters less.
+_MOST_DOUBLED = 500
 
 
 class MirrorDesign:
-    """Groups of the three kinds of circuit, one after another, so that drift hits all alike."""
+    """Groups of all the kinds of circuit, one after another, so that drift hits all alike."""
 
     # Decoupling is a way to run a circuit, and acts on both halves alike.
     cannot_bear = Alteration.ANY & ~Alteration.DECOUPLING
@@ -37,13 +39,14 @@ class MirrorDesign:
     def __init__(self, circuit: QuantumCircuit, options: Any) -> None:
         self.circuit, self._width = circuit, circuit.num_qubits
         self.seed = checks.fixed_seed(options.seed)
-        size = len(KINDS) * checks.amount(options.num_randomizations, "num_randomizations")
+        size = 3 * checks.amount(options.num_randomizations, "num_randomizations")
         if size * self._width > _MOST_ENTRIES:
             raise XplatError(f"{size:,} circuits are too many. Use fewer randomizations.")
         groups = max(_FEWEST_GROUPS, math.ceil(size / len(GROUP)))
-        self.rows = drawn_rows(groups, self._width, np.random.default_rng(self.seed))
         joined = (sorted(qubits) for _, qubits in nested(ideal_gates(circuit)))
         self._pairs = Counter(pair for own in joined for pair in combinations(own, 2))
+        group = WITH_DOUBLED if 0 < self._pairs.total() <= _MOST_DOUBLED else GROUP
+        self.rows = drawn_rows(group, groups, self._width, np.random.default_rng(self.seed))
         self.name = digest(PROTOCOL, circuit_digest(circuit), self._width, groups, self.seed)
 
     def description(self) -> dict[str, Any]:
@@ -66,9 +69,12 @@ class MirrorDesign:
         """Return the circuits."""
         (body, twirled), own, kinds = self.halves(device), self.rows, self.rows.kinds
         nothing = layered(body.copy_empty_like(), device.entangler)
+        parts = [(twirled, body), (twirled, None), (nothing, None)]
+        if DOUBLED in own.group:
+            parts.append((twirled.with_inverse(), None))
         mirrors = [
             MirrorCircuit(circuit, empty_like(body, self._width), written)
-            for circuit, written in [(twirled, body), (twirled, None), (nothing, None)]
+            for circuit, written in parts
         ]
 
         def angles(kind: int, rows: IntArray) -> FloatArray:
@@ -79,6 +85,6 @@ class MirrorDesign:
             return np.array(list(map(of_row, rows.tolist())))
 
         def metadata(row: int) -> dict[str, Any]:
-            return {"kind": KINDS[kinds[row]], "group": row // len(GROUP)}
+            return {"kind": KINDS[kinds[row]], "group": row // len(own.group)}
 
         return Program([mirror.skeleton for mirror in mirrors], kinds, angles, metadata)

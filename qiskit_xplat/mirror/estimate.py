@@ -16,12 +16,14 @@ from ..readout.confusion import READOUT_CONTRAST
 from ..results.diagnostics import Check, Diagnostics
 from .polarizations import Polarizations, combined
 from .prediction import POWERS, as_fidelity, polarization_after
-from .rows import EMPTY, GROUP, TWIRLED, WRITTEN
+from .rows import EMPTY, TWIRLED, WRITTEN
 
 # A signal is resolved from so many errors on, and shots are suggested for twice as many.
 _RESOLVED, _BOUND = 7, 3
-# Of the correction for errors that cancel, which sees only those along Pauli axes.
+# Of the correction for errors that cancel, which is of second order and takes the halves as alike.
 _UNSEEN_SHARE = 0.5
+# What one error in a sixth of the shots changes. A noisier correction is applied only in part.
+_LARGEST_CANCELLATION = 0.015
 _FEWEST_GROUPS, _USUAL_RATIO, _MARGIN, _CLEAR_POLARIZATION = 5, 2.0, 1.5, 0.1
 
 
@@ -55,7 +57,7 @@ def _qubit_infidelities(found: Polarizations) -> list[UFloat]:
 
 
 def _drift_check(found: Polarizations) -> Check:
-    signals = found.signals.reshape(-1, len(GROUP))[:, GROUP <= TWIRLED]
+    signals = found.signals.reshape(-1, len(found.group))[:, found.group <= TWIRLED]
     if len(signals) < FEWEST_RANDOMIZATIONS:
         return Check("drift", not_made="needs more randomizations")
     if (odd := odd_stretch((signals - signals.mean(axis=0))[..., None])) is None:
@@ -86,8 +88,12 @@ def _lost_signal(
     lowest = (low[:EMPTY] / high[EMPTY]).clip(1e-12, 1)
     highest = (high[:EMPTY] / low[EMPTY].clip(1e-12)).clip(1e-12, 1)
     # Without the twirled half's own signal, only its size relative to the circuit can bound that.
-    most = highest[WRITTEN] ** (1 / (1 + _MARGIN * max(_loss_ratio(found, losses), 1)))
-    bound = min(1, as_fidelity(min(most, highest[WRITTEN] / lowest[TWIRLED] ** 0.5), found.width))
+    # Its further errors are mostly of single qubits, and so show half as much as those of pairs.
+    ratio = _MARGIN * max(2 * _loss_ratio(found, losses) - 1, 1)
+    assumed = highest[WRITTEN] ** (1 / (1 + ratio))
+    measured = min(1, highest[WRITTEN] / lowest[TWIRLED] ** 0.5)
+    bound = as_fidelity(min(assumed, measured), found.width)
+    proviso = f", if the twirled inverse has at most {ratio:,.1f} times the circuit's errors"
     likely = highest
     if losses:
         predicted = [polarization_after(own, found.width) for own in (sum(losses), 2 * losses[1])]
@@ -96,7 +102,8 @@ def _lost_signal(
         np.clip(np.max(2 * _RESOLVED * errors[:EMPTY] / likely / high[EMPTY]) ** 2, 4, 1e12)
     )
     warning = (
-        f"The signal is lost in the noise, and the fidelity is only known to be below {bound:.2g}. "
+        f"The signal is lost in the noise, and the fidelity is only known to be below {bound:.2g}"
+        f"{proviso * bool(assumed < min(measured, 0.995))}. "
         f"It would take {'about' if losses else 'at least'} {factor * shots:.0e} shots in all, "
         f"{factor:,.0f} times as many. Raise shots and num_randomizations, or shorten the circuit."
     )
@@ -105,25 +112,41 @@ def _lost_signal(
     )
 
 
+def _clear_part(value: float, error: float) -> float:
+    """Return a value, drawn towards zero as far as it could be noise."""
+    return value * max(0, 1 - (error / (value or 1)) ** 2)
+
+
 def _fidelity(found: Polarizations) -> UFloat:
     kinds, plain = found.of_kinds[0], combined(found.of_kinds)
-    slopes = POWERS * np.array([1, *(kinds[WRITTEN] / kinds[1:])]) / np.sqrt(np.prod(kinds[1:]))
-    error = float(np.maximum(_jackknife(plain)[1], np.linalg.norm(slopes * found.shot_errors)))
-    value, error = float(as_fidelity(plain[0], found.width)), error * (1 - 0.25**found.width)
+    value = float(as_fidelity(plain[0], found.width))
     # At most, every error of a twirled half undoes one of the circuit's, or one of the other half.
     loss = -math.log(np.clip(kinds[TWIRLED] / kinds[EMPTY], 0.01, 1)) / 2
     limits = -loss * (1 / np.clip(value, 0.2, 1) - 1), loss**2 / 2
-    usual = np.abs(limits).max() / (4 * math.sqrt(found.width))
+    usual, least = np.abs(limits).max() / (4 * math.sqrt(found.width)), max(value, 0.05)
     change, unsure = map(float, _jackknife(found.cancellation))
-    change = float(np.clip(change, *limits)) * max(0, 1 - (unsure / (change or 1)) ** 2)
+    change = _clear_part(float(np.clip(change, *limits)), unsure)
     doubt = math.hypot(min(unsure, max(usual, abs(change))), _UNSEEN_SHARE * change)
     # Halves of unlike loss have unlike errors, whose axes need be no Paulis: coherent errors add
     # up in the circuit alone, and only its inverse has a rotation spelled with Clifford gates.
-    least, scale = max(value, 0.05), loss / (2 * found.width)
+    scale = loss / (2 * found.width)
     coherent = scale * (1 / least - math.exp(2 * loss))
     # The second matters only as far as the Paulis' eigenvalues are seen to differ.
     spelled = min(scale * (loss + math.log(least)), 3 * math.hypot(change, unsure))
+    if (further := found.further_cancellation) is not None:
+        # An error that only the twirled halves have changes the estimate the other way.
+        shared = np.clip(-math.log(least) / max(loss, 1e-9), 0, 1)
+        whole = found.cancellation + (2 * shared - 1) * further
+        (total, noise), likely = _jackknife(whole), min(loss**2 / 4, _LARGEST_CANCELLATION)
+        trusted = float(likely**2 / (likely**2 + noise**2 + 1e-99))
+        plain = plain * np.exp(trusted * (whole - whole[0]))
+        change += trusted * (float(np.clip(total, *limits)) - change)
+        seen = max(abs(_clear_part(*_jackknife(own))) for own in (whole, further))
+        doubt += trusted * (_UNSEEN_SHARE * seen - doubt)
     doubt = math.hypot(doubt, max(0, coherent, spelled), found.shifted_by_pulses / 2)
+    slopes = POWERS * np.array([1, *(kinds[WRITTEN] / kinds[1:])]) / np.sqrt(np.prod(kinds[1:]))
+    error = np.maximum(_jackknife(plain)[1], np.linalg.norm(slopes * found.shot_errors))
+    error *= 1 - 0.25**found.width
     return estimate(value * math.exp(change), math.hypot(error, doubt * value))
 
 

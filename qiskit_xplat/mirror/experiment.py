@@ -33,7 +33,7 @@ class MirrorFidelity(TemplateExperiment[MirrorDesign]):
     Args:
         circuit: A unitary circuit, gate or operator. First resets and final measurements are left
             out. One that was transpiled runs as it is, on all the qubits that it uses.
-        num_randomizations: A third of the number of circuits, which is rounded up to twenties.
+        num_randomizations: Each takes about three circuits, which come in groups of 20 or 22.
         noise: What `CycleBenchmarking` learned of the circuit's layers, to predict the fidelity.
         backend: Where to run.
         physical_qubits: One for each of the circuit's qubits.
@@ -42,7 +42,7 @@ class MirrorFidelity(TemplateExperiment[MirrorDesign]):
     Example:
         >>> from qiskit.circuit.library import QFTGate
         >>> len(MirrorFidelity(QFTGate(3), num_randomizations=40).circuits())
-        120
+        132
     """
 
     _format_version = 3

@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from itertools import count
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
@@ -50,6 +51,22 @@ class LayeredCircuit:
     width: int
     layers: list[list[Gate]]
     unitaries: ComplexArray
+
+    def with_inverse(self) -> LayeredCircuit:
+        """Return the circuit and then its inverse, in twice as many gates of each kind."""
+        latest, earlier = list(range(self.width)), list[list[int]]()
+        places = count(self.width)
+        for layer in self.layers:
+            earlier.append([])
+            for qubit in (qubit for gate in layer for qubit in gate[1:]):
+                earlier[-1].append(latest[qubit])
+                latest[qubit] = next(places)
+        there = self.unitaries.copy()
+        # Each qubit's last gate meets its own inverse.
+        there[latest] = _NONE
+        back = self.unitaries[[place for own in earlier[::-1] for place in own]]
+        unitaries = np.concatenate([there, back.conj().swapaxes(1, 2)])
+        return LayeredCircuit(self.width, self.layers + self.layers[::-1], unitaries)
 
 
 def _with_one_cz(item: CircuitInstruction) -> list[CircuitInstruction]:

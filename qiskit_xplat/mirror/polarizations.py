@@ -13,26 +13,29 @@ import numpy as np
 from ..core.arrays import FloatArray, IntArray, all_outcomes, tensor_product
 from ..core.outcomes import OutcomeTable
 from .prediction import POWERS, as_fidelity, as_polarization
-from .rows import EMPTY, GROUP, KINDS, TWIRLED, WRITTEN, Rows
+from .rows import DOUBLED, EMPTY, TWIRLED, WRITTEN, Rows
 
-_LEAST_CONTRAST, _LEAST_EIGENVALUE, _RESOLVED = 0.1, 0.005, 2
+_LEAST_CONTRAST, _LEAST_EIGENVALUE, _RESOLVED, _CLEAR = 0.1, 0.005, 2, 5
+_KINDS = [WRITTEN, TWIRLED, EMPTY]
 # From a qubit's weight being left out or kept, to its being left out or replaced by its sign.
 _TO_SIGNS = np.array([[1, 0], [-1 / 3, 4 / 3]])
 
 
 class Polarizations:
-    """The signals of the three kinds of circuit.
+    """The signals of the kinds of circuit. An axis of kinds leaves the doubled one out.
 
     A shot's weight is the product over its qubits of (1 + 3 s / r) / 4, where s is -1 for a wrong
     bit and r is the mean of s in the empty circuits. Its mean is the mirror's process fidelity.
 
     Attributes:
         dead: The qubits whose readout tells nothing. They are left out of the weights.
+        group: The kinds of the circuits that run together.
         signals: Each circuit's mean weight.
     """
 
     def __init__(self, table: OutcomeTable, rows: Rows, pairs: Sequence[Sequence[int]]) -> None:
         self._rows, self._kinds, self.width = rows, rows.kinds, table.num_sites
+        self.group = rows.group
         self._blocks = [np.arange(self.width)[:, None], np.reshape(pairs, (-1, 2)).astype(int)]
         parts = [slice(*ends) for ends in zip(table.offsets, table.offsets[1:], strict=False)]
         wrong = [
@@ -66,15 +69,15 @@ class Polarizations:
         return np.asarray(products[first, second] @ tensor_product([_TO_SIGNS] * sites.shape[1]).T)
 
     def _means(self, values: FloatArray, kind: int) -> FloatArray:
-        shape = len(values) // len(GROUP), len(GROUP), *values.shape[1:]
-        groups = values.reshape(shape)[:, kind == GROUP].mean(axis=1)
+        shape = len(values) // len(self.group), len(self.group), *values.shape[1:]
+        groups = values.reshape(shape)[:, kind == self.group].mean(axis=1)
         total = groups.sum(axis=0)
         return np.concatenate([[total / len(groups)], (total - groups) / (len(groups) - 1)])
 
     @cached_property
     def of_kinds(self) -> FloatArray:
         """Shape (jackknife, kinds)."""
-        means = [self._means(self.signals, kind) for kind in range(len(KINDS))]
+        means = [self._means(self.signals, kind) for kind in _KINDS]
         return as_polarization(np.transpose(means), self.width)
 
     @cached_property
@@ -84,12 +87,12 @@ class Polarizations:
         # Even if no shot was wrong, two more of each kind might have been.
         unseen = 2 * (1.5 / np.bincount(self._kinds, self._shots)) ** 2
         variances = np.bincount(self._kinds, scatter) / np.bincount(self._kinds) ** 2 + unseen
-        return np.asarray(np.sqrt(variances.clip(0)) / (1 - 0.25**self.width))
+        return np.asarray(np.sqrt(variances[_KINDS].clip(0)) / (1 - 0.25**self.width))
 
     @cached_property
     def of_qubits(self) -> FloatArray:
         """Shape (jackknife, kinds, qubits): each qubit's own polarization."""
-        return np.stack([self._means(self._signs, kind) for kind in range(len(KINDS))], axis=1)
+        return np.stack([self._means(self._signs, kind) for kind in _KINDS], axis=1)
 
     @cached_property
     def shifted_by_pulses(self) -> float:
@@ -117,7 +120,7 @@ class Polarizations:
         measured[self._kinds == EMPTY] = 1
         lost = signals[..., :1] - signals[..., (paulis > 0) @ 2 ** np.arange(size)]
         found = []
-        for kind in range(len(KINDS)):
+        for kind in _KINDS:
             whole = self._means(measured, kind) * self._means(signals[..., :1], kind).clip(1e-99)
             found.append(1 - self._means(lost * measured, kind) / whole)
         spam = found[EMPTY].clip(0.5, 2)
@@ -129,22 +132,44 @@ class Polarizations:
         return [written.clip(-1.5, 1.5), twirled.clip(least, 1.5)]
 
     @cached_property
+    def _local_fidelities(self) -> FloatArray:
+        """Of both mirrors, the circuit and the doubled mirror, by a cluster expansion in pairs."""
+        logs = []
+        for size in (1, 2):
+            written, twirled = self._eigenvalues(size)
+            each = np.array([written, twirled, written / np.sqrt(twirled), twirled**2])
+            logs.append(np.log(each.mean(axis=-1).clip(_LEAST_EIGENVALUE)))
+        degrees = np.bincount(self._blocks[1].ravel(), minlength=self.width)
+        return np.asarray(np.exp(logs[0] @ (1 - degrees) + logs[1].sum(axis=-1)))
+
+    @cached_property
     def cancellation(self) -> FloatArray:
         """The logarithm of what undoes the errors' cancelling between the two halves.
 
         The mean of a square exceeds the square of the mean, so the root must be taken of each Pauli
-        eigenvalue. That is done on each qubit and each pair, which a cluster expansion then joins.
+        eigenvalue. That is done for the errors on one qubit and on a gate's pair.
         """
-        logs = []
-        for size in (1, 2):
-            written, twirled = self._eigenvalues(size)
-            each = np.array([written, twirled, written / np.sqrt(twirled)]).mean(axis=-1)
-            logs.append(np.log(each.clip(_LEAST_EIGENVALUE)))
-        degrees = np.bincount(self._blocks[1].ravel(), minlength=self.width)
-        fidelities = np.exp(logs[0] @ (1 - degrees) + logs[1].sum(axis=-1))
+        fidelities = self._local_fidelities
         written, twirled = as_polarization(fidelities[:2], self.width)
         plain = as_fidelity(written / np.sqrt(twirled.clip(fidelities[1] / 4)), self.width)
         return np.asarray(np.log(fidelities[2] / plain.clip(fidelities[2] / 4)))
+
+    @cached_property
+    def further_cancellation(self) -> FloatArray | None:
+        """The same for all other errors of two twirled halves, if the doubled mirror has a signal.
+
+        A sum s of squared error rates adds k^2 s / 2 to the log fidelity of k halves. So four
+        halves exceed twice two by 4 s, and the root of two exceeds one by s / 2.
+        """
+        if DOUBLED not in self.group:
+            return None
+        doubled = as_polarization(self._means(self.signals, DOUBLED), self.width)
+        if doubled.min() <= 0 or doubled[0] < _CLEAR * doubled[1:].std() * len(doubled) ** 0.5:
+            return None
+        _, twirled, empty = self.of_kinds.T
+        two, four = as_polarization(self._local_fidelities[[1, 3]], self.width)
+        excess = doubled * empty / twirled**2 * two**2 / four.clip(two**2 / 4)
+        return np.asarray(-np.log(excess.clip(1e-9)) / 8)
 
 
 def _excess(deviations: FloatArray, noise: FloatArray, fitted: int) -> float:

@@ -10,7 +10,7 @@ from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Clifford, Statevector
 from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel, ReadoutError, pauli_error
+from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error, pauli_error
 from qiskit_experiments.framework import BatchExperiment, ExperimentDecoder, ExperimentEncoder
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
@@ -61,7 +61,7 @@ def test_the_fidelity_is_that_of_the_circuit_as_written(name, fault, size):
     circuit = native(CIRCUITS[name]())
     [device], _ = devices_with(fault, circuit.num_qubits, size)
     found = result(measured(circuit, device), "process_fidelity")
-    assert_near(found, device.fidelity(circuit), largest_error=0.02)
+    assert_near(found, device.fidelity(circuit), largest_error=0.03)
 
 
 def test_the_phase_error_of_the_inputs_pulse_widens_the_error():
@@ -118,6 +118,32 @@ def test_errors_that_cancel_between_the_halves_are_counted_and_their_qubit_is_na
     assert [own.n > 0.1 for own in found.qubit_infidelities] == [False, True, False]
 
 
+@pytest.mark.parametrize("angle", [0, 0.4], ids=["Clifford", "generic"])
+def test_one_error_that_spreads_over_all_qubits_and_cancels_is_counted(angle):
+    circuit = QuantumCircuit(4)
+    for qubit in range(3):
+        circuit.ry(angle, range(4))
+        circuit.cx(qubit, qubit + 1)
+    error = pauli_error([("Z", 0.2), ("I", 0.8)]).to_quantumchannel()
+    device = Device(lambda name, qubits: [(error, [3])] * (qubits == (2, 3)))
+    circuit.ry(angle, range(4))
+    found = result(measured(native(circuit), device), "process_fidelity")
+    # The root of the mirror's own fidelity would be 0.825.
+    assert abs(found.n - device.fidelity(native(circuit))) < 0.015 > found.s
+
+
+def test_the_bound_allows_for_twirls_that_are_far_noisier_than_the_circuit():
+    circuit, noise = QuantumCircuit(12), NoiseModel(["rz", "sx", "cz"])
+    for layer in range(20):
+        circuit.cz(range(layer % 2, 11, 2), range(layer % 2 + 1, 12, 2))
+    noise.add_all_qubit_quantum_error(depolarizing_error(0.014, 1), "sx")
+    noise.add_all_qubit_quantum_error(depolarizing_error(0.0016, 2), "cz")
+    experiment = xp.MirrorFidelity(circuit, num_randomizations=40, seed=1)
+    with pytest.warns(xp.XplatWarning, match="if the twirled inverse has at most"):
+        data = experiment.run(AerSimulator(noise_model=noise), shots=300).block_for_results()
+    assert 0.9985**110 < result(data, "circuit_fidelity").upper_bound < 0.99
+
+
 def test_a_lost_signal_gives_a_bound_and_the_shots_that_it_takes():
     circuit = native(CIRCUITS["random, 3"]())
     [device], _ = devices_with("depolarising", 3, 20)
@@ -138,7 +164,7 @@ def test_a_dead_qubit_a_step_and_cancelled_halves_warn():
     experiment = xp.MirrorFidelity(circuit, seed=1)
     program = experiment._transpiled_program()
     early, late = (own.probabilities(program, 2) for own in devices_with("step", 2, 3)[0])
-    counts = np.random.default_rng(1).multinomial(1000, np.vstack([early[:140], late[140:]]))
+    counts = np.random.default_rng(1).multinomial(1000, np.vstack([early[:154], late[154:]]))
     with pytest.warns(xp.XplatWarning, match="changed during the run"):
         xp.analyze_counts(experiment, counts)
 

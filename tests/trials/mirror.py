@@ -234,20 +234,22 @@ def cells_of(name, fault, size, pool=120, repeats=(30, 200)):
     experiment = xp.MirrorFidelity(circuit, num_randomizations=pool * len(GROUP) // 3, seed=rng)
     program, description = experiment._transpiled_program(), experiment._metadata()
     chances = np.array([own.probabilities(program, width) for own in versions])
+    arrays = dict(description["rows"])
+    group = arrays.pop("group")
     digits, cells = np.arange(2**width)[:, None] >> np.arange(width) & 1, []
     for budget, (groups, shots) in BUDGETS.items():
         cell = Cell(f"{name}; {fault} x{size}; {budget}", truth, fault not in UNSTEADY)
         for done in range(max(repeats)):
             if done in repeats and not cell.doubtful:
                 break
-            rows = (len(GROUP) * rng.choice(pool, (groups, 1), False) + range(len(GROUP))).ravel()
+            rows = (len(group) * rng.choice(pool, (groups, 1), False) + range(len(group))).ravel()
             weights = np.array(shares(np.arange(len(rows)) / len(rows)), float)[..., None]
             counts = rng.multinomial(shots, (weights * chances[:, rows]).sum(axis=0))
             places, outcomes = np.nonzero(counts)
             table = OutcomeTable.from_entries(
                 digits[outcomes], counts[counts > 0] * 1.0, places, len(rows), 2
             )
-            drawn = Rows(**{key: own[rows] for key, own in description["rows"].items()})
+            drawn = Rows(**{key: own[rows] for key, own in arrays.items()}, group=group)
             found = estimated(
                 Polarizations(table, drawn, description["pairs"]), range(width), None, counts.sum()
             )
