@@ -12,8 +12,9 @@ from qiskit.circuit import Barrier, BoxOp, CircuitInstruction
 from ..core.checks import shown
 from ..core.digest import digest
 from ..core.errors import XplatError
-from .reading import ProcessLike, read_circuit, without_final_measurements
-from .structure import IDLE_NAMES, NOISE_NAMES, extend, rewritten, with_bits
+from .layouts import input_width
+from .reading import ProcessLike, QubitsLike, Reading, read_circuit
+from .structure import IDLE_NAMES, NOISE_NAMES, active_qubits, extend, rewritten, with_bits
 
 # A layer holds no one-qubit gate, and a gate that has this angle is not Clifford.
 _ANY_ANGLE = 0.123
@@ -54,27 +55,54 @@ def among(layer: QuantumCircuit, own: Sequence[int], qubits: Sequence[int]) -> Q
 
 
 def laid_out_qubits(circuit: QuantumCircuit) -> list[int]:
-    """Return the wires that a transpiled circuit uses, and otherwise all."""
-    if circuit.layout is None:
-        return list(range(circuit.num_qubits))
-    placed = circuit.layout.initial_index_layout(filter_ancillas=True)
+    """Return the `used_qubits` of a circuit that has a layout, and otherwise all its wires."""
+    return list(range(circuit.num_qubits)) if circuit.layout is None else used_qubits(circuit)
+
+
+def used_qubits(circuit: QuantumCircuit) -> list[int]:
+    """Return a circuit's wires, without those that only fill it up to a device's width.
+
+    Where no transpiler's layout names those, they are the idle wires, if most wires are idle.
+    """
     # Scheduling pads every other qubit of the device with delays.
-    busy = (item.qubits for item in circuit.data if item.name not in IDLE_NAMES)
-    return sorted({*placed, *(circuit.find_bit(qubit).index for own in busy for qubit in own)})
+    acted_on = {
+        qubit for item in circuit.data if item.name not in IDLE_NAMES for qubit in item.qubits
+    }
+    busy = {circuit.find_bit(qubit).index for qubit in acted_on}
+    if input_width(circuit) is not None:
+        return sorted(busy.union(circuit.layout.initial_index_layout(filter_ancillas=True)))
+    named = set() if circuit.layout is None else active_qubits(circuit)
+    wires = named or range(circuit.num_qubits)
+    return sorted(busy if 0 < 2 * len(busy) < len(wires) else wires)
 
 
-def on_laid_out_qubits(circuit: QuantumCircuit) -> tuple[QuantumCircuit, list[int]]:
-    """Return a transpiled circuit on its `laid_out_qubits` alone and unmeasured, and those."""
-    wires = laid_out_qubits(circuit)
+def read_as_it_runs(
+    circuit: QuantumCircuit, physical_qubits: QubitsLike | None = None
+) -> tuple[QuantumCircuit, Sequence[int]]:
+    """Return a plain circuit on its `used_qubits` in rising order, and where they run.
+
+    That is on their own numbers, or on `physical_qubits`, which may also place every wire.
+    """
+    width = circuit.num_qubits
+    given = Reading(circuit, circuit.qubits, range(width)).numbered(
+        physical_qubits, "physical_qubits"
+    )
+    wires = range(width) if len(given or ()) == width else used_qubits(circuit)
+    if len(wires) < width or circuit.layout is not None:
+        circuit = _on_wires(circuit, wires)
+    return read_circuit(circuit, by_bits=False).circuit, wires if given is None else given
+
+
+def _on_wires(circuit: QuantumCircuit, wires: Sequence[int]) -> QuantumCircuit:
     result = with_bits(QuantumCircuit(len(wires)), circuit)
     kept = dict(zip([circuit.qubits[wire] for wire in wires], result.qubits, strict=True))
-    for item in without_final_measurements(circuit)[0].data:
+    for item in circuit.data:
         qubits = [kept[qubit] for qubit in item.qubits if qubit in kept]
         if qubits and item.name == "barrier":
             result.barrier(qubits)
-        elif qubits:
+        elif qubits or not item.qubits:
             extend(result, [item.replace(qubits=qubits)])
-    return result, wires
+    return result
 
 
 def layers_of(circuit: QuantumCircuit) -> list[QuantumCircuit]:

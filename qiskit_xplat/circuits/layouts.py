@@ -33,6 +33,12 @@ class Placement:
     ends: list[int]
 
 
+def input_width(circuit: QuantumCircuit) -> int | None:
+    """Return a circuit's number of qubits before transpilation, if its layout tells that."""
+    # Qiskit has no public way to tell OpenQASM's hardware qubits from a transpiler's layout.
+    return getattr(circuit.layout, "_input_qubit_count", None)
+
+
 def placement_of(circuit: QuantumCircuit, width: int | None, measured: list[int]) -> Placement:
     """Return a circuit's placement. Hardware qubits that it skips count only to make its `width`.
 
@@ -40,8 +46,7 @@ def placement_of(circuit: QuantumCircuit, width: int | None, measured: list[int]
     that OpenQASM keeps of a layout, but on a register it may also be a mere choice of bits.
     """
     layout, wires = circuit.layout, list(range(circuit.num_qubits))
-    # Qiskit has no public way to tell OpenQASM's hardware qubits from a transpiler's layout.
-    size = getattr(layout, "_input_qubit_count", None)
+    size = input_width(circuit)
     if size is None:
         active, hardware = sorted(active_qubits(circuit)), layout is not None
         if width != len(wires) and (hardware or width == len(measured) == len(active)):

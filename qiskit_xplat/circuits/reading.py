@@ -98,10 +98,11 @@ def is_circuit(value: object) -> bool:
     return isinstance(value, QuantumCircuit) or is_gate or is_error
 
 
-def read_circuit(value: ProcessLike, width: int | None = None) -> Reading:
+def read_circuit(value: ProcessLike, width: int | None = None, *, by_bits: bool = True) -> Reading:
     """Make a circuit, gate, operator or channel plain.
 
     Hardware qubits that a circuit skips are left out, unless it has the expected `width` with them.
+    Without `by_bits`, the order of the final measurements neither places qubits nor is warned of.
     """
     given = restored(_as_circuit(value))
     if not given.num_qubits:
@@ -123,7 +124,7 @@ def read_circuit(value: ProcessLike, width: int | None = None) -> Reading:
             "long or can end early. Write the loop out."
         )
     plain, measured = without_final_measurements(plain)
-    placement = placement_of(given, width, measured)
+    placement = placement_of(given, width, measured if by_bits else [])
     return Reading(relabelled(plain, placement), placement.qubits, placement.starts, len(measured))
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from argparse import Namespace
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,9 @@ from qiskit.exceptions import QiskitError
 from qiskit.providers import Backend
 from qiskit_experiments.framework import ExperimentData
 
+from ..circuits.layers import read_as_it_runs
 from ..circuits.qasm_file import load_qasm
-from ..circuits.reading import read_circuit
-from ..circuits.structure import circuit_digest
+from ..circuits.structure import circuit_digest, nested
 from ..core import files
 from ..core.digest import digest
 from ..core.errors import XplatError
@@ -52,28 +53,47 @@ def _backend(name: str) -> Backend:
 
 
 def _experiment(
-    circuit: QuantumCircuit, options: Namespace, backend: Backend | None = None
+    circuit: QuantumCircuit,
+    options: Namespace,
+    qubits: Sequence[int] | None,
+    backend: Backend | None = None,
 ) -> MirrorFidelity:
     experiment = MirrorFidelity(
-        circuit, num_randomizations=options.randomizations, seed=options.seed, backend=backend
+        circuit,
+        num_randomizations=options.randomizations,
+        seed=options.seed,
+        backend=backend,
+        physical_qubits=qubits,
     )
     experiment.analysis.set_options(plot=False)
     return experiment
 
 
+def _is_native(circuit: QuantumCircuit, wires: Sequence[int], backend: Backend) -> bool:
+    supported = backend.target.instruction_supported
+    return all(
+        item.name == "barrier" or supported(item.name, own) for item, own in nested(circuit, wires)
+    )
+
+
 def _on_machine(circuit: QuantumCircuit, machine: str, options: Namespace) -> MirrorFidelity:
-    """Return the experiment of a circuit as Qiskit's transpiler gives it by default."""
+    """Return the experiment of a circuit, transpiled unless it is laid out for the machine."""
     name, _, listed = machine.partition(":")
     if not all(own.isdecimal() for own in listed.split(",")) and listed:
         raise XplatError(
             f"--backend takes a name and perhaps qubits, as in fake_torino:4,5,6, not {machine!r}."
         )
     backend, layout = _backend(name), [int(own) for own in listed.split(",")] if listed else None
-    try:
-        native = transpile(circuit, backend, initial_layout=layout, seed_transpiler=options.seed)
-    except (QiskitError, IndexError) as error:
-        raise XplatError(f"The circuit cannot be transpiled for {machine!r}: {error}") from None
-    experiment = _experiment(native, options, backend)
+    own, wires = read_as_it_runs(circuit, layout)
+    on_device = circuit.layout is not None or own.num_qubits < circuit.num_qubits
+    if on_device and len(wires) == own.num_qubits and _is_native(own, wires, backend):
+        experiment = _experiment(own, options, wires, backend)
+    else:
+        try:
+            native = transpile(own, backend, initial_layout=layout, seed_transpiler=options.seed)
+        except (QiskitError, IndexError) as error:
+            raise XplatError(f"The circuit cannot be transpiled for {machine!r}: {error}") from None
+        experiment = _experiment(native, options, None, backend)
     experiment.set_run_options(shots=options.shots)
     return experiment
 
@@ -84,7 +104,7 @@ def _file_names(size: int) -> list[str]:
 
 def _export(circuit: QuantumCircuit, options: Namespace) -> str:
     texts, folder = (
-        _experiment(circuit, options).to_qasm(options.tool),
+        _experiment(circuit, options, range(circuit.num_qubits)).to_qasm(options.tool),
         files.made_folder(options.export),
     )
     if any(folder.glob("mirror-*.qasm")):
@@ -118,14 +138,19 @@ def run_rank(options: Namespace) -> str:
     ]:
         if path:
             files.check_path(path, flag, *suffixes)
-    circuit = read_circuit(load_qasm(options.circuit)).circuit
+    circuit = load_qasm(options.circuit)
+    reduced, wires = read_as_it_runs(circuit)
     if options.export:
-        return _export(circuit, options)
+        return _export(reduced, options)
     runs: list[ExperimentData] = []
     for path in options.counts:
         counts = files.load_document(path, _counts)
         runs.append(
-            analyze_counts(_experiment(circuit, options), counts, bit_order=options.bit_order)
+            analyze_counts(
+                _experiment(reduced, options, range(len(wires))),
+                counts,
+                bit_order=options.bit_order,
+            )
         )
     experiments = {own: _on_machine(circuit, own, options) for own in options.backend}
     for machine, experiment in experiments.items():
@@ -136,9 +161,12 @@ def run_rank(options: Namespace) -> str:
             f"Nothing was submitted. Add --yes to spend that time on {plain(' and '.join(paid))}."
         )
     # The same command again finds its folders, and finishes their runs without paying twice.
-    run = circuit_digest(circuit), options.randomizations, options.seed, options.shots
+    run = circuit_digest(reduced), options.randomizations, options.seed, options.shots
+    # The same gates on other hardware qubits are another run.
+    place = [] if list(wires) == list(range(len(wires))) else wires
     folders = {
-        own: Path(options.out) / f"{own.partition(':')[0]}-{digest(own, *run)}" for own in paid
+        own: Path(options.out) / f"{own.partition(':')[0]}-{digest(own, *run, *place)}"
+        for own in paid
     }
     for machine, folder in folders.items():
         if not folder.exists():

@@ -9,9 +9,9 @@ from qiskit import QuantumCircuit
 from qiskit.providers import Backend
 from qiskit_experiments.framework import Options
 
-from ..circuits.layers import on_laid_out_qubits
+from ..circuits.layers import read_as_it_runs
 from ..circuits.native import without_first_resets
-from ..circuits.reading import ProcessLike, QubitsLike, read_circuit, read_process
+from ..circuits.reading import ProcessLike, QubitsLike, read_process
 from ..core import checks
 from ..execution.experiment import TemplateExperiment, chosen_qubits
 from ..execution.platforms.device import Device
@@ -32,11 +32,12 @@ class MirrorFidelity(TemplateExperiment[MirrorDesign]):
 
     Args:
         circuit: A unitary circuit, gate or operator. First resets and final measurements are left
-            out. One that was transpiled runs as it is, on all the qubits that it uses.
+            out. One that was transpiled runs as it is, on all the qubits that it uses. Without a
+            layout, its idle qubits are left out if they are the majority.
         num_randomizations: Each takes about three circuits, which come in groups of 20 or 22.
         noise: What `CycleBenchmarking` learned of the circuit's layers, to predict the fidelity.
         backend: Where to run.
-        physical_qubits: One for each of the circuit's qubits.
+        physical_qubits: One for each qubit that the circuit uses, or else for each that it has.
         seed: Of the inputs and the twirls.
 
     Example:
@@ -57,13 +58,13 @@ class MirrorFidelity(TemplateExperiment[MirrorDesign]):
         physical_qubits: QubitsLike | None = None,
         seed: checks.SeedLike = None,
     ) -> None:
-        wires = None
-        if isinstance(circuit, QuantumCircuit) and circuit.layout is not None:
-            circuit, wires = on_laid_out_qubits(circuit)
-        reading = (read_circuit if isinstance(circuit, QuantumCircuit) else read_process)(circuit)
-        self._circuit = without_first_resets(reading.circuit)
-        given = reading.physical_qubits(wires if physical_qubits is None else physical_qubits)
-        qubits = chosen_qubits(given, len(reading.qubits), "one for each that the circuit uses")
+        if isinstance(circuit, QuantumCircuit):
+            plain, given = read_as_it_runs(circuit, physical_qubits)
+        else:
+            reading = read_process(circuit)
+            plain, given = reading.circuit, reading.physical_qubits(physical_qubits)
+        self._circuit = without_first_resets(plain)
+        qubits = chosen_qubits(given, plain.num_qubits, "one for each that the circuit uses")
         options = {"num_randomizations": num_randomizations, "noise": noise, "seed": seed}
         super().__init__(qubits, MirrorFidelityAnalysis(), backend, options)
         self._remember(circuit=self._circuit)

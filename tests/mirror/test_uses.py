@@ -1,0 +1,92 @@
+"""Circuits as users bring them: scheduled, through OpenQASM, or transpiled for another backend."""
+
+import json
+
+import pytest
+from qiskit import QuantumCircuit, qasm2, qasm3, transpile
+from qiskit.circuit.library import XGate
+from qiskit.quantum_info import Operator
+from qiskit.transpiler import PassManager
+from qiskit.transpiler.passes import ALAPScheduleAnalysis, PadDynamicalDecoupling
+from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
+from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2
+
+import qiskit_xplat as xp
+from qiskit_xplat.cli import main
+
+pytestmark = pytest.mark.filterwarnings("error::qiskit_xplat.XplatWarning")
+DEVICE = FakeGuadalupeV2()
+
+
+def transpiled(**options):
+    circuit = QuantumCircuit(3)
+    circuit.ry(0.4, range(3))
+    circuit.cx([0, 1], [1, 2])
+    circuit.measure_all()
+    return transpile(circuit, DEVICE, initial_layout=[14, 13, 12], seed_transpiler=1, **options)
+
+
+def decoupled(circuit):
+    padding = PadDynamicalDecoupling(target=DEVICE.target, dd_sequence=[XGate()] * 2)
+    return PassManager([ALAPScheduleAnalysis(target=DEVICE.target), padding]).run(circuit)
+
+
+def through_qasm2(circuit):
+    return qasm2.loads(qasm2.dumps(circuit), custom_instructions=qasm2.LEGACY_CUSTOM_INSTRUCTIONS)
+
+
+def through_qasm3(circuit):
+    pytest.importorskip("qiskit_qasm3_import")
+    return qasm3.loads(qasm3.dumps(circuit))
+
+
+@pytest.mark.parametrize(
+    ("change", "scheduling"),
+    [(decoupled, None), (through_qasm2, None), (through_qasm3, None), (through_qasm3, "alap")],
+)
+def test_a_circuit_that_lost_its_layout_stays_on_its_qubits(change, scheduling):
+    circuit = transpiled(scheduling_method=scheduling)
+    experiment = xp.MirrorFidelity(change(circuit))
+    assert experiment.physical_qubits == (12, 13, 14)
+    assert Operator(experiment._circuit).equiv(Operator(xp.MirrorFidelity(circuit)._circuit))
+    assert xp.MirrorFidelity(change(circuit), physical_qubits=[2, 1, 0]).physical_qubits == (
+        2,
+        1,
+        0,
+    )
+
+
+def test_idle_qubits_stay_if_they_are_few_or_all_or_placed():
+    circuit = QuantumCircuit(4, 2)
+    circuit.delay(160, range(4))
+    assert xp.MirrorFidelity(circuit).num_qubits == 4
+    circuit.x(2)
+    assert xp.MirrorFidelity(circuit).physical_qubits == (2,)
+    assert xp.MirrorFidelity(circuit, physical_qubits=[4, 3, 2, 1]).num_qubits == 4
+    circuit.measure([2, 0], [0, 1])
+    experiment = xp.MirrorFidelity(circuit)
+    # The stored circuit has no measurements, so that most of its qubits are idle.
+    config = json.loads(
+        json.dumps(experiment.config(), cls=ExperimentEncoder), cls=ExperimentDecoder
+    )
+    assert experiment.num_qubits == xp.MirrorFidelity.from_config(config).num_qubits == 4
+
+
+@pytest.mark.parametrize("scheduling", [None, "alap"])
+def test_layers_are_found_on_hardware_qubits(scheduling):
+    circuit = through_qasm3(transpiled(scheduling_method=scheduling))
+    assert xp.CycleBenchmarking(circuit).physical_qubits == (12, 13, 14)
+    with pytest.raises(xp.XplatError, match="no single layer"):
+        xp.CoherentErrorTomography(circuit)
+
+
+@pytest.mark.parametrize(
+    ("backend", "qubits"), [("fake_guadalupe", "12,13,14"), ("fake_manila:2,3,4", "2,3,4")]
+)
+def test_the_command_ranks_a_file_as_wide_as_a_device(backend, qubits, tmp_path, capsys):
+    qasm2.dump(transpiled(), path := tmp_path / "wide.qasm")
+    options = ["--backend", backend, "--randomizations", "30", "--shots", "50"]
+    assert main(["rank", str(path), *options]) == 0
+    printed = capsys.readouterr()
+    assert f"qubits {qubits};" in printed.out
+    assert "before transpilation" not in printed.err
