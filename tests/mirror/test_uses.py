@@ -8,11 +8,13 @@ from qiskit.circuit.library import XGate
 from qiskit.quantum_info import Operator
 from qiskit.transpiler import PassManager
 from qiskit.transpiler.passes import ALAPScheduleAnalysis, PadDynamicalDecoupling
+from qiskit_aer import AerSimulator
 from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
 from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2
 
 import qiskit_xplat as xp
 from qiskit_xplat.cli import main
+from qiskit_xplat.execution.platforms.device import Device
 
 pytestmark = pytest.mark.filterwarnings("error::qiskit_xplat.XplatWarning")
 DEVICE = FakeGuadalupeV2()
@@ -90,3 +92,12 @@ def test_the_command_ranks_a_file_as_wide_as_a_device(backend, qubits, tmp_path,
     printed = capsys.readouterr()
     assert f"qubits {qubits};" in printed.out
     assert "before transpilation" not in printed.err
+
+
+def test_qubits_past_a_simulators_width_have_no_reported_error():
+    circuit = QuantumCircuit(2)
+    circuit.sx(0)
+    circuit.cz(0, 1)
+    device = Device([59, 60], AerSimulator())
+    assert device.total_error(circuit) == 0
+    assert not device.qubit_errors(circuit).any()

@@ -20,7 +20,8 @@ BROKEN_ERROR = 0.25
 
 def reported_error(target: Target, name: str, qubits: tuple[int, ...]) -> float:
     """Return a reported error. IBM takes a qubit that is out of order out of the target."""
-    if name not in target:
+    # A simulator without couplers also runs qubits whose numbers are past its target's width.
+    if name not in target or max(qubits, default=0) >= (target.num_qubits or math.inf):
         return 0
     if qubits not in target[name] and None not in target[name]:
         return 1
