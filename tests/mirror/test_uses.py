@@ -2,13 +2,16 @@
 
 import json
 
+import numpy as np
 import pytest
 from qiskit import QuantumCircuit, qasm2, qasm3, transpile
 from qiskit.circuit.library import XGate
-from qiskit.quantum_info import Operator
-from qiskit.transpiler import PassManager
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.quantum_info import Operator, SuperOp, process_fidelity
+from qiskit.transpiler import InstructionProperties, PassManager
 from qiskit.transpiler.passes import ALAPScheduleAnalysis, PadDynamicalDecoupling
 from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel
 from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
 from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2
 
@@ -101,3 +104,18 @@ def test_qubits_past_a_simulators_width_have_no_reported_error():
     device = Device([59, 60], AerSimulator())
     assert device.total_error(circuit) == 0
     assert not device.qubit_errors(circuit).any()
+
+
+@pytest.mark.parametrize("reported", [1e-4, 0.05])
+def test_no_gate_is_predicted_to_beat_its_coherence_limit(reported):
+    backend, circuit = GenericBackendV2(2, seed=1), QuantumCircuit(2)
+    backend.target.update_instruction_properties(
+        "cx", (0, 1), InstructionProperties(4e-6, reported)
+    )
+    circuit.cx(0, 1)
+    simulated = NoiseModel.from_backend(backend)._local_quantum_errors["cx"][0, 1]
+    device = Device([0, 1], backend)
+    assert np.exp(-device.total_error(circuit)) == pytest.approx(
+        process_fidelity(SuperOp(simulated))
+    )
+    assert device.qubit_errors(circuit).sum() == pytest.approx(1.25 * reported)

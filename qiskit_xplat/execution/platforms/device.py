@@ -146,7 +146,8 @@ class Device:
             held.delay(0, self.qubits)
             held.barrier(self.qubits)
             held.compose(part, inplace=True)
-        errors = instruction_errors(self._platform, with_waits(held, self._platform.target))
+        timed = with_waits(held, self._platform.target)
+        errors = instruction_errors(self._platform, timed, coherence_limited=True)
         return -sum(math.log(max(1 - error, 1e-3)) for error, _ in errors)
 
     def entangler(self, a: int, b: int) -> tuple[str, int, int]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -30,9 +31,12 @@ def qubit_errors(platform: Platform, circuit: QuantumCircuit) -> FloatArray:
 
 
 def instruction_errors(
-    platform: Platform, circuit: QuantumCircuit
+    platform: Platform, circuit: QuantumCircuit, *, coherence_limited: bool = False
 ) -> Iterator[tuple[float, tuple[int, ...]]]:
-    """Yield the process infidelity of each of a compiled circuit's gates, with its qubits."""
+    """Yield the process infidelity of each of a compiled circuit's gates, with its qubits.
+
+    If `coherence_limited`, a reported error is at least the relaxation during the gate.
+    """
     target = platform.target
     model = getattr(platform.backend.options, "noise_model", None)
     model = model if hasattr(model, "noise_instructions") else None  # IonQ's is only a name.
@@ -42,8 +46,12 @@ def instruction_errors(
         if not error and item.name in target and isinstance(target[item.name], dict):
             # A target's error is averaged over states, which is a little less.
             error = reported_error(target, item.name, qubits) * (1 + 0.5 ** len(qubits))
+            seconds = getattr(target[item.name].get(qubits), "duration", None)
+            if coherence_limited and seconds:
+                kept = math.prod(1 - _relaxation(seconds, qubit, target) for qubit in qubits)
+                error = max(error, 1 - kept)
         if not error and item.name == "delay":
-            error = _idling(item, qubits[0], target)
+            error = _relaxation(delay_seconds(item, target), qubits[0], target)
         return min(error, 1 + 0.5 ** len(qubits))
 
     known: dict[object, float] = {}
@@ -55,11 +63,11 @@ def instruction_errors(
             yield known[key], qubits
 
 
-def _idling(delay: CircuitInstruction, qubit: int, target: Target) -> float:
-    own = target.qubit_properties[qubit] if target.qubit_properties else None
+def _relaxation(seconds: float, qubit: int, target: Target) -> float:
+    own = target.qubit_properties[qubit] if qubit < len(target.qubit_properties or ()) else None
     if own is None or not (own.t1 and own.t2):
         return 0.0
-    left = np.exp(-delay_seconds(delay, target) / np.array([own.t1, min(own.t2, 2 * own.t1)]))
+    left = np.exp(-seconds / np.array([own.t1, min(own.t2, 2 * own.t1)]))
     return float((3 - left @ [1, 2]) / 4)
 
 
