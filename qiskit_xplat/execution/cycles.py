@@ -10,7 +10,14 @@ from typing import Any, TypeAlias
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Operation
 
-from ..circuits.layers import box_layer, box_qubits, laid_out_qubits, layer_label, layers_of
+from ..circuits.layers import (
+    box_layer,
+    box_qubits,
+    laid_out_qubits,
+    layer_label,
+    layers_of,
+    read_as_it_runs,
+)
 from ..circuits.reading import ProcessLike, read_process
 from ..circuits.structure import names_in
 from ..core.errors import XplatError, XplatWarning, warn
@@ -33,9 +40,16 @@ class QubitCycles:
 
 
 def read_cycles(
-    value: Any, physical_qubits: Any, check: Callable[[QuantumCircuit], object]
+    value: Any,
+    physical_qubits: Any,
+    check: Callable[[QuantumCircuit], object],
+    *,
+    whole: bool = False,
 ) -> QubitCycles:
-    """Return a value's cycles. A circuit is taken apart only if `check` refuses it as one."""
+    """Return a value's cycles. A circuit is taken apart only if `check` refuses it as one.
+
+    One that is transpiled onto a larger device always is, unless it is wanted `whole`.
+    """
     listed = value if isinstance(value, list | tuple) else [value]
     if listed and all(isinstance(own, CircuitInstruction) for own in listed):
         if physical_qubits is not None:
@@ -43,7 +57,7 @@ def read_cycles(
         qubits = tuple(sorted({qubit for box in listed for qubit in box_qubits(box)}))
         return QubitCycles(_distinct([box_layer(box, qubits) for box in listed]), qubits)
     if listed is value and listed and isinstance(listed[0], QuantumCircuit | Operation):
-        parts = [read_cycles(own, physical_qubits, check) for own in listed]
+        parts = [read_cycles(own, physical_qubits, check, whole=whole) for own in listed]
         if len({own.qubits for own in parts}) > 1:
             raise XplatError(
                 "The cycles must be on the same qubits. Give circuits of one width and layout, or "
@@ -61,6 +75,8 @@ def read_cycles(
             reading = read_process(value)
             check(reading.circuit)
     except XplatError:
+        if whole and isinstance(value, QuantumCircuit) and value.layout is not None:
+            return read_cycles(*read_as_it_runs(value, physical_qubits), check)
         if not isinstance(value, QuantumCircuit) or not (layers := layers_of(value)):
             raise
     else:

@@ -17,6 +17,7 @@ from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2
 
 import qiskit_xplat as xp
 from qiskit_xplat.cli import main
+from qiskit_xplat.execution.cycles import read_cycles
 from qiskit_xplat.execution.platforms.device import Device
 
 pytestmark = pytest.mark.filterwarnings("error::qiskit_xplat.XplatWarning")
@@ -119,3 +120,14 @@ def test_no_gate_is_predicted_to_beat_its_coherence_limit(reported):
         process_fidelity(SuperOp(simulated))
     )
     assert device.qubit_errors(circuit).sum() == pytest.approx(1.25 * reported)
+
+
+def test_a_transpiled_cycle_can_keep_its_one_qubit_gates():
+    circuit = QuantumCircuit(2)
+    circuit.cz(0, 1)
+    circuit.h(0)
+    native = transpile(circuit, DEVICE, initial_layout=[12, 13])
+    assert read_cycles(native, None, lambda _: None).stripped
+    found = read_cycles(native, None, lambda _: None, whole=True)
+    assert (found.qubits, found.stripped) == ((12, 13), False)
+    assert Operator(found.circuits[0]).equiv(Operator(circuit))
