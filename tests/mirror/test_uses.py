@@ -131,3 +131,12 @@ def test_a_transpiled_cycle_can_keep_its_one_qubit_gates():
     found = read_cycles(native, None, lambda _: None, whole=True)
     assert (found.qubits, found.stripped) == ((12, 13), False)
     assert Operator(found.circuits[0]).equiv(Operator(circuit))
+
+
+def test_no_line_is_recommended_that_has_the_broken_gate():
+    backend = GenericBackendV2(2, ["cz", "rzz", "rz", "sx", "x"], seed=1)
+    backend.target.update_instruction_properties("rzz", (0, 1), InstructionProperties(1e-7, 0.9))
+    circuit = QuantumCircuit(2)
+    circuit.rzz(0.3, 0, 1)
+    with pytest.warns(xp.XplatWarning, match=r"rzz on \[0, 1\] has error 0.90.$"):
+        xp.estimate_cost(xp.MirrorFidelity(circuit), backend)

@@ -28,16 +28,16 @@ def reported_error(target: Target, name: str, qubits: tuple[int, ...]) -> float:
     return float(getattr(target[name].get(qubits), "error", None) or 0)
 
 
-def broken_parts(target: Target, circuits: Iterable[QuantumCircuit]) -> list[str]:
-    """Describe each gate and readout that the circuits use and a target reports as broken."""
+def broken_parts(target: Target, circuits: Iterable[QuantumCircuit]) -> dict[str, set[int]]:
+    """Return the qubits of each broken gate and readout in the circuits, under its description."""
     used = {own for circuit in circuits for own in instruction_counts(circuit)}
-    return [
-        f"{name} on {list(qubits)} has error {reported_error(target, name, qubits):.2f}"
+    return {
+        f"{name} on {list(qubits)} has error {reported_error(target, name, qubits):.2f}": {*qubits}
         for name, qubits in sorted(used)
         if name in target
         and qubits in target[name]
         and reported_error(target, name, qubits) >= BROKEN_ERROR
-    ]
+    }
 
 
 def qubit_and_link_errors(target: Target, width: int) -> tuple[list[float], list[dict[int, float]]]:

@@ -113,7 +113,9 @@ def _warn_of_the_device(plan: Plan) -> None:
         line = ""
         with suppress(XplatError):
             qubits = best_line(platform.backend, plan.experiment.num_qubits)
-            line = f" A good line of qubits is {qubits}."
+            # A coupler counts as working if any of its gates does.
+            if not any(own.issubset(qubits) for own in broken.values()):
+                line = f" A good line of qubits is {qubits}."
         warn(f"{platform.name!r} reports broken parts: {'; '.join(broken)}.{line}")
 
 
