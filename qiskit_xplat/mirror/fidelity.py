@@ -11,7 +11,7 @@ from uncertainties import UFloat
 from ..core.constructors import PrivateConstructor
 from ..core.resampling import estimate
 from ..results.chip import chip_panel
-from ..results.conditions import Conditions
+from ..results.conditions import Conditions, Source
 from ..results.figures import Panel, Series, listed_panel, site_panel
 from ..results.result import Number, Result
 from ..results.text import Table, format_estimate, largest_first, qubit_label
@@ -129,7 +129,7 @@ class CircuitFidelity(Result, metaclass=PrivateConstructor):
         ]
 
     def _chip_panels(self) -> list[Panel]:
-        return chip_maps(self)
+        return chip_maps(self, *self.conditions.sources)
 
     def __json_encode__(self) -> dict[str, Any]:
         return {
@@ -151,9 +151,8 @@ class CircuitFidelity(Result, metaclass=PrivateConstructor):
         )
 
 
-def chip_maps(found: CircuitFidelity) -> list[Panel]:
+def chip_maps(found: CircuitFidelity, source: Source) -> list[Panel]:
     """Return the map of the qubits' infidelities, if the qubits are known."""
-    [source] = found.conditions.sources
     own = list(zip(source.physical_qubits or (), found.qubit_infidelities, strict=False))
     values, errors = ({(qubit,): getattr(v, part) for qubit, v in own} for part in "ns")
     return [chip_panel(source, "Infidelity of the qubit", values, errors)] if own else []

@@ -17,7 +17,7 @@ from ..results.diagnostics import Diagnostics
 from ..results.figures import Panel, Series, listed_panel
 from ..results.result import Number, Result
 from ..results.text import Table, distinct_names, format_estimate, largest_first
-from .fidelity import REPORTED, CircuitFidelity, chip_maps, fidelity_text
+from .fidelity import CircuitFidelity, chip_maps, fidelity_text
 
 _TOLD_APART = 2
 
@@ -82,8 +82,11 @@ class FidelityRanking(Result, Mapping[str, CircuitFidelity], metaclass=PrivateCo
                     "predicted_fidelity", own.predictions[by], labels | more, own.conditions
                 )
 
+    def _predictors(self) -> list[str]:
+        return list(dict.fromkeys(by for own in self.values() for by in own.predictions))
+
     def _tables(self) -> list[Table]:
-        kinds = dict.fromkeys(by for own in self.values() for by in own.predictions)
+        kinds = self._predictors()
         rows = [["rank", "machine", "process fidelity", *(f"against {by}" for by in kinds)]]
         for name, rank in self.ranks.items():
             own = self[name]
@@ -100,12 +103,10 @@ class FidelityRanking(Result, Mapping[str, CircuitFidelity], metaclass=PrivateCo
         results, unknown = list(self.values()), estimate(math.nan, 0)
         warned = [bool(own.conditions.warnings and not own.upper_bound) for own in results]
         series = [Series("measured", [own.process_fidelity for own in results], warned)]
-        if any(REPORTED in own.predictions for own in results):
-            series.append(
-                Series(
-                    f"from {REPORTED}", [own.predictions.get(REPORTED, unknown) for own in results]
-                )
-            )
+        series += [
+            Series(f"from {by}", [own.predictions.get(by, unknown) for own in results])
+            for by in self._predictors()
+        ]
         if any(own.upper_bound for own in results):
             series.append(
                 Series("upper bound", [estimate(own.upper_bound or math.nan, 0) for own in results])
@@ -114,7 +115,8 @@ class FidelityRanking(Result, Mapping[str, CircuitFidelity], metaclass=PrivateCo
         return [listed_panel("Process fidelity", names, series, mark=1)]
 
     def _chip_panels(self) -> list[Panel]:
-        return [panel for own in self.values() for panel in chip_maps(own)]
+        named = zip(self.values(), self.conditions.sources, strict=True)
+        return [panel for own, source in named for panel in chip_maps(own, source)]
 
     def __json_encode__(self) -> dict[str, Any]:
         return {"results": self._results}

@@ -68,7 +68,9 @@ class Source:
     @property
     def title(self) -> str:
         """The record's name and the backend's, as far as they are known and differ."""
-        if self.name.rpartition(" #")[0] == self.backend:
+        if self.backend and self.name.startswith(
+            tuple(self.backend + s for s in (" #", " on ", ":"))
+        ):
             return self.name
         return " on ".join(dict.fromkeys(filter(None, [self.name, self.backend])))
 

@@ -19,6 +19,8 @@ import qiskit_xplat as xp
 from qiskit_xplat.cli import main
 from qiskit_xplat.execution.cycles import read_cycles
 from qiskit_xplat.execution.platforms.device import Device
+from qiskit_xplat.mirror.fidelity import CircuitFidelity
+from qiskit_xplat.results.conditions import Conditions, Source
 
 pytestmark = pytest.mark.filterwarnings("error::qiskit_xplat.XplatWarning")
 DEVICE = FakeGuadalupeV2()
@@ -140,3 +142,26 @@ def test_no_line_is_recommended_that_has_the_broken_gate():
     circuit.rzz(0.3, 0, 1)
     with pytest.warns(xp.XplatWarning, match=r"rzz on \[0, 1\] has error 0.90.$"):
         xp.estimate_cost(xp.MirrorFidelity(circuit), backend)
+
+
+def test_a_rankings_figures_show_every_prediction_and_name_each_layout_once():
+    def result(value, qubits):
+        conditions = Conditions(sources=(Source(backend="chip", physical_qubits=qubits),))
+        return CircuitFidelity.__json_decode__(
+            {
+                "process_fidelity": [value, 0.01],
+                "upper_bound": None,
+                "qubit_infidelities": [[0.1, 0.01]] * 2,
+                "predictions": {"reported errors": [0.7, 0], "learned noise": [0.6, 0.01]},
+                "conditions": conditions.document(),
+            }
+        )
+
+    results = [result(0.9, (3, 4)), result(0.8, (0, 1))]
+    ranking = xp.rank_fidelities(results)
+    legend = [own.get_text() for own in ranking.plot().axes[0].get_legend().get_texts()]
+    assert legend == ["measured", "from reported errors", "from learned noise"]
+    titles = [axis.get_title() for axis in ranking.plot_chip().axes[:2]]
+    assert titles == ["chip on 3,4", "chip on 0,1"]
+    named = xp.rank_fidelities(dict(zip(["chip:3,4", "chipped"], results, strict=True)))
+    assert [own.title for own in named.conditions.sources] == ["chip:3,4", "chipped on chip"]
