@@ -52,12 +52,13 @@ class CoherentErrorTomography(TemplateExperiment[CoherentDesign]):
     ) -> None:
         if getattr(cycle, "num_parameters", 0):
             raise XplatError("The cycle has unbound parameters. Use assign_parameters.")
-        found = read_cycles(cycle, physical_qubits, lambda own: [*map(framed, blocks_of(own, 2))])
+        found = read_cycles(
+            cycle, physical_qubits, lambda own: [*map(framed, blocks_of(own, 2))], whole=True
+        )
         if found.stripped or len(found.circuits) > 1:
             raise XplatError(
                 "The cycle is no single layer of gates that can be made diagonal, such as CZ, CX "
-                "or RZZ. Give each layer of parallel gates, before transpilation, an experiment of "
-                "its own."
+                "or RZZ. Give each layer of parallel gates an experiment of its own."
             )
         [self._cycle] = found.circuits
         options = {"depths": depths, "seed": seed}

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Parameter
 from qiskit.circuit.library import (
     CPhaseGate,
@@ -18,6 +18,7 @@ from qiskit.circuit.library import (
     XGate,
     iSwapGate,
 )
+from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Chi, Operator, SuperOp
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, coherent_unitary_error, depolarizing_error
@@ -262,6 +263,14 @@ def test_a_hundred_shots_a_circuit_keep_all_depths():
     machine, angles, _ = faulty(CZGate(), rng)
     found = measured(xp.CoherentErrorTomography(CZGate(), seed=1), machine, rng, 46_000)
     assert_right(found, angles, 0.001)
+
+
+def test_a_transpiled_gate_keeps_its_one_qubit_gates_and_its_qubits():
+    backend, circuit = GenericBackendV2(5, ["cz", "rz", "sx", "x"], seed=1), QuantumCircuit(2)
+    circuit.cx(0, 1)
+    experiment = xp.CoherentErrorTomography(transpile(circuit, backend, initial_layout=[2, 4]))
+    assert experiment.physical_qubits == (2, 4)
+    assert Operator(experiment._cycle).equiv(CXGate())
 
 
 def test_what_cannot_be_measured_is_refused():
