@@ -218,3 +218,14 @@ def test_checks_catch_flips_and_a_tree_of_free_couplings_doubles_at_each_step():
     assert (found[1] - found[0]).n > 0.1
     with pytest.raises(xp.XplatError, match="no room"):
         xp.ghz_experiment(FakeManilaV2(), 5, num_checks=1)
+
+
+def test_a_wide_target_that_its_checks_change_is_refused_with_advice_that_works():
+    circuit, settings = ghz(31), xp.MeasurementSettings.for_target(ghz(30), 30, seed=1)
+    circuit.h(30)
+    record = xp.measure(
+        circuit, settings, AerSimulator(), postselect=[30], shots=30, seed_simulator=1
+    )
+    with pytest.raises(xp.XplatError, match="circuit of 30 qubits that prepares that state"):
+        record.fidelity(circuit)
+    assert record.fidelity(ghz(30)).n == pytest.approx(1)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...circuits.exact import MAX_ENTRIES
 from ...core.checks import TOLERANCE
 from ...core.errors import XplatError
 from .stabilizers import stabilizers_of
@@ -28,7 +29,16 @@ class Register:
         if not self.checks or always_zero(state, self.width, self.checks):
             return None
         size = 2 ** len(self.sites)
-        data = exact_state(state, self.width, 2, [*self.sites, *self.checks]).data
+        try:
+            data = exact_state(state, self.width, 2, [*self.sites, *self.checks]).data
+        except XplatError as error:
+            if 4**self.width <= MAX_ENTRIES:
+                raise
+            raise XplatError(
+                f"The target's checks {list(self.checks)} do not always read 0, and the state that "
+                f"they herald cannot be worked out for {self.width} qubits. Give as the target a "
+                f"circuit of {len(self.sites)} qubits that prepares that state without checks."
+            ) from error
         kept = data[:size] if data.ndim == 1 else data[:size, :size]
         norm = np.linalg.norm(kept) if data.ndim == 1 else np.trace(kept).real
         if norm < TOLERANCE:
