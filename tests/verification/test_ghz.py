@@ -220,6 +220,13 @@ def test_checks_catch_flips_and_a_tree_of_free_couplings_doubles_at_each_step():
         xp.ghz_experiment(FakeManilaV2(), 5, num_checks=1)
 
 
+def test_the_default_shots_allow_for_the_calibration_also_in_exported_circuits():
+    backend = xp.pauli_twirled(FakeGuadalupeV2())
+    experiment = xp.ghz_experiment(backend, 6, seed=1)
+    assert result(experiment.run(seed_simulator=1), "fidelity").s < 0.0065
+    assert len(experiment.circuits()) == xp.estimate_cost(experiment).circuits
+
+
 def test_a_wide_target_that_its_checks_change_is_refused_with_advice_that_works():
     circuit, settings = ghz(31), xp.MeasurementSettings.for_target(ghz(30), 30, seed=1)
     circuit.h(30)

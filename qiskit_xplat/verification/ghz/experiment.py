@@ -19,7 +19,7 @@ from ..experiment import RandomizedMeasurement
 from ..settings import MeasurementSettings
 from .tree import Chip, Tree, best_tree
 
-_PARITIES, _POPULATIONS = 200, 40
+_PARITIES, _POPULATIONS, _CALIBRATIONS = 200, 40, 60
 _WANTED_ERROR, _FEWEST_SHOTS, _MOST_SHOTS = 0.005, 100, 4000
 # For a backend that reports nothing, so that a tree is still made shallow.
 _LEAST_WAITING, _STEP_SECONDS = 1e-4, 1e-7
@@ -76,6 +76,21 @@ def _settings(width: int, rng: np.random.Generator) -> MeasurementSettings:
     return MeasurementSettings(SettingsData.from_bases(np.insert(bases, places, 2, axis=0), 2))
 
 
+def _budget(errors: list[float]) -> tuple[int, int | bool]:
+    """Return the shots of each circuit and the `readout_calibration`, for some readout errors."""
+    # The correction multiplies a parity's noise by one over its contrast.
+    contrast = math.prod(1 - 2 * error for error in errors)
+    # Each of a site's two calibrated errors enters the fidelity with a factor of 3/4.
+    variance = 0.25 / contrast**2 / _PARITIES + sum(errors) * (
+        0.25 / _POPULATIONS + 2 * 0.75**2 / _CALIBRATIONS
+    )
+    shots = round(np.clip(variance / _WANTED_ERROR**2, _FEWEST_SHOTS, _MOST_SHOTS))
+    # Where the shots run out, the parities' noise dominates, and the usual calibration is enough.
+    settings = _PARITIES + _POPULATIONS
+    affordable = shots * (settings + 2 * _CALIBRATIONS) <= _MOST_SHOTS * settings
+    return shots, _CALIBRATIONS if affordable else True
+
+
 def ghz_experiment(
     backend: Backend, num_qubits: int, *, num_checks: int = 0, seed: checks.SeedLike = None
 ) -> RandomizedMeasurement:
@@ -108,17 +123,15 @@ def ghz_experiment(
     target = QuantumCircuit(width)
     target.h(0)
     target.cx(range(width - 1), range(1, width))
+    shots, calibration = _budget([chip.readout[qubit] for qubit in tree.steps])
     experiment = RandomizedMeasurement(
         _circuit(tree),
         _settings(width, rng),
         reference=target,
         postselect=range(width, size),
-        readout_calibration=True,
+        readout_calibration=calibration,
         backend=backend,
         physical_qubits=[*tree.steps, *tree.checks],
     )
-    # The correction multiplies a parity's noise by one over its contrast.
-    contrast = math.prod(1 - 2 * chip.readout[qubit] for qubit in tree.steps)
-    shots = (0.5 / contrast / _WANTED_ERROR) ** 2 / _PARITIES
-    experiment.set_run_options(shots=round(np.clip(shots, _FEWEST_SHOTS, _MOST_SHOTS)))
+    experiment.set_run_options(shots=shots)
     return experiment
