@@ -1,7 +1,4 @@
-"""The trials of a post-selected GHZ state's fidelity: `python -m tests.trials.ghz [share]`.
-
-Thermal population is left out, since a readout calibration removes it by assumption.
-"""
+"""The trials of a post-selected GHZ state's fidelity: `python -m tests.trials.ghz [share]`."""
 
 import itertools
 import sys
@@ -28,7 +25,7 @@ RING = GenericBackendV2(WIDTH + 1, coupling_map=CouplingMap.from_ring(WIDTH + 1)
 
 def heralded(device, circuit, target):
     """Return the chance that the last qubit reads 0, and that times the others' fidelity."""
-    start = reduce(np.multiply.outer, [np.array([1.0, 0, 0, 1])] * (WIDTH + 1))
+    start = reduce(np.multiply.outer, [np.array([1.0, 0, 0, 1 - 2 * device.thermal])] * (WIDTH + 1))
     zero, one = device.misread
     state = device.evolved(start[None], circuit)[0] @ [1 - zero + one, 0, 0, 1 - zero - one] / 2
     ideal = [Statevector(target).expectation_value(own).real for own in pauli_basis(WIDTH)]
@@ -47,7 +44,11 @@ def cells_of(design, fault, size, budget, repeats=(10, 200)):
         else xp.MeasurementSettings.from_unitaries(angles)
     )
     experiment = xp.RandomizedMeasurement(
-        circuit, settings, reference=options.reference, postselect=[WIDTH], readout_calibration=20
+        circuit,
+        settings,
+        reference=options.reference,
+        postselect=[WIDTH],
+        readout_calibration=options.readout_calibration,
     )
     (versions, shares), program = (
         devices_with(fault, WIDTH + 1, size),
@@ -65,7 +66,8 @@ def cells_of(design, fault, size, budget, repeats=(10, 200)):
         own if kind == 0 else own.reshape(2, -1).sum(axis=0)
         for own, kind in zip(chances, program.skeleton_of_row, strict=True)
     ]
-    cell = Cell(name, right / kept, fault not in [*UNSTEADY, "junk shots"] and budget != "one shot")
+    good = fault not in [*UNSTEADY, "junk shots", "thermal"] and budget != "one shot"
+    cell = Cell(name, right / kept, good)
     for done in range(max(repeats)):
         if done in repeats and not cell.doubtful:
             break
@@ -76,7 +78,7 @@ def cells_of(design, fault, size, budget, repeats=(10, 200)):
 
 
 def main(share=1):
-    faults = [own for own in FAULTS + UNSTEADY if own != "thermal"]
+    faults = FAULTS + UNSTEADY
     run(cells_of, list(itertools.product(["stabilizers", "angles"], faults, (1, 10), SHOTS)), share)
 
 

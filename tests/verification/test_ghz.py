@@ -220,6 +220,49 @@ def test_checks_catch_flips_and_a_tree_of_free_couplings_doubles_at_each_step():
         xp.ghz_experiment(FakeManilaV2(), 5, num_checks=1)
 
 
+def chain_record(thermal, misread, last_flip=0.0, width=8, shots=20_000):
+    """Draw the shots of a chain of CX gates from thermal qubits; return them and the fidelity.
+
+    An excited first qubit flips the phase, and any other flips all bits from its own on.
+    """
+    rng, settings = np.random.default_rng(1), parity_settings(width, np.arange(8) * np.pi / 8, 1)
+    pattern, outcomes = np.arange(width) % 3 == 1, []
+    for angle in [None, *np.arange(8) * np.pi / 8]:
+        excited = rng.random((shots, width)) < thermal
+        flips = np.cumsum(excited * (np.arange(width) > 0), axis=1) % 2
+        flips[:, -1] ^= rng.random(shots) < last_flip
+        bits = rng.integers(2, size=(shots, width))
+        if angle is None:
+            bits = flips ^ bits[:, :1] ^ pattern
+        else:
+            parity = np.cos(angle * (1 - 2 * flips).sum(axis=1)) * (1 - 2 * excited[:, 0])
+            bits[:, 0] ^= bits.sum(axis=1) % 2 ^ (2 * rng.random(shots) > 1 + parity)
+        outcomes.append(bits ^ (rng.random(bits.shape) < np.array(misread)[bits]))
+    target, turns = ghz(width), settings.unitaries.copy()
+    target.x(np.flatnonzero(pattern).tolist())
+    turns[1:, pattern] = turns[1:, pattern][..., ::-1]
+    errors = np.rint(shots * (np.array(misread) + thermal * (1 - sum(misread))))
+    tallies = np.diag(shots - errors) + np.diag(errors)[::-1]
+    record = xp.MeasurementRecord.from_outcomes(
+        xp.MeasurementSettings.from_unitaries(turns),
+        outcomes,
+        calibration=xp.ReadoutCalibration([tallies] * width),
+    )
+    right = (1 - thermal) * (1 - last_flip) + thermal * last_flip
+    return record, target, (1 - thermal) ** (width - 1) * right
+
+
+@pytest.mark.parametrize("last_flip", [0, 0.2])
+def test_thermal_population_widens_the_corrected_error_whatever_flips_a_leaf(last_flip):
+    record, target, exact = chain_record(0.015, (0.005, 0.04), last_flip)
+    with pytest.warns(xp.XplatWarning, match="overstates the readout errors.*raw_fidelity"):
+        found = record.fidelity(target)
+    assert 0.7 * found.s < found.n - exact < 1.4 * found.s
+    assert record.fidelity(target, readout_correction=False).n < exact
+    record, target, exact = chain_record(0, (0.005, 0.04), last_flip)
+    assert_near(record.fidelity(target), exact, largest_error=0.01)
+
+
 def test_the_default_shots_allow_for_the_calibration_also_in_exported_circuits():
     backend = xp.pauli_twirled(FakeGuadalupeV2())
     experiment = xp.ghz_experiment(backend, 6, seed=1)

@@ -15,6 +15,7 @@ from ...core.resampling import estimate, unseen_variance, variance_of_mean
 from ...results.diagnostics import Check
 from ..bases.settings_data import SettingsData
 from ..data.view import View
+from ..diagnostics.overcorrection import with_overcorrection
 from ..diagnostics.settings import SETTINGS
 from ..diagnostics.shots import TOLERATED_ERROR, precision_check
 from ..theory.stabilizers import Stabilizers, stabilizers_of
@@ -130,7 +131,7 @@ def undetermined(width: int) -> str:
 
 
 def ghz_fidelity(view: View, table: OutcomeTable, target: GhzState) -> tuple[UFloat, list[Check]]:
-    """Return the fidelity, and the checks that the settings and the shots are enough."""
+    """Return the fidelity, and the checks of the settings, the shots and the calibration."""
     if (found := coherence_weights(view.settings, target)) is None:
         return estimate(np.nan, np.nan), [Check(SETTINGS, undetermined(len(view.sites)))]
     heights = view.settings.axes()[..., 2]
@@ -159,7 +160,8 @@ def ghz_fidelity(view: View, table: OutcomeTable, target: GhzState) -> tuple[UFl
     parts = both.calibration_variance(shares.ravel()), coherence.calibration_variance(weights)
     readout = float(np.sqrt(parts).sum() ** 2)
     value = estimate(pooled.sum() + weights @ coherence.means, np.sqrt(variance + readout))
-    return value, [
-        Check(SETTINGS),
-        precision_check("the fidelity", value, TOLERATED_ERROR, readout),
-    ]
+    checks = [Check(SETTINGS), precision_check("the fidelity", value, TOLERATED_ERROR, readout)]
+    if view.calibration is None:
+        return value, checks
+    value, check = with_overcorrection(value, table.take(rows), levels, view.calibration.tallies)
+    return value, [*checks, check]
