@@ -49,24 +49,20 @@ class Polarizations:
         self.dead: list[int] = np.flatnonzero(contrasts < _LEAST_CONTRAST).tolist()
         steps = np.where(contrasts < _LEAST_CONTRAST, np.inf, contrasts / 0.75) ** -1
         offsets = np.where(steps, 0.25, 1)
-        moments, local = [], []
+        moments, local, places = [], [], list(map(_places, self._blocks))
         for own, share in zip(wrong, shares, strict=True):
             factors = np.where(own, offsets - steps, offsets + steps)
             weights, without = factors.prod(axis=1), np.c_[1 / factors, np.ones(len(own))]
             products = (without.T * (share * weights)) @ without
             moments.append([products[-1, -1], share @ weights**2])
-            local.append([self._local_signals(products, sites) for sites in self._blocks])
+            local.append([products[own] for own in places])
         self.signals, squares = np.transpose(moments)
-        self._local = [np.array(own) for own in zip(*local, strict=True)]
+        # The mean of each block's products of signs, times the other qubits' weight.
+        self._local = [
+            np.array(own) @ tensor_product([_TO_SIGNS] * size).T
+            for size, own in enumerate(zip(*local, strict=True), 1)
+        ]
         self._shots, self._squares = table.totals, squares
-
-    @staticmethod
-    def _local_signals(products: FloatArray, sites: IntArray) -> FloatArray:
-        """Return the mean of each block's products of signs, times the other qubits' weight."""
-        kept = all_outcomes(2, 2)[: 2 ** sites.shape[1]].astype(bool)
-        kept[:, sites.shape[1] :] = True
-        first, second = np.where(kept, -1, sites[:, None, [0, -1]]).transpose(2, 0, 1)
-        return np.asarray(products[first, second] @ tensor_product([_TO_SIGNS] * sites.shape[1]).T)
 
     def _means(self, values: FloatArray, kind: int) -> FloatArray:
         shape = len(values) // len(self.group), len(self.group), *values.shape[1:]
@@ -170,6 +166,14 @@ class Polarizations:
         two, four = as_polarization(self._local_fidelities[[1, 3]], self.width)
         excess = doubled * empty / twirled**2 * two**2 / four.clip(two**2 / 4)
         return np.asarray(-np.log(excess.clip(1e-9)) / 8)
+
+
+def _places(blocks: IntArray) -> tuple[IntArray, IntArray]:
+    """Return the qubits whose weights each subset of each block leaves out; -1 stands for none."""
+    kept = all_outcomes(2, 2)[: 2 ** blocks.shape[1]].astype(bool)
+    kept[:, blocks.shape[1] :] = True
+    first, second = np.where(kept, -1, blocks[:, None, [0, -1]]).transpose(2, 0, 1)
+    return first, second
 
 
 def _excess(deviations: FloatArray, noise: FloatArray, fitted: int) -> float:
