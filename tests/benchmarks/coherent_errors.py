@@ -1,5 +1,6 @@
 """Precision, coverage and cost of coherent error tomography: name the parts to run."""
 
+import itertools
 import resource
 import sys
 import time
@@ -9,7 +10,7 @@ import numpy as np
 import rustworkx
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import CXGate, CZGate, ECRGate, RZZGate
-from qiskit.quantum_info import PTM, Operator, SuperOp
+from qiskit.quantum_info import PTM, Operator, SuperOp, pauli_basis
 from qiskit_ibm_runtime.fake_provider import FakeKingston
 from scipy.linalg import logm
 
@@ -63,16 +64,58 @@ def large():
         repeated(f"{gate.name}, all angles up to 0.3", gate, 20, change)
 
 
-def pulses():
-    for letters in ("X", "XZ", "XYZ"):
+def angles_of(unitary):
+    labels = pauli_basis(2).to_labels()[1:]
+    return {p: -np.trace(logm(unitary.data) @ Operator.from_label(p).data).imag / 2 for p in labels}
 
-        def change(machine, rng, letters=letters):
+
+def pulses():
+    """The truth is taken in the gauge in which each SX turns about an axis in the XZ plane."""
+    for gate, letters in itertools.product((CXGate(), ECRGate()), ("X", "XYZ")):
+
+        def change(machine, rng, gate=gate, letters=letters):
+            gauge = QuantumCircuit(2)
             for q in (0, 1):
                 turn = rotation({letter: rng.normal(0, 0.01) for letter in letters})
                 machine.after["sx", (q,)] = [(turn, [q]), *decoherence([q], 0.0003)]
+                gauge.rz(np.angle(1j * (turn @ rotation({"X": np.pi / 2})).data[1, 0]), q)
+            ideal, gauge = Operator(gate), Operator(gauge)
+            real = machine.after[gate.name, (0, 1)][0][0] @ ideal
+            return angles_of(gauge.adjoint() @ real @ gauge @ ideal.adjoint())
 
-        for gate in (CXGate(), ECRGate()):
-            repeated(f"{gate.name}, SX off by 0.01 about {letters}", gate, 15, change)
+        repeated(f"{gate.name}, SX off by 0.01 about {letters}", gate, 15, change)
+
+
+def correction():
+    """A second run with the correction, and cycle benchmarking before and after it."""
+    for gate, labels in [(CZGate(), ["IZ", "ZI"]), (RZZGate(0.7), ["IZ", "ZI", "ZZ"])]:
+        left = []
+        for seed in range(15):
+            rng = np.random.default_rng(seed)
+            machine = faulty(gate, rng)[0]
+            first = measured(xp.CoherentErrorTomography(gate, seed=rng), machine, rng)
+            again = measured(
+                xp.CoherentErrorTomography(first.corrected_cycle, seed=rng), machine, rng
+            )
+            left += [(again[(0, 1), p].n, first[(0, 1), p].s, again[(0, 1), p].s) for p in labels]
+        values, *errors = np.transpose(left)
+        scores = np.abs(values / np.hypot(*errors))
+        print(
+            f"{gate.name}: {np.sqrt(np.mean(values**2)):.5f} rms is left;",
+            f"{np.mean(scores < 1):.0%} within both runs' joint error, at most {scores.max():.1f}",
+        )
+    rng, angles = np.random.default_rng(0), {"IZ": 0.05, "ZI": -0.04, "ZZ": 0.01, "XI": 0.01}
+    errors = [(rotation(angles), (0, 1)), *decoherence((0, 1))]
+    machine, fidelities = usual_machine({("cz", (0, 1)): errors}, (0, 1), rng), []
+    found = measured(xp.CoherentErrorTomography(CZGate(), seed=rng), machine, rng)
+    for cycle in (CZGate(), found.corrected_cycle):
+        experiment = xp.CycleBenchmarking(cycle, num_randomizations=100, seed=rng)
+        data = xp.analyze_counts(experiment, machine.counts(experiment, 200, rng))
+        fidelities.append(result(data, "process_fidelity"))
+    print(
+        f"predicted gain {found.corrected_fidelity.n - found.process_fidelity.n:.5f};",
+        f"cycle benchmarking {fidelities[1] - fidelities[0]:.5f}",
+    )
 
 
 def selective():
@@ -145,5 +188,6 @@ def layer():
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["coverage", "large", "pulses", "selective", "speed", "layer"]:
+    parts = "coverage large pulses correction selective speed layer"
+    for part in sys.argv[1:] or parts.split():
         globals()[part]()
