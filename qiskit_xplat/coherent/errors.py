@@ -90,8 +90,13 @@ class CoherentErrors(Result, Mapping[AngleKey, UFloat], metaclass=PrivateConstru
         """Return chi[I, P] of a gate's error channel and its errors, as `ChiEstimate` gives them.
 
         Its imaginary part is half the angle, to first order. Its real part comes from relaxation.
+        For the identity, it is the process fidelity.
         """
-        own, label = self._key((sites, pauli))
+        identity = set(pauli) == {"I"}
+        own, label = self._key((sites, "Z" * len(pauli) if identity else pauli))
+        if identity:
+            infidelity, error = self._gates[own].summary["infidelity"]
+            return complex(1 - infidelity), complex(error)
         value, error = self._gates[own].chi[:, pauli_labels(len(own)).index(label)].T
         return complex(*value), complex(*error)
 

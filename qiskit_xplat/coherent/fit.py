@@ -25,7 +25,7 @@ _FIRST_TILT, _LEAST_PULSE_WIDTH, _LEAST_DECOHERENCE = 1e-3, 2e-5, 1e-4
 _MOST_STEPS, _WIDTH_ROUNDS = 40, 5
 # The rms error of the predicted probabilities; a phase error of one radian gives about this.
 _LARGEST_DOUBT = 0.25
-_LARGEST_STEP, _FAR_OFF, _DECAYED, _LARGEST_JUMP = 0.5, 0.04, 2, 20
+_LARGEST_STEP, _FAR_OFF, _LARGEST_JUMP = 0.5, 0.04, 20
 _CHANCE_OF_SCATTER = 0.02
 
 
@@ -166,7 +166,7 @@ class Fit:
         # Complete positivity keeps such a term below the infidelity that is not coherent.
         widths[kinds == _OTHER] = max(self.decoherence / 2, _LEAST_DECOHERENCE)
         # It also keeps each Pauli's decay near their mean. A signal that grew would fit the noise.
-        widths[kinds == "Pauli decay"] = max(0.7 * self.decoherence, _LEAST_DECOHERENCE)
+        widths[kinds == "Pauli decay"] = max(1.2 * self.decoherence, _LEAST_DECOHERENCE)
         widths[kinds == "decoherence"] = max(_WIDTHS["decoherence"], 2 * self.decoherence)
         least = {k: _LEAST_PULSE_WIDTH for k in kinds if "pulse" in k and k != "pulse angle"}
         least[_OTHER] = max(self.decoherence / 8, _LEAST_DECOHERENCE)
@@ -188,6 +188,15 @@ class Fit:
         for series, (ratio, _, chance) in self.misfits().items():
             scatter[self.model.series == series] = ratio if chance < _CHANCE_OF_SCATTER else 1
         return replace(self, widths=widths, scatter=scatter)
+
+    def refitted(self) -> Fit:
+        """Return the values that follow from the `reweighted` priors."""
+        return self.reweighted().settled(1)
+
+    def has_decayed(self, depth: int) -> bool:
+        """Say whether a signal could be below a circuit's shot noise, at twice the mean decay."""
+        noise = 0.7 / np.sqrt(max(float(self.shots.mean()), 25))
+        return bool(np.exp(-2 * self.decoherence * depth) < noise)
 
     def could_wrap(self, deeper: Fit) -> bool:
         """Say whether the angles are too uncertain to count the turns of some deeper circuits."""
@@ -221,7 +230,7 @@ def fitted(model: Model, counts: FloatArray) -> Fit:
     for depth in others:
         deeper = replace(fit, chosen=model.depths <= depth)
         # Circuits whose signal has gone would have their noise fitted as a slower decay.
-        if depth != others[0] and depth * fit.decoherence > _DECAYED:
+        if depth != others[0] and fit.has_decayed(depth) and fit.refitted().has_decayed(depth):
             # From much shallower circuits, that decay may be noise.
             fit = replace(fit, wraps=depth > _LARGEST_JUMP * model.depths[fit.chosen].max())
             break
@@ -232,6 +241,6 @@ def fitted(model: Model, counts: FloatArray) -> Fit:
     if model.depths[fit.chosen].max() == first:
         # One copy shows too little of the preparation and the readout to narrow their priors.
         return fit.settled(0.02)
-    fit = fit.reweighted().settled(1)
+    fit = fit.refitted()
     changed = fit.scatter.max() > 1 or fit.decoherence > _WIDTHS["decoherence"]
     return (fit.reweighted() if changed else fit).settled(0.02)

@@ -144,6 +144,8 @@ def test_chi_and_the_usual_names_follow_from_the_channel():
         value, error = found.chi((0, 1), label)
         assert abs(value.real - element.real) < 4 * error.real < 0.001
         assert abs(value.imag - element.imag) < 4 * error.imag < 0.001
+    value, error = found.chi((0, 1), "II")
+    assert abs(value - Chi(channel).data[0, 0] / 4) < 4 * error.real < 0.002
     unitary = rotation(angles).data
     phases = np.angle(np.diag(unitary))
     table = found.to_dataframe().set_index("quantity")
