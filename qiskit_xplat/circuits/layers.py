@@ -59,10 +59,11 @@ def laid_out_qubits(circuit: QuantumCircuit) -> list[int]:
     return list(range(circuit.num_qubits)) if circuit.layout is None else used_qubits(circuit)
 
 
-def used_qubits(circuit: QuantumCircuit) -> list[int]:
+def used_qubits(circuit: QuantumCircuit, number: int | None = None) -> list[int]:
     """Return a circuit's wires, without those that only fill it up to a device's width.
 
-    Where no transpiler's layout names those, they are the idle wires, if most wires are idle.
+    Where no transpiler's layout names those, they are the idle wires, if most wires are idle or
+    if that leaves the `number` that is wanted.
     """
     # Scheduling pads every other qubit of the device with delays.
     acted_on = {
@@ -73,7 +74,7 @@ def used_qubits(circuit: QuantumCircuit) -> list[int]:
         return sorted(busy.union(circuit.layout.initial_index_layout(filter_ancillas=True)))
     named = set() if circuit.layout is None else active_qubits(circuit)
     wires = named or range(circuit.num_qubits)
-    return sorted(busy if 0 < 2 * len(busy) < len(wires) else wires)
+    return sorted(busy if 0 < 2 * len(busy) < len(wires) or len(busy) == number else wires)
 
 
 def read_as_it_runs(
@@ -87,7 +88,8 @@ def read_as_it_runs(
     given = Reading(circuit, circuit.qubits, range(width)).numbered(
         physical_qubits, "physical_qubits"
     )
-    wires = range(width) if len(given or ()) == width else used_qubits(circuit)
+    number = None if given is None else len(given)
+    wires = range(width) if number == width else used_qubits(circuit, number)
     if len(wires) < width or circuit.layout is not None:
         circuit = _on_wires(circuit, wires)
     return read_circuit(circuit, by_bits=False).circuit, wires if given is None else given

@@ -42,12 +42,13 @@ class MirrorFidelityAnalysis(CountsAnalysis):
         rows, qubits = Rows(**description["rows"]), description["physical_qubits"]
         table, _ = measured_tables(data, len(rows.bases), len(qubits), 2)
         signals, shots = Polarizations(table, rows, description["pairs"]), table.totals.sum()
-        found = estimated(signals, qubits, description.get("reported_losses"), shots)
+        losses = description.get("reported_losses")
+        found = estimated(signals, qubits, losses, shots, description["share_as_written"])
         found.diagnostics.add("halves kept apart", _cancelled(description, signals, found.fidelity))
         found.diagnostics.warn()
         conditions = Conditions(PROTOCOL, found.diagnostics, (run_source(data, shots, CANCELS),))
         predictions = {}
-        if losses := description.get("reported_losses"):
+        if losses:
             left = polarization_after(losses[0], len(qubits))
             predictions[REPORTED] = estimate(as_fidelity(left, len(qubits)), 0)
         if learned := description.get("learned_fidelity"):

@@ -19,7 +19,7 @@ from ..core.digest import digest
 from ..core.errors import XplatError
 from ..execution.platforms.alterations import Alteration
 from ..execution.platforms.device import Device
-from .layered import LayeredCircuit, layered
+from .layered import LayeredCircuit, layered, share_as_written
 from .rows import DOUBLED, GROUP, KINDS, WITH_DOUBLED, drawn_rows
 from .twirling import MirrorCircuit
 
@@ -57,6 +57,7 @@ class MirrorDesign:
             "rows": dict(vars(self.rows)),
             "pairs": list(map(list, pairs)),
             "two_qubit_gates": self._pairs.total(),
+            "share_as_written": share_as_written(self.circuit),
             "calibration_repeats": 0,
         }
 

@@ -21,9 +21,11 @@ from .rows import EMPTY, TWIRLED, WRITTEN
 # A signal is resolved from so many errors on, and shots are suggested for twice as many.
 _RESOLVED, _BOUND = 7, 3
 # Of the correction for errors that cancel, which is of second order and takes the halves as alike.
-_UNSEEN_SHARE = 0.5
+_UNSEEN_SHARE, _PER_EXCESS = 0.5, 16
 # What one error in a sixth of the shots changes. A noisier correction is applied only in part.
-_LARGEST_CANCELLATION = 0.015
+_LIKELY_EXCESS = 0.015
+# A rotation that is spelled with Clifford gates keeps some of its errors, and gets new ones.
+_SHARED_IF_SPELLED = 0.35
 _FEWEST_GROUPS, _USUAL_RATIO, _MARGIN, _CLEAR_POLARIZATION = 5, 2.0, 1.5, 0.1
 
 
@@ -53,7 +55,11 @@ def _qubit_infidelities(found: Polarizations) -> list[UFloat]:
     errors = _jackknife(found.of_qubits)[1][TWIRLED]
     lost = (found.of_qubits[0, TWIRLED] < 3 * errors) | np.isin(range(found.width), found.dead)
     infidelities = np.where(lost, np.nan, 0.75 * (1 - combined(found.of_qubits)))
-    return list(map(estimate, infidelities[0], _jackknife(infidelities)[1]))
+    # Errors that undo each other change these at second order, by up to about three times this.
+    _, twirled, empty = found.of_qubits[0].clip(1e-9)
+    losses = np.where(lost, 0, np.log(empty / twirled).clip(0) / 2)
+    second_order = (0.75 - infidelities[0]) * losses * losses.max() / 3
+    return list(map(estimate, infidelities[0], np.hypot(_jackknife(infidelities)[1], second_order)))
 
 
 def _drift_check(found: Polarizations) -> Check:
@@ -112,12 +118,13 @@ def _lost_signal(
     )
 
 
-def _clear_part(value: float, error: float) -> float:
-    """Return a value, drawn towards zero as far as it could be noise."""
+def _clear_part(values: FloatArray) -> float:
+    """Return a jackknife's estimate, drawn towards zero as far as it could be noise."""
+    value, error = map(float, _jackknife(values))
     return value * max(0, 1 - (error / (value or 1)) ** 2)
 
 
-def _fidelity(found: Polarizations) -> UFloat:
+def _fidelity(found: Polarizations, as_written: float) -> UFloat:
     kinds, plain = found.of_kinds[0], combined(found.of_kinds)
     value = float(as_fidelity(plain[0], found.width))
     # At most, every error of a twirled half undoes one of the circuit's, or one of the other half.
@@ -125,7 +132,7 @@ def _fidelity(found: Polarizations) -> UFloat:
     limits = -loss * (1 / np.clip(value, 0.2, 1) - 1), loss**2 / 2
     usual, least = np.abs(limits).max() / (4 * math.sqrt(found.width)), max(value, 0.05)
     change, unsure = map(float, _jackknife(found.cancellation))
-    change = _clear_part(float(np.clip(change, *limits)), unsure)
+    change = float(np.clip(change, *limits)) * max(0, 1 - (unsure / (change or 1)) ** 2)
     doubt = math.hypot(min(unsure, max(usual, abs(change))), _UNSEEN_SHARE * change)
     # Halves of unlike loss have unlike errors, whose axes need be no Paulis: coherent errors add
     # up in the circuit alone, and only its inverse has a rotation spelled with Clifford gates.
@@ -133,17 +140,25 @@ def _fidelity(found: Polarizations) -> UFloat:
     coherent = scale * (1 / least - math.exp(2 * loss))
     # The second matters only as far as the Paulis' eigenvalues are seen to differ.
     spelled = min(scale * (loss + math.log(least)), 3 * math.hypot(change, unsure))
-    if (further := found.further_cancellation) is not None:
+    # Where no doubled mirror shows the excess of all other errors, it is taken as like this one.
+    excess = local = max(0, _clear_part(found.local_excess))
+    if found.whole_excess is not None:
+        further = found.whole_excess - found.local_excess
+        excess = max(0, _clear_part(further))
         # An error that only the twirled halves have changes the estimate the other way.
         shared = np.clip(-math.log(least) / max(loss, 1e-9), 0, 1)
-        whole = found.cancellation + (2 * shared - 1) * further
-        (total, noise), likely = _jackknife(whole), min(loss**2 / 4, _LARGEST_CANCELLATION)
+        shared *= as_written + (1 - as_written) * _SHARED_IF_SPELLED
+        whole = found.cancellation - (2 * shared - 1) * further
+        total, noise = _jackknife(whole)
+        likely = max(excess, min(loss**2 / 4, _LIKELY_EXCESS))
         trusted = float(likely**2 / (likely**2 + noise**2 + 1e-99))
         plain = plain * np.exp(trusted * (whole - whole[0]))
         change += trusted * (float(np.clip(total, *limits)) - change)
-        seen = max(abs(_clear_part(*_jackknife(own))) for own in (whole, further))
-        doubt += trusted * (_UNSEEN_SHARE * seen - doubt)
-    doubt = math.hypot(doubt, max(0, coherent, spelled), found.shifted_by_pulses / 2)
+        doubt += trusted * (_UNSEEN_SHARE * abs(_clear_part(whole)) - doubt)
+    # The excess of a single error levels off, while its effect goes on growing.
+    doubt = max(doubt, excess * (_UNSEEN_SHARE + min(_PER_EXCESS * excess, 1)))
+    unlike = max(0, coherent, spelled, (1 - as_written) * _UNSEEN_SHARE * local)
+    doubt = math.hypot(doubt, unlike, found.shifted_by_pulses / 2)
     slopes = POWERS * np.array([1, *(kinds[WRITTEN] / kinds[1:])]) / np.sqrt(np.prod(kinds[1:]))
     error = np.maximum(_jackknife(plain)[1], np.linalg.norm(slopes * found.shot_errors))
     error *= 1 - 0.25**found.width
@@ -151,9 +166,17 @@ def _fidelity(found: Polarizations) -> UFloat:
 
 
 def estimated(
-    found: Polarizations, qubits: Sequence[int], losses: Sequence[float] | None, shots: float
+    found: Polarizations,
+    qubits: Sequence[int],
+    losses: Sequence[float] | None,
+    shots: float,
+    as_written: float,
 ) -> Estimate:
-    """Return the fidelity. `losses` are the reported errors of the circuit and a twirled half."""
+    """Return the fidelity.
+
+    `losses` are the reported errors of the circuit and of a twirled half, and `as_written` is the
+    share of that half's two-qubit gates that the circuit has itself.
+    """
     checks, each, undefined = Diagnostics(), _qubit_infidelities(found), estimate(np.nan, np.nan)
     warning = (
         f"The qubits {[qubits[site] for site in found.dead]} read wrong about half the time even "
@@ -176,4 +199,4 @@ def estimated(
         bound, check = _lost_signal(found, errors, losses, shots)
         return Estimate(undefined, bound, each, Diagnostics([*checks, check]))
     checks.add("signal")
-    return Estimate(_fidelity(found), None, each, checks)
+    return Estimate(_fidelity(found, as_written), None, each, checks)

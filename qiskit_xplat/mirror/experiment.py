@@ -18,6 +18,7 @@ from ..execution.platforms.device import Device
 from ..noise.learned import LearnedNoise
 from .analysis import MirrorFidelityAnalysis
 from .design import MirrorDesign
+from .layered import share_as_written
 from .prediction import (
     as_fidelity,
     expected_error,
@@ -81,8 +82,12 @@ class MirrorFidelity(TemplateExperiment[MirrorDesign]):
         return super()._metadata() | {"learned_fidelity": self._learned}
 
     def _reported_errors(self, device: Device) -> dict[str, Any]:
-        losses = reported_losses(device, *self._design.halves(device))
-        return {"reported_losses": losses if any(losses) else None}
+        body, twirled = self._design.halves(device)
+        losses = reported_losses(device, body, twirled)
+        return {
+            "reported_losses": losses if any(losses) else None,
+            "share_as_written": share_as_written(body),
+        }
 
     def _forecast(self, shots: int) -> tuple[float, float] | None:
         if not (losses := self._backend_description().get("reported_losses")):

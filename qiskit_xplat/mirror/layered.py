@@ -80,6 +80,13 @@ def _with_one_cz(item: CircuitInstruction) -> list[CircuitInstruction]:
     ]
 
 
+def share_as_written(circuit: QuantumCircuit) -> float:
+    """Return about the share of the layered form's two-qubit gates that a circuit has itself."""
+    total = circuit.num_nonlocal_gates()
+    same = sum(circuit.count_ops().get(name, 0) for name in _AS_CZ)
+    return float(same / (2 * total - same)) if total else 1.0
+
+
 def layered(circuit: QuantumCircuit, entangler: Callable[[int, int], Gate]) -> LayeredCircuit:
     """Return a routed circuit's ideal gates, with the `entangler` of each pair in a CZ's place."""
     ideal, entangler = ideal_gates(circuit), cache(entangler)

@@ -151,21 +151,25 @@ class Polarizations:
         return np.asarray(np.log(fidelities[2] / plain.clip(fidelities[2] / 4)))
 
     @cached_property
-    def further_cancellation(self) -> FloatArray | None:
-        """The same for all other errors of two twirled halves, if the doubled mirror has a signal.
+    def local_excess(self) -> FloatArray:
+        """The logarithm of what that cancelling adds to a twirled half's own fidelity.
 
         A sum s of squared error rates adds k^2 s / 2 to the log fidelity of k halves. So four
         halves exceed twice two by 4 s, and the root of two exceeds one by s / 2.
         """
+        two, four = as_polarization(self._local_fidelities[[1, 3]], self.width).clip(1e-9)
+        return np.asarray(np.log((four / two**2).clip(0.25, 1e3)) / 8)
+
+    @cached_property
+    def whole_excess(self) -> FloatArray | None:
+        """The same for errors of any kind, if the doubled mirror has a signal."""
         if DOUBLED not in self.group:
             return None
         doubled = as_polarization(self._means(self.signals, DOUBLED), self.width)
         if doubled.min() <= 0 or doubled[0] < _CLEAR * doubled[1:].std() * len(doubled) ** 0.5:
             return None
         _, twirled, empty = self.of_kinds.T
-        two, four = as_polarization(self._local_fidelities[[1, 3]], self.width)
-        excess = doubled * empty / twirled**2 * two**2 / four.clip(two**2 / 4)
-        return np.asarray(-np.log(excess.clip(1e-9)) / 8)
+        return np.asarray(np.log((doubled * empty / twirled**2).clip(1e-9)) / 8)
 
 
 def _places(blocks: IntArray) -> tuple[IntArray, IntArray]:

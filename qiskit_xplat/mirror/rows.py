@@ -48,4 +48,5 @@ def drawn_rows(group: IntArray, num_groups: int, width: int, rng: np.random.Gene
         offsets = rng.integers(6, size=(num_groups, 1, width))
         states[:, own] = (rng.permuted(evenly, axis=1) + offsets) % 6
         outcomes[:, own] = rng.permuted(evenly, axis=1) % 2
-    return Rows(*(own.reshape(-1, width) for own in (*np.divmod(states, 2), outcomes)), group)
+    bases, inputs = np.divmod(states.reshape(-1, width), 2)
+    return Rows(bases, inputs, outcomes.reshape(-1, width), group)

@@ -83,7 +83,7 @@ def coverage(depth=12, randomizations=200, repeats=60):
 
 
 def deep():
-    coverage(depth=48, randomizations=400, repeats=5)
+    coverage(depth=48, randomizations=400, repeats=10)
 
 
 def shot_limit():

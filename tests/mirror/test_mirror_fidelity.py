@@ -48,20 +48,20 @@ def test_each_routed_circuit_has_the_one_outcome_that_the_analysis_expects(gate,
 
 
 @pytest.mark.parametrize(
-    ("name", "fault", "size"),
+    ("name", "fault", "size", "largest_error"),
     [
-        ("QFT, 3", "misreading", 10),
-        ("small Trotter steps, 3", "over-rotation", 1),
-        ("small Trotter steps, 3", "detuned pulses", 10),
-        ("small Trotter steps, 3", "bad qubit", 10),
-        ("QAOA, 4", "relaxation", 1),
+        ("QFT, 3", "misreading", 10, 0.02),
+        ("small Trotter steps, 3", "over-rotation", 1, 0.02),
+        ("small Trotter steps, 3", "detuned pulses", 10, 0.02),
+        ("small Trotter steps, 3", "bad qubit", 10, 0.05),
+        ("QAOA, 4", "relaxation", 1, 0.02),
     ],
 )
-def test_the_fidelity_is_that_of_the_circuit_as_written(name, fault, size):
+def test_the_fidelity_is_that_of_the_circuit_as_written(name, fault, size, largest_error):
     circuit = native(CIRCUITS[name]())
     [device], _ = devices_with(fault, circuit.num_qubits, size)
     found = result(measured(circuit, device), "process_fidelity")
-    assert_near(found, device.fidelity(circuit), largest_error=0.03)
+    assert_near(found, device.fidelity(circuit), largest_error=largest_error)
 
 
 def test_the_phase_error_of_the_inputs_pulse_widens_the_error():
@@ -129,7 +129,30 @@ def test_one_error_that_spreads_over_all_qubits_and_cancels_is_counted(angle):
     circuit.ry(angle, range(4))
     found = result(measured(native(circuit), device), "process_fidelity")
     # The root of the mirror's own fidelity would be 0.825.
-    assert abs(found.n - device.fidelity(native(circuit))) < 0.015 > found.s
+    assert abs(found.n - device.fidelity(native(circuit))) < 0.015
+    assert found.s < 0.025
+
+
+@pytest.mark.parametrize("gates", [["rzz"], ["cz"]], ids=["native RZZ", "in CZ"])
+def test_a_coupler_with_one_large_error_widens_the_errors_enough(gates):
+    circuit = transpile(trotter(3, 2, 0.6, 0.5), basis_gates=["rz", "sx", *gates])
+    error = pauli_error([("ZZ", 0.15), ("II", 0.85)]).to_quantumchannel()
+    device = Device(lambda name, qubits: [(error, qubits)] * (set(qubits) == {1, 2}))
+    found = result(measured(circuit, device), "process_fidelity")
+    assert_near(found, device.fidelity(circuit), sigmas=2.5, largest_error=0.1)
+
+
+def test_a_qubits_error_allows_for_errors_that_cancel():
+    circuit, error = trotter(2, 1, 0, 0.5), pauli_error([("ZZ", 0.1), ("II", 0.9)])
+    device = Device(lambda name, qubits: [(error.to_quantumchannel(), qubits)] * (len(qubits) == 2))
+    for own in result(measured(circuit, device), "circuit_fidelity").qubit_infidelities:
+        assert_near(own, 0.1, sigmas=2.5, largest_error=0.025)
+
+
+def test_idle_qubits_are_left_out_if_the_others_are_placed():
+    circuit = QuantumCircuit(5)
+    circuit.cx([2, 3], [3, 4])
+    assert xp.MirrorFidelity(circuit, physical_qubits=[2, 3, 4]).physical_qubits == (2, 3, 4)
 
 
 def test_the_bound_allows_for_twirls_that_are_far_noisier_than_the_circuit():

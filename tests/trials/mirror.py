@@ -250,8 +250,9 @@ def cells_of(name, fault, size, pool=120, repeats=(30, 200)):
                 digits[outcomes], counts[counts > 0] * 1.0, places, len(rows), 2
             )
             drawn = Rows(**{key: own[rows] for key, own in arrays.items()}, group=group)
+            signals = Polarizations(table, drawn, description["pairs"])
             found = estimated(
-                Polarizations(table, drawn, description["pairs"]), range(width), None, counts.sum()
+                signals, range(width), None, counts.sum(), description["share_as_written"]
             )
             lost = found.upper_bound is not None
             # A lost signal is no false alarm, but a bound below the truth is a silent miss.
