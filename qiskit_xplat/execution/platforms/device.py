@@ -34,6 +34,9 @@ from .reported_errors import reported_error
 
 _FIXED_OPTIONS = ("coupling_map", "target", "backend", "layout_method", "routing_method")
 
+# Transpile options that mean the same beside a target as beside a backend.
+_BESIDE_A_TARGET = {"optimization_level", "routing_method", "seed_transpiler"}
+
 
 class Device:
     """Some qubits of a backend, numbered from zero. With no backend, all are coupled.
@@ -240,10 +243,13 @@ class Device:
         options = dict(self._options, routing_method="none")
         if self._coupling is not None:
             options["initial_layout"] = self.qubits
-        if platform.pulses is None:
-            options |= platform.transpiler_arguments()
-        else:
+        if platform.pulses is not None:
             options["target"] = with_rz_and_sx(platform.target)
+        elif platform.coupling is None and options.keys() <= _BESIDE_A_TARGET:
+            # Given Aer itself, Qiskit would have it build its target anew for each of its gates.
+            options["target"] = platform.target
+        else:
+            options |= platform.transpiler_arguments()
         try:
             return generate_preset_pass_manager(**options)
         except (TypeError, ValueError) as error:
