@@ -1,4 +1,5 @@
 import functools
+import gc
 import os
 
 import pytest
@@ -10,6 +11,11 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Keep the garbage collector from walking through all of Qiskit's objects again and again."""
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

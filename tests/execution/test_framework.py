@@ -47,6 +47,7 @@ def test_options_change_the_circuits_and_are_checked():
     assert len(json_copy(experiment).circuits()) == 4
 
 
+@pytest.mark.slow
 @each_kind
 @pytest.mark.parametrize("composite", [BatchExperiment, ParallelExperiment])
 def test_each_runs_in_a_stock_composite_beside_a_stock_experiment(kind, composite):

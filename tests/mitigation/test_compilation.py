@@ -27,6 +27,7 @@ from tests.qutrit.circuits import CZ, assert_same_on_code_space, code_space, ran
 BACKENDS = {"simulator": QutritSimulator(3), "pairs": AerSimulator(), "line": ideal_line(6)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BACKENDS)
 @settings(max_examples=5)
 @given(st.integers(2, 3), st.integers(0, 3), st.integers(0, 10**6))

@@ -83,6 +83,7 @@ def test_counts_on_a_line_of_qubits_agree_within_errors(mode):
     assert pulls(chi, exact_chi(SuperOp(circuit))).max() < 4
 
 
+@pytest.mark.slow
 @each_mode
 def test_one_sigma_covers(mode):
     channel, rng = random_channel(2), np.random.default_rng(1)

@@ -39,6 +39,7 @@ def record_of(experiment, backend, **options):
     return MeasurementRecord.from_experiment_data(data)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ensemble", ["haar", "pauli", "global"])
 def test_routed_state_agrees_with_theory(ensemble):
     circuit = lopsided_circuit(3)

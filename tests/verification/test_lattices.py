@@ -275,6 +275,7 @@ def test_a_bad_graph_is_refused(graph):
         MeasurementSettings.complete(6, window=2, graph=graph)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("state", "fault", "size"),
     [
@@ -372,6 +373,7 @@ def test_a_stuck_qubit_is_never_the_best_and_an_impossible_purity_warns():
     assert np.isnan([loss.n for loss in found.losses]).nonzero()[0].tolist() == [7]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("gates", "window", "left_out"),
     [

@@ -3,8 +3,10 @@
 import ast
 import csv
 import itertools
+import os
 import re
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,11 +17,10 @@ from qiskit_xplat import MeasurementRecord, MeasurementSettings, XplatError, Xpl
 from qiskit_xplat.verification.overlaps.per_setting import overlaps
 from qiskit_xplat.verification.record import record_data
 from tests import oracles
-from tests.brydges import FOLDER
 from tests.oracles import assert_near, exact, measure, two_states
 from tests.verification import scenarios
 
-RIGETTI = FOLDER.parent / "demarty2024"
+RIGETTI = Path(os.environ.get("DEMARTY_DATA", "no folder"))
 
 
 def pauli_values(labels, counts):
@@ -139,7 +140,7 @@ def published(name, depth):
     return MeasurementRecord.from_counts(settings, [counts for _, counts in cells])
 
 
-@pytest.mark.skipif(not RIGETTI.is_dir(), reason="the data of Demarty et al. is not at hand")
+@pytest.mark.skipif(not RIGETTI.is_dir(), reason="set DEMARTY_DATA to the data's folder")
 @pytest.mark.parametrize(
     ("depth", "purity"), [(0, 0.7303), (1, 0.4457), (2, 0.2459), (3, 0.1909), (8, 0.1438)]
 )

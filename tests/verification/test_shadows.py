@@ -120,6 +120,7 @@ def test_means_and_fidelities_of_any_record(design):
     assert theory.fidelity(target).n == pytest.approx(state_fidelity(state, target))
 
 
+@pytest.mark.slow
 def test_means_are_corrected_for_readout_and_their_errors_cover():
     rng, state = np.random.default_rng(5), two_states(3)[0]
     settings = MeasurementSettings.complete(3)

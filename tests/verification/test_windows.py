@@ -74,6 +74,7 @@ def test_value_is_the_product_over_windows():
     assert xp.compare(*records, [0, 1], window=4).estimator == "pooled Paulis"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "shots", "estimator"),
     [
