@@ -51,6 +51,24 @@ def _jackknife(values: FloatArray) -> tuple[FloatArray, FloatArray]:
     return values[0] + (size - 1) * (values[0] - mean), error
 
 
+def _clear_part(values: FloatArray) -> float:
+    """Return a jackknife's estimate, drawn towards zero as far as it could be noise."""
+    value, error = map(float, _jackknife(values))
+    return value * max(0, 1 - (error / (value or 1)) ** 2)
+
+
+def _twirled_loss(found: Polarizations) -> float:
+    """Return the summed error rates of one twirled half."""
+    _, twirled, empty = found.of_kinds[0]
+    return -math.log(np.clip(twirled / max(empty, 1e-9), 0.01, 1)) / 2
+
+
+def _concentration(found: Polarizations) -> float:
+    """Return 1 if one or two errors make up a twirled half's loss, and 2/n for n equal ones."""
+    excess = 2 * found.local_excess if found.whole_excess is None else found.whole_excess
+    return float(np.clip(4 * _clear_part(excess) / max(_twirled_loss(found) ** 2, 1e-9), 0, 1))
+
+
 def _qubit_infidelities(found: Polarizations) -> list[UFloat]:
     errors = _jackknife(found.of_qubits)[1][TWIRLED]
     lost = (found.of_qubits[0, TWIRLED] < 3 * errors) | np.isin(range(found.width), found.dead)
@@ -58,7 +76,7 @@ def _qubit_infidelities(found: Polarizations) -> list[UFloat]:
     # Errors that undo each other change these at second order, by up to about three times this.
     _, twirled, empty = found.of_qubits[0].clip(1e-9)
     losses = np.where(lost, 0, np.log(empty / twirled).clip(0) / 2)
-    second_order = (0.75 - infidelities[0]) * losses * losses.max() / 3
+    second_order = (0.75 - infidelities[0]) * losses * losses.max() / 3 * _concentration(found)
     return list(map(estimate, infidelities[0], np.hypot(_jackknife(infidelities)[1], second_order)))
 
 
@@ -118,17 +136,11 @@ def _lost_signal(
     )
 
 
-def _clear_part(values: FloatArray) -> float:
-    """Return a jackknife's estimate, drawn towards zero as far as it could be noise."""
-    value, error = map(float, _jackknife(values))
-    return value * max(0, 1 - (error / (value or 1)) ** 2)
-
-
 def _fidelity(found: Polarizations, as_written: float) -> UFloat:
     kinds, plain = found.of_kinds[0], combined(found.of_kinds)
     value = float(as_fidelity(plain[0], found.width))
     # At most, every error of a twirled half undoes one of the circuit's, or one of the other half.
-    loss = -math.log(np.clip(kinds[TWIRLED] / kinds[EMPTY], 0.01, 1)) / 2
+    loss = _twirled_loss(found)
     limits = -loss * (1 / np.clip(value, 0.2, 1) - 1), loss**2 / 2
     usual, least = np.abs(limits).max() / (4 * math.sqrt(found.width)), max(value, 0.05)
     change, unsure = map(float, _jackknife(found.cancellation))
