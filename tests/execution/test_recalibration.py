@@ -55,6 +55,8 @@ UNSEEDED = experiments.measurement, experiments.process_measurement
 QUICK = experiments.measurement, experiments.tomography
 
 
+# The stand-in reports a device's errors, but runs without them.
+@pytest.mark.filterwarnings("ignore:The circuit ran far better")
 @pytest.mark.filterwarnings("ignore:Too few settings")
 @pytest.mark.parametrize(
     "kind", [pytest.param(k, marks=[pytest.mark.slow] * (k not in QUICK)) for k in KINDS]
