@@ -47,7 +47,7 @@ def test_payloads_are_verbatim_on_the_chosen_qubits(kind, tmp_path):
     service = Service()
     experiment = kind(backend=service.backend)
     xp.submit_experiment(experiment, folder=tmp_path, shots=10)
-    [sources] = service.sources()
+    sources = [source for job in service.sources() for source in job]
     for source, circuit in zip(sources, experiment._transpiled_circuits(), strict=True):
         asked = [
             ({"r": "prx"}.get(name, name), [LABELS[qubit] for qubit in qubits])
