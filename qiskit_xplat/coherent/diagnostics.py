@@ -167,7 +167,7 @@ def findings_of(fit: Fit, neighbours: Mapping[str, FloatArray], num_blocks: int)
     misfits = fit.misfits()
     ratios, freedom, _ = np.transpose(list(misfits.values()))
     unlikely = _FALSE_ALARMS / (len(misfits) * num_blocks)
-    if unexplained := {series: own for series, own in misfits.items() if own.chance < unlikely}:
+    if unexplained := [series for series, own in misfits.items() if own.chance < unlikely]:
         # What scatters the circuits also damps their mean, and so passes for decoherence.
         unsure.append(min(ratios.max() - 1, 1) * fit.decoherence / 2)
         # A misfit that is not random has also moved the angles, by a share of what is left of it.

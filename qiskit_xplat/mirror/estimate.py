@@ -51,10 +51,10 @@ def _jackknife(values: FloatArray) -> tuple[FloatArray, FloatArray]:
     return values[0] + (size - 1) * (values[0] - mean), error
 
 
-def _clear_part(values: FloatArray) -> float:
-    """Return a jackknife's estimate, drawn towards zero as far as it could be noise."""
+def _shrunk(values: FloatArray, limits: tuple[float, float] = (-math.inf, math.inf)) -> float:
+    """Return a jackknife's estimate within limits, drawn towards zero as far as it may be noise."""
     value, error = map(float, _jackknife(values))
-    return value * max(0, 1 - (error / (value or 1)) ** 2)
+    return float(np.clip(value, *limits)) * max(0, 1 - (error / (value or 1)) ** 2)
 
 
 def _twirled_loss(found: Polarizations) -> float:
@@ -66,7 +66,7 @@ def _twirled_loss(found: Polarizations) -> float:
 def _concentration(found: Polarizations) -> float:
     """Return 1 if one or two errors make up a twirled half's loss, and 2/n for n equal ones."""
     excess = 2 * found.local_excess if found.whole_excess is None else found.whole_excess
-    return float(np.clip(4 * _clear_part(excess) / max(_twirled_loss(found) ** 2, 1e-9), 0, 1))
+    return float(np.clip(4 * _shrunk(excess) / max(_twirled_loss(found) ** 2, 1e-9), 0, 1))
 
 
 def _qubit_infidelities(found: Polarizations) -> list[UFloat]:
@@ -143,8 +143,7 @@ def _fidelity(found: Polarizations, as_written: float) -> UFloat:
     loss = _twirled_loss(found)
     limits = -loss * (1 / np.clip(value, 0.2, 1) - 1), loss**2 / 2
     usual, least = np.abs(limits).max() / (4 * math.sqrt(found.width)), max(value, 0.05)
-    change, unsure = map(float, _jackknife(found.cancellation))
-    change = float(np.clip(change, *limits)) * max(0, 1 - (unsure / (change or 1)) ** 2)
+    change, unsure = _shrunk(found.cancellation, limits), float(_jackknife(found.cancellation)[1])
     doubt = math.hypot(min(unsure, max(usual, abs(change))), _UNSEEN_SHARE * change)
     # Halves of unlike loss have unlike errors, whose axes need be no Paulis: coherent errors add
     # up in the circuit alone, and only its inverse has a rotation spelled with Clifford gates.
@@ -153,10 +152,10 @@ def _fidelity(found: Polarizations, as_written: float) -> UFloat:
     # The second matters only as far as the Paulis' eigenvalues are seen to differ.
     spelled = min(scale * (loss + math.log(least)), 3 * math.hypot(change, unsure))
     # Where no doubled mirror shows the excess of all other errors, it is taken as like this one.
-    excess = local = max(0, _clear_part(found.local_excess))
+    excess = local = max(0, _shrunk(found.local_excess))
     if found.whole_excess is not None:
         further = found.whole_excess - found.local_excess
-        excess = max(0, _clear_part(further))
+        excess = max(0, _shrunk(further))
         # An error that only the twirled halves have changes the estimate the other way.
         shared = np.clip(-math.log(least) / max(loss, 1e-9), 0, 1)
         shared *= as_written + (1 - as_written) * _SHARED_IF_SPELLED
@@ -166,7 +165,7 @@ def _fidelity(found: Polarizations, as_written: float) -> UFloat:
         trusted = float(likely**2 / (likely**2 + noise**2 + 1e-99))
         plain = plain * np.exp(trusted * (whole - whole[0]))
         change += trusted * (float(np.clip(total, *limits)) - change)
-        doubt += trusted * (_UNSEEN_SHARE * abs(_clear_part(whole)) - doubt)
+        doubt += trusted * (_UNSEEN_SHARE * abs(_shrunk(whole)) - doubt)
     # The excess of a single error levels off, while its effect goes on growing.
     doubt = max(doubt, excess * (_UNSEEN_SHARE + min(_PER_EXCESS * excess, 1)))
     unlike = max(0, coherent, spelled, (1 - as_written) * _UNSEEN_SHARE * local)

@@ -101,10 +101,10 @@ class Polarizations:
         flips, bits = (1 - self._signs[empty]) / 2, self._rows.outcomes[empty]
         means = np.choose(bits, [flips.mean(axis=0, where=bits == bit) for bit in (0, 1)])
         noise = (means + 1 / self._shots[empty, None]) / self._shots[empty, None]
-        pulse = _excess(flips - means, noise, 2) / 2
+        pulse = _extra_scatter(flips - means, noise, 2) / 2
         own = self.signals[written]
         noise = (self._squares[written] - own**2) / np.maximum(self._shots[written] - 1, 1)
-        coherent = _excess(own - own.mean(), noise, 1) / max(own.mean(), 0.1)
+        coherent = _extra_scatter(own - own.mean(), noise, 1) / max(own.mean(), 0.1)
         return float(2 * np.sqrt(self.width * pulse * coherent))
 
     def _eigenvalues(self, size: int) -> list[FloatArray]:
@@ -180,7 +180,7 @@ def _places(blocks: IntArray) -> tuple[IntArray, IntArray]:
     return first, second
 
 
-def _excess(deviations: FloatArray, noise: FloatArray, fitted: int) -> float:
+def _extra_scatter(deviations: FloatArray, noise: FloatArray, fitted: int) -> float:
     """Return the scatter that is clearly beyond shot noise, less some means of each column."""
     squares = deviations**2 * len(deviations) / (len(deviations) - fitted)
     clear = np.mean(squares - noise) - _RESOLVED * np.sqrt(2 * np.mean(noise**2) / noise.size)
